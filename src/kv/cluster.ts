@@ -96,12 +96,9 @@ export class Cluster {
   }
 
   /** Does no I/O. `ts` must be one that PD has reached. */
-  snapshot(ts: bigint): Snapshot {
-    return new ClusterSnapshot(
-      new Reader(ts, this.services.router, this.services.resolver),
-      this.pageMemory,
-      this.tiflash,
-    );
+  snapshot(ts: bigint, resourceGroup?: string): Snapshot {
+    const { router, resolver } = this.services;
+    return new ClusterSnapshot(new Reader(ts, router.under(resourceGroup), resolver), this.pageMemory, this.tiflash);
   }
 
   /** Ascending, disjoint ranges in; one clipped list for each region that they touch out, in key order. */
@@ -128,7 +125,7 @@ export class Cluster {
    * means that nothing was written. Either way no lock is left on any store that can be reached.
    */
   commit(write: Write): Promise<bigint> {
-    return commit(this.services, write);
+    return commit({ ...this.services, router: this.services.router.under(write.resourceGroup) }, write);
   }
 
   /** Splits and scatters the regions that would get much of a write, by its ascending samples. It fails only if cancelled. */

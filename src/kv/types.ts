@@ -1,5 +1,5 @@
 import type { KeyRange, KeyValue } from '../model/key-range.js';
-import type { ReadOptions, TiflashUse } from '../model/read-options.js';
+import type { InResourceGroup, ReadOptions, TiflashUse } from '../model/read-options.js';
 
 /** The data as of one timestamp. TiKV serves a timestamp that GC has passed with rows missing: see `SnapshotHold`. */
 export interface Snapshot {
@@ -73,7 +73,7 @@ export interface KeySample {
   bytes: number;
 }
 
-export interface Write {
+export interface Write extends InResourceGroup {
   startTs: bigint;
   /** A dedicated key, locked without data; never among the mutations. See `dedicatedPrimary`. */
   primary: Uint8Array;

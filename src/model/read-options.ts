@@ -20,8 +20,14 @@ export interface TiflashUse {
   mayFallBack: boolean;
 }
 
+/** Goes with a statement's settings. It comes from the user's account, so no connection can set it. */
+export interface InResourceGroup {
+  /** The stores schedule the statement's calls under this group, in place of the gateway's own. */
+  resourceGroup?: string | undefined;
+}
+
 /** How a query's scans are sent. Without any, they go to the leader in pages, at low priority and under SI. */
-export interface ReadOptions {
+export interface ReadOptions extends InResourceGroup {
   replicas?: ReplicaChoice;
   priority?: 'low' | 'normal' | 'high';
   /** RC ignores locks, so it can see half of a committed transaction. */

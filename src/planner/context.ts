@@ -1,3 +1,4 @@
+import type { InResourceGroup } from '../model/read-options.js';
 import type { TableStatistics } from '../model/statistics.js';
 import type { QuerySettings } from '../settings/query-settings.js';
 import type { Expr } from '../sql/bound/expr.js';
@@ -8,7 +9,7 @@ export interface PlanContext {
   snapshotTs: bigint;
   schemaVersion?: number;
   newCollations: boolean;
-  settings: QuerySettings;
+  settings: QuerySettings & InResourceGroup;
   binding: Binding;
   /** By table id, where TiDB has any. */
   statistics: ReadonlyMap<number, TableStatistics>;

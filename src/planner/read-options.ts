@@ -1,4 +1,4 @@
-import type { ReadOptions } from '../model/read-options.js';
+import type { InResourceGroup, ReadOptions } from '../model/read-options.js';
 import type { QuerySettings } from '../settings/query-settings.js';
 
 /** What a write reads must be exact, and must not depend on any replica but the leader. */
@@ -11,11 +11,12 @@ export const WRITERS_READS = {
   requestIsolationLevel: 'si',
 } satisfies Partial<QuerySettings>;
 
-export function readOptionsOf(settings: QuerySettings): ReadOptions {
+export function readOptionsOf(settings: QuerySettings & InResourceGroup): ReadOptions {
   const { replicaRead: roles, replicaReadLabel: labels, replicaReadAddressBlacklist: denied } = settings;
   const isChoosy = roles.join() !== 'leader' || labels.length > 0 || denied.length > 0;
   return {
     ...(isChoosy && { replicas: { roles, labels, allowed: settings.replicaReadAddressWhitelist, denied } }),
+    ...(settings.resourceGroup && { resourceGroup: settings.resourceGroup }),
     priority: settings.requestCommandPriority,
     isolation: settings.requestIsolationLevel,
     isStreamed: settings.coprocessStreaming,

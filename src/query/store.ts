@@ -31,7 +31,8 @@ export async function* fetchPages(
   const types = columns.map(({ type }) => type);
   const widestRow = readsToEnd ? widestRowBytes(columns) : undefined;
   const scan = { ...request, ranges, options: readOptions, widestRow, signal, counters };
-  for await (const { encoding, chunks } of cluster.snapshot(snapshotTs).coprocess(scan)) {
+  const snapshot = cluster.snapshot(snapshotTs, readOptions?.resourceGroup);
+  for await (const { encoding, chunks } of snapshot.coprocess(scan)) {
     await vouch();
     yield encoding === 'chunk' ? chunks : chunks.map((datums) => chunkFromDatums(datums, types));
   }

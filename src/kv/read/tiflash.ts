@@ -179,7 +179,7 @@ export class Tiflash {
     const [{ tblScan }] = dag.executors;
     // TiFlash finds a partition by this id, where TiKV goes by the keys.
     if (tblScan) tblScan.tableId = toInt64(physicalIdIn(ranges[0].start));
-    const { resourceGroup: resourceGroupName } = this.router.options;
+    const resourceGroupName = scan.options?.resourceGroup ?? this.router.options.resourceGroup;
     const context = {
       ...contextFor(region, peer, this.router.limits.pageTimeoutMs),
       priority: kvrpcpb.CommandPri.Low,

@@ -78,6 +78,12 @@ export class Router {
     readonly options: RoutingOptions = {},
   ) {}
 
+  /** The same regions, stores and limits, with calls that are scheduled under another group. */
+  under(resourceGroup: string | undefined): Router {
+    if (!resourceGroup) return this;
+    return new Router(this.regions, this.stores, this.limits, this.log, { ...this.options, resourceGroup });
+  }
+
   backoff(signal?: AbortSignal): Backoff {
     return new Backoff(this.limits, signal);
   }

@@ -1,6 +1,7 @@
 import { dedicatedPrimary, type Mutation } from '../../kv/cluster.js';
 import { rangeOfKey } from '../../kv/routing/ranges.js';
 import type { KeyRange } from '../../model/key-range.js';
+import type { InResourceGroup } from '../../model/read-options.js';
 import type { Table } from '../../model/table.js';
 import type { QuerySettings } from '../../settings/query-settings.js';
 import type { SpoolEntry } from '../../spool/entry.js';
@@ -29,7 +30,7 @@ export interface TableWrites {
 export interface Commit {
   writes: readonly TableWrites[];
   startTs: bigint;
-  settings: Pick<QuerySettings, 'enableRegionSplit' | 'updateTableStatistics'>;
+  settings: Pick<QuerySettings, 'enableRegionSplit' | 'updateTableStatistics'> & InResourceGroup;
   /** One more key to write, which sorts before every table's. */
   receipt?: ((primary: Uint8Array, startTs: bigint) => Mutation) | undefined;
   signal: AbortSignal;
@@ -73,6 +74,7 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
     primary,
     mutations: sections.length > 0 ? { sections } : after(receipt, mutationsIn()),
     beforeCommit: checkSchema,
+    resourceGroup: settings.resourceGroup,
     signal,
   });
   if (settings.updateTableStatistics) {

@@ -37,6 +37,8 @@ const layersOf = (writes: Writes): Layer[] => [...writes.values()].flatMap(({ la
 export class Transaction {
   readonly ownTables: OwnTables;
   readonly lentViews = new LentViews();
+  /** For the reads of stored rows that its writes make. Queries and `commit` take theirs from their settings. */
+  resourceGroup: string | undefined;
   private start: { snapshot: Snapshot; hold: SnapshotHold } | undefined;
   private starting: Promise<Snapshot> | undefined;
   private writes: Writes = new Map();
@@ -90,9 +92,9 @@ export class Transaction {
 
   /** The caller closes it. */
   async view(table: Table, signal: AbortSignal): Promise<View> {
-    const snapshot = await this.snapshot(signal);
+    const { ts } = await this.snapshot(signal);
     this.refuseClosed();
-    return new View(snapshot, this.writes.get(table.id)?.layers ?? []);
+    return new View(this.services.cluster.snapshot(ts, this.resourceGroup), this.writes.get(table.id)?.layers ?? []);
   }
 
   /** Throws for a table that only TiDB can write. The caller fills the change, applies it and closes it. */

@@ -43,6 +43,7 @@ export async function commitUploads(
   const { onDuplicate = 'fail', deduplicates = false } = facts.at(0) ?? {};
   await commit.authorize(onDuplicate);
   const transaction = new Transaction(services);
+  transaction.resourceGroup = settings.resourceGroup;
   const change = transaction.change(table, binding, onDuplicate);
   try {
     if (deduplicates) change.deduplicate();
