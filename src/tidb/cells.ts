@@ -109,7 +109,7 @@ function decimalOf(cell: Buffer, column: ResultColumn): Decimal {
 
 /** TiDB sends wall times only. One that comes twice is taken as TiDB itself would read it. */
 function instantOf(time: CivilTime, zone: TimeZone, column: ResultColumn): Value {
-  if (!isRealDate(time.year, time.month, time.day)) return null;
+  if (!isRealDate(time.year, time.month, time.day)) return packTime(time);
   const utc = zone.toUtc(secondsFromCivil(time));
   if (utc === undefined) throw misfit(column, `a time that ${zone.name} skips`);
   return packTime(civilFromSeconds(utc, time.microsecond));
