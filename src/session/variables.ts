@@ -60,7 +60,7 @@ const NAMES = [...Object.keys(TIDB_VARIABLES), ...SETTING_KEYS.keys()];
 
 export type ResultSettings = Pick<
   BindSettings,
-  'timeZone' | 'sqlMode' | 'divPrecisionIncrement' | 'groupConcatMaxBytes' | 'autoIds'
+  'timeZone' | 'sqlMode' | 'divPrecisionIncrement' | 'groupConcatMaxBytes' | 'mayCutGroupConcat' | 'autoIds'
 >;
 
 /** What `SET` has changed on a connection. All else has TiDB's global value, or the server's. */
@@ -131,6 +131,7 @@ export class Variables {
       sqlMode: parseSqlMode(text('sql_mode')),
       divPrecisionIncrement: Number(text('div_precision_increment')),
       groupConcatMaxBytes: Number(text('group_concat_max_len')),
+      mayCutGroupConcat: this.values.has('group_concat_max_len'),
       autoIds: {
         increment: Number(text('auto_increment_increment')),
         offset: Number(text('auto_increment_offset')),

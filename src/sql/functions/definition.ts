@@ -53,6 +53,8 @@ export interface BindSettings {
   sqlMode: ReadonlySet<string>;
   divPrecisionIncrement: number;
   groupConcatMaxBytes: number;
+  /** The connection chose that limit itself. Otherwise a longer result is an error, since Flight SQL has no warnings. */
+  mayCutGroupConcat?: boolean;
   /** Those of a new cluster if absent. */
   autoIds?: AutoIdSettings;
   /** The statement's one moment, in microseconds since 1970. */
