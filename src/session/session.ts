@@ -11,6 +11,7 @@ import type { Listing } from './listing.js';
 import { runLoad } from './loads.js';
 import type { Outcome, ParsedStatement } from './outcome.js';
 import { parameterTypes } from './parameters.js';
+import { checkQuotedColumns } from './quoted-columns.js';
 import { readStatement } from './router.js';
 import { processColumns, processCommandOf, runProcessCommand } from './running/commands.js';
 import type { RunningStatements } from './running/statements.js';
@@ -61,6 +62,7 @@ export class Session {
     const command = processCommandOf(parsed);
     if (command) return processColumns(command);
     const scope = await this.state.history.enter(parsed, call, 'describe');
+    await checkQuotedColumns(this.state, parsed, scope);
     return this.state.router.run(parsed, scope, {
       direct: () => this.direct.describe(parsed, scope),
       tidb: (route, request) => describeOnTidb(route, request, scope),
@@ -73,6 +75,7 @@ export class Session {
     if (command) return runProcessCommand(command, { ...this.services, statements: this.statements });
     const parameterRows = checkedParameters(parsed);
     const scope = await this.state.history.enter(parsed, call, 'execute');
+    await checkQuotedColumns(this.state, parsed, scope);
     return this.state.router.run(parsed, scope, {
       preference: () => preferenceFor(this.state, parsed, parameterRows.length, scope),
       direct: () => this.direct.execute(parsed, parameterRows, scope),
