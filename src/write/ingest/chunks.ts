@@ -33,7 +33,12 @@ export async function ingestInChunks(
   try {
     for (let part = request; !isDone; part = { ...request, ifMissing: 'fail', ifPresent: 'append' }) {
       const rowsToSkip = latest && received > committed ? latest.numRows - (received - committed) : 0;
-      const chunk = { rowsBefore: committed, rowsToSkip, mostRows: chunkRows };
+      const chunk = {
+        rowsBefore: committed,
+        rowsToSkip,
+        mostRows: chunkRows,
+        mayCreate: request.ifMissing === 'create',
+      };
       written += await commitChunk({ ...part, batches: nextChunk(), chunk });
       committed += chunkRows;
     }

@@ -9,6 +9,7 @@ import { checkFieldNames, matchColumns, RowReader } from '../rows/row-reader.js'
 import type { Change } from '../transaction/change.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { tableDefinition } from './create-table.js';
+import { refuseLostDigits } from './exact-values.js';
 import { matchKeyOf, mergeRows } from './merge.js';
 import type { Chunk, IngestRequest } from './request.js';
 
@@ -81,7 +82,9 @@ export async function encodeRows(transaction: Transaction, request: IngestReques
   change.rowsBefore = rowsBefore;
   for await (const batch of unlessAborted(request.batches, signal)) {
     const first = change.rowCount === 0 ? rowsToSkip : 0;
-    const all = reader.bind(batch, rowsBefore + change.rowCount - first + 1);
+    const firstRow = rowsBefore + change.rowCount - first + 1;
+    refuseLostDigits(table, request, batch, firstRow);
+    const all = reader.bind(batch, firstRow);
     const rows = partOf(all, first, mostRows - change.rowCount);
     await (isMerge ? mergeRows({ transaction, change, newRows }, rows, signal) : newRows.insert(change, rows, signal));
   }

@@ -9,6 +9,8 @@ export interface Chunk {
   /** How many of those the first batch begins with. */
   rowsToSkip: number;
   mostRows: number;
+  /** Whether the load as a whole has a mode that makes a missing table. */
+  mayCreate?: boolean;
 }
 
 export interface IngestRequest {

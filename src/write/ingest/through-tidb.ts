@@ -7,6 +7,7 @@ import { quoteName } from '../../model/names.js';
 import type { Column, Table } from '../../model/table.js';
 import type { Link } from '../../tidb/link.js';
 import { matchColumns, RowReader } from '../rows/row-reader.js';
+import { refuseLostDigits } from './exact-values.js';
 import { matchKeyOf } from './merge.js';
 import type { IngestRequest } from './request.js';
 
@@ -45,7 +46,9 @@ async function* groupsOf(table: Table, given: Column[], request: IngestRequest):
     const { done, value: batch } = await abortable(batches.next(), request.signal);
     if (done) break;
     const first = count === 0 ? rowsToSkip : 0;
-    const rows = reader.bind(batch, rowsBefore + count - first + 1);
+    const firstRow = rowsBefore + count - first + 1;
+    refuseLostDigits(table, request, batch, firstRow);
+    const rows = reader.bind(batch, firstRow);
     for (let row = first; row < rows.count && count < mostRows; row++, count++) {
       rows.read(row);
       group.push(positions.map(parameterAt));

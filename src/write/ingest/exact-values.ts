@@ -1,0 +1,23 @@
+import type { RecordBatch } from 'apache-arrow';
+import { lostDigitsCheck } from '../../codec/arrow-in/lost-digits.js';
+import type { Table } from '../../model/table.js';
+import { fullName } from '../eligibility.js';
+import { matchColumns, placed } from '../rows/row-reader.js';
+import type { IngestRequest } from './request.js';
+
+/**
+ * A mode that can make its table promises a place for the data as it is, so it rounds nothing into a column of the type
+ * that it would choose. That holds too if an earlier load has made the table. `firstRow` is the batch's in the load.
+ */
+export function refuseLostDigits(table: Table, request: IngestRequest, batch: RecordBatch, firstRow: number): void {
+  if (request.ifMissing !== 'create' && !request.chunk?.mayCreate) return;
+  for (const [field, column] of matchColumns(table, request.schema).entries()) {
+    const check = lostDigitsCheck(batch.data.children[field], column.type);
+    let row = 0;
+    try {
+      for (; check && row < batch.numRows; row++) check(row);
+    } catch (error) {
+      throw placed(error, `Cannot load row ${firstRow + row} into column '${column.name}' of '${fullName(table)}'`);
+    }
+  }
+}
