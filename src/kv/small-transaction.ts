@@ -29,7 +29,8 @@ export async function runTransaction<T>(
     if (mutations.length === 0) return result;
     const sorted = mutations.toSorted((a, b) => compareBytes(a.key, b.key));
     try {
-      await cluster.commit({ startTs, primary: dedicatedPrimary(NO_TABLE, startTs), mutations: [sorted], signal });
+      const primary = dedicatedPrimary(NO_TABLE, startTs);
+      await cluster.commit({ startTs, primary, mutations: [sorted], isSmall: true, signal });
       return result;
     } catch (error) {
       if (error instanceof TiflightError && error.kind === 'undetermined') throw unconfirmed(error);

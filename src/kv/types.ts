@@ -79,6 +79,8 @@ export interface Write extends InResourceGroup {
   primary: Uint8Array;
   /** One stream fills one region at a time. Sections, ascending and disjoint, are sent side by side. */
   mutations: Mutations | { sections: Section[] };
+  /** Its locks expire within seconds of the last heartbeat, and not after a minute. */
+  isSmall?: boolean;
   /** Runs for every commit timestamp that is tried, with all locks in place. Throwing aborts the write. */
   beforeCommit?(commitTs: bigint): Promise<void>;
   /** Heeded up to the commit point. */

@@ -12,6 +12,8 @@ import { MAX_UINT64, physicalMs } from '../timestamp.js';
 
 /** How long the locks outlive the last heartbeat. */
 export const TTL_MARGIN_MS = 60_000;
+/** The same for a small write, as in client-go's 2pc.go: writers of its keys wait this long if the gateway dies. */
+export const SMALL_TTL_MARGIN_MS = 3000;
 
 /** A key that no row and no other transaction uses: index ids start at 1. */
 export function dedicatedPrimary(physicalId: number, startTs: bigint): Uint8Array {
@@ -34,6 +36,7 @@ export class Primary {
     readonly key: Uint8Array,
     readonly startTs: bigint,
     now: bigint,
+    readonly marginMs = TTL_MARGIN_MS,
   ) {
     this.startedAtMs = performance.now() - Math.max(0, physicalMs(now) - physicalMs(startTs));
   }
@@ -103,6 +106,6 @@ export class Primary {
   }
 
   private ttlMs(): number {
-    return Math.ceil(performance.now() - this.startedAtMs) + TTL_MARGIN_MS;
+    return Math.ceil(performance.now() - this.startedAtMs) + this.marginMs;
   }
 }

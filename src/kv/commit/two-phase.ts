@@ -13,9 +13,10 @@ import type { SnapshotHold, Write } from '../types.js';
 import { batchesOf } from './batches.js';
 import { tokenOf } from './outcome.js';
 import { Prewriter } from './prewriter.js';
-import { Primary } from './primary.js';
+import { Primary, SMALL_TTL_MARGIN_MS, TTL_MARGIN_MS } from './primary.js';
 
 const REGIONS_RESOLVED_AT_ONCE = 8;
+const LEAST_HEARTBEATS_PER_TTL = 3;
 
 export interface CommitServices {
   pd: PdClient;
@@ -30,7 +31,8 @@ export async function commit(services: CommitServices, write: Write): Promise<bi
   const hold = await services.safePoint.hold(write.startTs - 1n, write.signal);
   try {
     const now = await services.pd.timestamp(write.signal);
-    const primary = new Primary(services.router, write.primary, write.startTs, now);
+    const marginMs = write.isSmall ? SMALL_TTL_MARGIN_MS : TTL_MARGIN_MS;
+    const primary = new Primary(services.router, write.primary, write.startTs, now, marginMs);
     return await new TwoPhaseCommit(services, write, primary, hold).run();
   } finally {
     hold.release();
@@ -81,9 +83,10 @@ class TwoPhaseCommit {
 
   private async keepAlive(): Promise<void> {
     const { signal } = this.stopper;
+    const pauseMs = Math.min(this.services.router.limits.heartbeatMs, this.primary.marginMs / LEAST_HEARTBEATS_PER_TTL);
     while (!signal.aborted) {
       try {
-        await sleep(this.services.router.limits.heartbeatMs, signal);
+        await sleep(pauseMs, signal);
         if (!(await this.primary.heartbeat(signal))) this.stopper.abort(rolledBackByOthers());
       } catch (error) {
         if (!signal.aborted) this.warn(error, 'a heartbeat failed');

@@ -113,11 +113,18 @@ export class LockResolver {
       now,
       readTs,
       rollBackIfUnwritten: remainingMs(lock, now) <= 0,
+      // From 8.5.7 on, TiKV checks each fresh timestamp that is not TiDB's with PD, on a scheduler thread
+      // (concurrency_manager/src/lib.rs). It needs one only to expire a lock.
+      withholdsNow: remainingMs(lock, now) > 0,
       aboutPessimisticLock: lock.pessimistic,
     };
     for (;;) {
       const status = await askPrimary(this.router, question, signal);
       if (status.state === 'unwritten') return { state: 'alive', remainingMs: remainingMs(lock, now) };
+      if (status.state === 'alive' && status.remainingMs <= 0 && question.withholdsNow) {
+        question.withholdsNow = false;
+        continue;
+      }
       if (status.state !== 'ask-secondaries') return status;
       const commitTs = await askSecondaries(this.router, status.primary, signal);
       if (commitTs !== undefined) {

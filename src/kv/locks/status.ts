@@ -5,7 +5,7 @@ import { TIKV } from '../protocol.js';
 import { sortedDistinct } from '../routing/ranges.js';
 import type { Router } from '../routing/router.js';
 import { later } from '../timestamp.js';
-import { type Lock, parseLock, remainingMs } from './lock.js';
+import { type Lock, locksIn, parseLock, remainingMs } from './lock.js';
 
 /** What a transaction's primary says of it. */
 export type Status =
@@ -26,6 +26,8 @@ export interface Question {
   startTs: bigint;
   /** The primary is rolled back if it has expired by this time. */
   now: bigint;
+  /** Keeps `now` from TiKV, which then cannot find that the primary has expired. */
+  withholdsNow?: boolean;
   readTs?: bigint;
   rollBackIfUnwritten: boolean;
   aboutPessimisticLock?: boolean;
@@ -60,7 +62,7 @@ export async function askPrimary(router: Router, question: Question, signal?: Ab
       primaryKey: question.primary,
       lockTs: toUint64(question.startTs),
       callerStartTs: toUint64(question.readTs ?? 0n),
-      currentTs: toUint64(question.now),
+      currentTs: toUint64(question.withholdsNow ? question.startTs : question.now),
       rollbackIfNotExist: question.rollBackIfUnwritten,
       resolvingPessimisticLock: question.aboutPessimisticLock,
       forceSyncCommit: question.forceSyncCommit,
@@ -85,7 +87,7 @@ export async function judgeSecondaries(
     throwOnKeyError(response);
     // A key without its lock is committed, or else the call itself has just barred it.
     if (response.locks.length < keys.length) return fromLong(response.commitTs);
-    locks.push(...response.locks.map(parseLock));
+    locks.push(...response.locks.flatMap(locksIn));
   }
   if (!locks.every((lock) => lock.asyncCommit)) return undefined;
   return locks.map((lock) => lock.minCommitTs).reduce(later);

@@ -1,15 +1,15 @@
 import { kvrpcpb } from '#proto';
-import { keyAfter } from '../../codec/bytes.js';
+import { keyAfter, NO_BYTES } from '../../codec/bytes.js';
 import { toUint64 } from '../../codec/long.js';
 import type { KeyRange } from '../../model/key-range.js';
 import { isDedicatedPrimary } from '../commit/primary.js';
 import type { CommitServices } from '../commit/two-phase.js';
-import { describeKey } from '../errors.js';
+import { describeKey, throwOnKeyError } from '../errors.js';
 import { TIKV } from '../protocol.js';
 import { lowerEnd, rangesFrom } from '../routing/ranges.js';
 import type { Router } from '../routing/router.js';
 import { composeTimestamp } from '../timestamp.js';
-import { type Lock, locksAmong, parseLock } from './lock.js';
+import { knownLocksIn, type Lock } from './lock.js';
 import type { Fate } from './resolver.js';
 
 const LOCKS_PER_PAGE = 256;
@@ -45,7 +45,8 @@ export async function sweepLocks({ pd, router, resolver }: CommitServices, sweep
   let rest = sweep.ranges;
   for (let pages = 0; rest.length > 0 && pages < mostPages; pages++) {
     const { locks, end } = await scanPage(router, rest[0], newestTs, signal);
-    for (const [startTs, fate] of await resolver.clearAbandoned(locks.filter(isDue), signal)) fates.set(startTs, fate);
+    const due = locks.flatMap(knownLocksIn).filter(isDue);
+    for (const [startTs, fate] of await resolver.clearAbandoned(due, signal)) fates.set(startTs, fate);
     rest = rangesFrom(rest, end);
   }
   return { fates, rest };
@@ -78,11 +79,15 @@ async function scanPage(router: Router, range: KeyRange, newestTs: bigint, signa
       }),
     });
     // An async commit's lock that is still only in TiKV's memory fails the whole scan, for a moment.
-    const [blocker] = locksAmong([response.error]);
+    const blocker = response.error?.locked;
     if (!blocker) {
-      const locks = response.locks.map(parseLock);
+      throwOnKeyError(response);
+      const { locks } = response;
       const isFull = locks.length === LOCKS_PER_PAGE;
-      return { locks, end: isFull ? keyAfter(locks[locks.length - 1].key) : lowerEnd(range.end, region.end) };
+      return {
+        locks,
+        end: isFull ? keyAfter(locks[locks.length - 1].key ?? NO_BYTES) : lowerEnd(range.end, region.end),
+      };
     }
     await backoff.pause('readLock', `key ${describeKey(blocker.key)}`);
   }

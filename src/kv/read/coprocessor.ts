@@ -6,7 +6,7 @@ import { TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { Backoff } from '../backoff.js';
 import { ReplyTooLargeError } from '../channel.js';
-import { type Lock, parseLock } from '../locks/lock.js';
+import { type Lock, locksIn } from '../locks/lock.js';
 import { TIKV } from '../protocol.js';
 import { lowerEnd, rangesBefore } from '../routing/ranges.js';
 import type { CoprocessorRequest, Page } from '../types.js';
@@ -26,7 +26,7 @@ const { CommandPri, IsolationLevel } = kvrpcpb;
 const PRIORITIES = { low: CommandPri.Low, normal: CommandPri.Normal, high: CommandPri.High };
 const ISOLATION_LEVELS = { si: IsolationLevel.SI, rc: IsolationLevel.RC };
 
-const locksOf = ({ locked }: coprocessor.Response): Lock[] => (locked ? [parseLock(locked)] : []);
+const locksOf = ({ locked }: coprocessor.Response): Lock[] => (locked ? locksIn(locked) : []);
 
 /** Throws the failure that a response holds, if any. */
 export function parsePage({ otherError, data }: coprocessor.Response): Page {

@@ -3,8 +3,9 @@ import { toUint64 } from '../../codec/long.js';
 import type { ClientRpc } from '../channel.js';
 import type { Lock } from '../locks/lock.js';
 import type { LockResolver, PassedLocks } from '../locks/resolver.js';
+import type { StoreRequest } from '../routing/request-checks.js';
 import type { Answer, RegionCall, Router } from '../routing/router.js';
-import type { StoreRequest, StoreResponse } from '../routing/stores.js';
+import type { StoreResponse } from '../routing/stores.js';
 
 /** Sends the reads of one timestamp, and repeats each until no lock is in its way. */
 export class Reader {

@@ -8,7 +8,7 @@ import type { Log } from '../../telemetry/log.js';
 import { throwIfAborted } from '../abort.js';
 import type { Backoff } from '../backoff.js';
 import { NoAnswerError, UnimplementedError } from '../channel.js';
-import { type Lock, parseLock } from '../locks/lock.js';
+import { type Lock, locksIn } from '../locks/lock.js';
 import type { LockResolver, PassedLocks } from '../locks/resolver.js';
 import { TIKV } from '../protocol.js';
 import { lowerEnd, orderedRanges, rangesBefore, rangesFrom } from '../routing/ranges.js';
@@ -48,7 +48,7 @@ class Setback extends TiflightError {
 function pageOf(response: coprocessor.Response): Page {
   const { regionError, locked, otherError } = response;
   if (regionError) throw new Setback(regionError.message || JSON.stringify(regionError));
-  if (locked) throw new Setback('it met a lock', parseLock(locked));
+  if (locked) throw new Setback('it met a lock', locksIn(locked)[0]);
   if (otherError) throw new TiflightError('internal', otherError, { mysqlCode: 1105 });
   return parsePage(response);
 }

@@ -13,7 +13,8 @@ import type { Region } from './region.js';
 import type { RegionCache } from './region-cache.js';
 import { type Remedy, remedyFor } from './region-errors.js';
 import type { Target } from './replicas.js';
-import type { CallOptions, StoreRequest, StoreResponse, Stores } from './stores.js';
+import type { StoreRequest } from './request-checks.js';
+import type { CallOptions, StoreResponse, Stores } from './stores.js';
 
 export interface RoutingOptions {
   /** Reach a store that does not answer us through another one. */

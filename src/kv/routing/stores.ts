@@ -1,25 +1,13 @@
-import type { errorpb, kvrpcpb } from '#proto';
-import { compareBytes } from '../../codec/bytes.js';
-import { TiflightError } from '../../model/errors.js';
+import type { errorpb } from '#proto';
 import { observeStoreCall } from '../../telemetry/store-calls.js';
 import { throwIfAborted } from '../abort.js';
 import type { ClientRpc, Streamed } from '../channel.js';
-import { describeKey } from '../errors.js';
 import type { Limits } from '../limits.js';
 import { Semaphore } from '../semaphore.js';
 import { Throttle } from '../throttle.js';
+import { checkRequest, type StoreRequest } from './request-checks.js';
 import type { StoreDirectory } from './store-directory.js';
 import { WriteWindow } from './write-window.js';
-
-export interface StoreRequest {
-  context?: kvrpcpb.Context.$Properties | null;
-  /** Requests have their timestamp under one of these names. */
-  startTs?: unknown;
-  version?: unknown;
-  startVersion?: unknown;
-  keys?: Uint8Array[] | null;
-  mutations?: { key?: Uint8Array | null }[] | null;
-}
 
 export interface StoreResponse {
   regionError?: errorpb.Error.$Properties | null;
@@ -42,17 +30,6 @@ export interface CallOptions<Response> {
 
 /** Smaller calls count by number alone, so that a point read does not queue behind pages. */
 const BULK_BYTES = 16 * 1024;
-
-/** TiKV acknowledges a write that names a key twice, and then crashes. Ascending order rules that out. */
-function requireAscendingKeys({ keys, mutations }: StoreRequest): void {
-  let previous: Uint8Array | undefined;
-  for (const key of keys ?? mutations?.map((mutation) => mutation.key) ?? []) {
-    if (!key || (previous && compareBytes(previous, key) >= 0)) {
-      throw new TiflightError('internal', `Refused to send key ${describeKey(key)} twice or out of order`);
-    }
-    previous = key;
-  }
-}
 
 /** The calls of one statement, on all its endpoints, carry one timestamp. */
 const ownerOf = ({ startTs, version, startVersion }: StoreRequest): string =>
@@ -89,7 +66,7 @@ export class Stores {
     options: CallOptions<Response>,
   ): Promise<Response> {
     const { timeoutMs, signal, responseBytes = 0, urgent, uninterruptible, viaStoreId, stream } = options;
-    requireAscendingKeys(request);
+    checkRequest(rpc.path, request);
     const encoded = rpc.request.encode(request).finish();
     const channel = await this.directory.channelTo(viaStoreId ?? storeId, signal);
     const forwardTo = viaStoreId === undefined ? undefined : await this.directory.addressOf(storeId, signal);

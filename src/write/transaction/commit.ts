@@ -16,6 +16,9 @@ import { RowTally } from './row-tally.js';
 import { checkSchemaUnchanged } from './schema-check.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';
 
+/** Up to this size, client-go's 2pc.go gives a transaction's locks their shortest life. */
+const SMALL_BYTES = 256 * 1024;
+
 /** What a transaction has written to one table. */
 export interface TableWrites {
   table: Table;
@@ -59,11 +62,12 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
   await refuseReadOnly(services, now);
   await checkSchema(now.reader.snapshot.ts);
   const tableId = writes[0].table.id;
-  const samples = keySamples(writes.flatMap(({ layers }) => layers));
+  const layers = writes.flatMap((it) => it.layers);
+  const samples = keySamples(layers);
   if (settings.enableRegionSplit) await cluster.preSplit(samples, tableId, signal);
   const tally = new RowTally();
   const mutationsIn = (ranges?: KeyRange[]) =>
-    mutationsOf(mergeSorted(writes.map(({ layers }) => entriesOf(layers, ranges))), tally);
+    mutationsOf(mergeSorted(writes.map((it) => entriesOf(it.layers, ranges))), tally);
   const ranges = sectionRanges(samples, cluster.limits.splitBytes);
   const primary = dedicatedPrimary(tableId, startTs);
   const receipt = commit.receipt?.(primary, startTs);
@@ -73,6 +77,7 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
     startTs,
     primary,
     mutations: sections.length > 0 ? { sections } : after(receipt, mutationsIn()),
+    isSmall: layers.reduce((sum, { bytes }) => sum + bytes, 0) <= SMALL_BYTES,
     beforeCommit: checkSchema,
     resourceGroup: settings.resourceGroup,
     signal,

@@ -44,6 +44,8 @@ export class Transaction {
   private writes: Writes = new Map();
   /** The only change, if its unique keys are left for TiKV to check. */
   private unchecked: Change | undefined;
+  /** One statement is all of it, so TiDB can still be given that statement if the commit is refused. */
+  private isOneStatement = false;
   private isClosed = false;
 
   /** With `pastTs` it reads history, and must not write. */
@@ -109,6 +111,7 @@ export class Transaction {
   /** Takes the change whole, or throws and is as before. If only `commit` follows, some checks can wait for that. */
   async apply(change: Change, signal: AbortSignal, isLast = false): Promise<Settled> {
     const { table, layer, rowCount, settings } = change;
+    this.isOneStatement = isLast;
     this.checkBytes(table, change.bytes);
     await layer.spool.finish(() => throwIfAborted(signal));
     if (rowCount === 0) return { written: 0, affected: 0 };
@@ -201,7 +204,9 @@ export class Transaction {
     try {
       return await (unchecked ? namingDuplicates(unchecked, run) : run());
     } catch (error) {
-      if (!(error instanceof TiflightError && error.kind === 'undetermined')) throw error;
+      if (!(error instanceof TiflightError)) throw error;
+      if (error.kind === 'unsupported' && !this.isOneStatement) throw rolledBack(error);
+      if (error.kind !== 'undetermined') throw error;
       const [staged] = this.ownTables.staged;
       if (!staged) this.ownTables.keepCreated();
       throw staged ? unchanged(staged, error) : error;
@@ -256,6 +261,12 @@ export class Transaction {
     const problem = `One transaction cannot both replace '${fullName(staged[0])}' and write to '${fullName(other)}'`;
     throw new TiflightError('unsupported', `${problem}. Commit between the two, or DELETE the rows and append`);
   }
+}
+
+/** Left as a refusal, it would send the COMMIT alone to TiDB, which has none of the rows and would acknowledge it. */
+function rolledBack(cause: TiflightError): TiflightError {
+  const remedy = "Nothing was written; run the transaction again, with tiflight_route = 'tidb' if this lasts";
+  return new TiflightError('conflict', `${cause.message.replace(/\.$/, '')}. ${remedy}`, { cause });
 }
 
 /** Whether a staging table's commit went through does not matter if the table is never swapped in. */
