@@ -2,6 +2,7 @@ import { equalBytes } from '../codec/bytes.js';
 import { schemaDiffKey, schemaVersionKey } from '../codec/meta-keys.js';
 import type { Cluster, Snapshot } from '../kv/cluster.js';
 import { Definitions, textOf } from './definitions.js';
+import { learnRelease } from './release.js';
 import { Schema } from './schema.js';
 import { readNamedValues } from './system-tables.js';
 
@@ -31,15 +32,18 @@ export class Catalog {
 
   async at(snapshot: Snapshot, signal?: AbortSignal): Promise<Schema> {
     const reader = { snapshot, signal };
-    const { version, hasDiff } = await this.readVersion(snapshot, signal);
+    const [{ version, hasDiff }, release] = await Promise.all([
+      this.readVersion(snapshot, signal),
+      learnRelease(this.cluster, signal),
+    ]);
     // TiDB raises the version before it commits the change, with its diff: one number can stand for two schemas.
-    const cacheKey = `${version}/${hasDiff}`;
-    const definitions = this.versions.get(cacheKey) ?? (await Definitions.load(reader, this.lastTableIds));
+    const cacheKey = `${version}/${hasDiff}/${release.scansGlobalIndexes}`;
+    const definitions = this.versions.get(cacheKey) ?? (await Definitions.load(reader, this.lastTableIds, release));
     this.versions.delete(cacheKey);
     this.versions.set(cacheKey, definitions);
     for (const oldest of [...this.versions.keys()].slice(0, -CACHED_VERSIONS)) this.versions.delete(oldest);
 
-    const schemaWith = (newCollations: boolean) => new Schema(version, newCollations, definitions, reader);
+    const schemaWith = (newCollations: boolean) => new Schema(version, newCollations, release, definitions, reader);
     if (this.newCollations === undefined) {
       const setting = (await readNamedValues(schemaWith(false), 'tidb')).get('new_collation_enabled');
       if (setting !== undefined) this.newCollations = setting === 'True';

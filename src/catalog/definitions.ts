@@ -5,6 +5,7 @@ import type { Snapshot } from '../kv/cluster.js';
 import { foldName } from '../model/names.js';
 import type { Database, Table } from '../model/table.js';
 import { parseDatabase, parseTable } from './parse-table.js';
+import type { Release } from './release.js';
 import { PUBLIC, type StoredDatabase, type StoredTable } from './stored-schema.js';
 
 export const textOf = (bytes: Uint8Array): string => asBuffer(bytes).toString();
@@ -23,17 +24,19 @@ const nameKey = (database: Database, name: string): string => `${database.id}/${
 export class Definitions {
   readonly databases: readonly Database[];
   private readonly idHints: Map<string, number>;
+  private readonly release: Release;
   private readonly byName = new Map<string, Table>();
   private readonly listed = new Map<number, readonly Table[]>();
 
-  private constructor(databases: readonly Database[], idHints: Map<string, number>) {
+  private constructor(databases: readonly Database[], idHints: Map<string, number>, release: Release) {
     this.databases = databases;
     this.idHints = idHints;
+    this.release = release;
   }
 
-  static async load(reader: Reader, idHints: Map<string, number>): Promise<Definitions> {
+  static async load(reader: Reader, idHints: Map<string, number>, release: Release): Promise<Definitions> {
     const stored = (await readAll(reader, databasesPrefix())).map((json): StoredDatabase => JSON.parse(json));
-    return new Definitions(stored.filter(({ state }) => state === PUBLIC).map(parseDatabase), idHints);
+    return new Definitions(stored.filter(({ state }) => state === PUBLIC).map(parseDatabase), idHints, release);
   }
 
   async tables(reader: Reader, database: Database): Promise<readonly Table[]> {
@@ -60,6 +63,9 @@ export class Definitions {
   private admit(json: string, database: Database): Table | undefined {
     if ((JSON.parse(json) as StoredTable).state !== PUBLIC) return undefined;
     const table = parseTable(json, database);
+    if (!this.release.scansGlobalIndexes && table.indexes.some(({ isGlobal }) => isGlobal)) {
+      table.needsTidb ??= 'it has a global index, which tiflight can use only with TiKV 8.2 and later';
+    }
     const key = nameKey(database, table.name);
     this.byName.set(key, table);
     if (this.idHints.size >= MAX_ID_HINTS) this.idHints.clear();

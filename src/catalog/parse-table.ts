@@ -1,6 +1,6 @@
 import { type ColumnType, hasFlag, TypeCode, TypeFlag } from '../model/column-type.js';
-import { TiflightError } from '../model/errors.js';
 import type { Column, ColumnDefault, Database, Handle, Index, Partitioning, Table } from '../model/table.js';
+import { DATABASE, TABLE, unknownIn } from './known-fields.js';
 import {
   PUBLIC,
   type StoredColumn,
@@ -15,14 +15,20 @@ const DROP_PARTITION = 20;
 /** Kind 0 is the whole table as one partition, while PARTITION BY or REMOVE PARTITIONING runs: a hash into one. */
 const PARTITION_KINDS: readonly (Partitioning['kind'] | undefined)[] = ['hash', 'range', 'hash', 'list', 'key'];
 
+const whyUnknown = (whose: string, field: string | undefined): string | undefined =>
+  field && `${whose} definition has ${field}, which tiflight does not know`;
+
 export function parseDatabase(stored: StoredDatabase): Database {
-  return { id: stored.id, name: stored.db_name.O, charset: stored.charset, collation: stored.collate };
+  const { id, db_name: name, charset, collate: collation } = stored;
+  const needsTidb = whyUnknown("its database's", unknownIn(stored, DATABASE));
+  return { id, name: name.O, charset, collation, ...(needsTidb && { needsTidb }) };
 }
 
 export function parseTable(storedJson: string, database: Database): Table {
   const stored: StoredTable = JSON.parse(storedJson);
   const columns = (stored.cols ?? []).map(parseColumn);
   const indexes = (stored.index_info ?? []).map((index) => parseIndex(index, columns));
+  const needsTidb = whyUnknown('its', unknownIn(stored, TABLE)) ?? database.needsTidb;
   return {
     id: stored.id,
     name: stored.name.O,
@@ -31,7 +37,7 @@ export function parseTable(storedJson: string, database: Database): Table {
     columns,
     indexes,
     handle: handleOf(stored, columns, indexes),
-    partitioning: stored.partition?.enable ? parsePartitioning(stored.partition, stored.name.O) : undefined,
+    partitioning: stored.partition?.enable ? parsePartitioning(stored.partition) : undefined,
     view: stored.view
       ? {
           select: stored.view.view_select,
@@ -40,6 +46,7 @@ export function parseTable(storedJson: string, database: Database): Table {
         }
       : undefined,
     tiflashIds: tiflashIdsOf(stored),
+    ...(needsTidb && { needsTidb }),
     storedJson,
   };
 }
@@ -119,11 +126,16 @@ function handleOf(stored: StoredTable, columns: readonly Column[], indexes: read
   return { kind: 'rowid' };
 }
 
-function parsePartitioning(stored: StoredPartitioning, tableName: string): Partitioning {
+/** Nothing for an unknown kind, which `unknownIn` finds. */
+function parsePartitioning(stored: StoredPartitioning): Partitioning | undefined {
   const kind = PARTITION_KINDS[stored.type];
-  if (!kind)
-    throw new TiflightError('unsupported', `Table '${tableName}' has partitions of the unknown kind ${stored.type}`);
-  const pending = [stored.adding_definitions, stored.dropping_definitions, stored.new_partition_ids];
+  if (!kind) return undefined;
+  const pending = [
+    stored.adding_definitions,
+    stored.dropping_definitions,
+    stored.new_partition_ids,
+    stored.NewPartitionIDs,
+  ];
   // While DROP PARTITION runs, TiDB still lists the partition but no longer reads it.
   const dropped = stored.ddl_action === DROP_PARTITION ? (stored.dropping_definitions ?? []) : [];
   const live = stored.definitions.filter((partition) => !dropped.some(({ id }) => id === partition.id));

@@ -2,17 +2,21 @@ import { TiflightError } from '../model/errors.js';
 import { isMemorySchema, sameName, suggestName } from '../model/names.js';
 import type { Database, Table } from '../model/table.js';
 import type { Definitions, Reader } from './definitions.js';
+import type { Release } from './release.js';
 
 /** The schema as one statement sees it. */
 export class Schema {
   readonly version: number;
   readonly newCollations: boolean;
+  /** Today's, whatever the snapshot. */
+  readonly release: Release;
   readonly reader: Reader;
   private readonly definitions: Definitions;
 
-  constructor(version: number, newCollations: boolean, definitions: Definitions, reader: Reader) {
+  constructor(version: number, newCollations: boolean, release: Release, definitions: Definitions, reader: Reader) {
     this.version = version;
     this.newCollations = newCollations;
+    this.release = release;
     this.definitions = definitions;
     this.reader = reader;
   }

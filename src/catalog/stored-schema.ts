@@ -78,6 +78,8 @@ export interface StoredPartitioning {
   adding_definitions?: StoredPartition[] | null;
   dropping_definitions?: StoredPartition[] | null;
   new_partition_ids?: number[] | null;
+  /** The same, up to 8.1. */
+  NewPartitionIDs?: number[] | null;
   ddl_state?: number;
   ddl_action?: number;
 }

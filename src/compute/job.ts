@@ -16,6 +16,8 @@ export interface ComputeJob {
   relation: Relation<InputLeaf>;
   outputs: ColumnRef[];
   newCollations: boolean;
+  /** As in `KeyRules`. */
+  cutsAtReplacement?: boolean | undefined;
 }
 
 /** Rows in the store's chunk layout, with a TIMESTAMP in UTC and a SET as its mask. */

@@ -1,6 +1,6 @@
-import { HEALTH_CHECK, PD, TIKV } from '../kv/protocol.js';
+import { ETCD_RANGE, HEALTH_CHECK, PD, TIKV } from '../kv/protocol.js';
 
-export const RPCS = { ...PD, ...TIKV, healthCheck: HEALTH_CHECK };
+export const RPCS = { ...PD, ...TIKV, healthCheck: HEALTH_CHECK, etcdRange: ETCD_RANGE };
 
 export type RpcName = keyof typeof RPCS;
 export type TikvRpcName = keyof typeof TIKV;

@@ -30,7 +30,7 @@ interface Rule {
   effect: Effect;
 }
 
-/** Makes chosen calls go wrong. RPCs have their names in kv/protocol.ts, and `healthCheck`. */
+/** Makes chosen calls go wrong. RPCs have their names in kv/protocol.ts, `healthCheck` and `etcdRange`. */
 export class Faults {
   private readonly rules = new Set<Rule>();
   private readonly counts = new Map<RpcName, number>();

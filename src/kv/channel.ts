@@ -45,7 +45,10 @@ export interface Streamed {
   isWhole: boolean;
 }
 
-export class UnimplementedError extends TiflightError {}
+/** The server has answered that it will not serve the call, so it is not worth repeating. */
+export class RefusedError extends TiflightError {}
+
+export class UnimplementedError extends RefusedError {}
 
 const closedError = (): TiflightError =>
   new TiflightError('unavailable', 'The connection to the cluster has been closed');
@@ -209,7 +212,7 @@ export class Channel {
     }
     if (code === status.UNIMPLEMENTED)
       return new UnimplementedError('unavailable', `${this.address} refused a call: ${details}`);
-    if (REFUSALS.has(code)) return new TiflightError('unavailable', `${this.address} refused a call: ${details}`);
+    if (REFUSALS.has(code)) return new RefusedError('unavailable', `${this.address} refused a call: ${details}`);
     return new NoAnswerError(this.address, briefReason(message), code === status.DEADLINE_EXCEEDED);
   }
 }

@@ -10,6 +10,7 @@ import { LockResolver } from './locks/resolver.js';
 import { hasLocks, type Sweep, type Swept, sweepLocks } from './locks/sweep.js';
 import { PdClient } from './pd/client.js';
 import { SafePoint } from './pd/safe-point.js';
+import { type TidbNode, tidbNodes } from './pd/tidb-nodes.js';
 import { PageMemory } from './read/page-memory.js';
 import { Reader } from './read/reader.js';
 import { ClusterSnapshot } from './read/snapshot.js';
@@ -93,6 +94,10 @@ export class Cluster {
   /** As each store reports its own, such as `8.5.3`. */
   async storeVersions(signal?: AbortSignal): Promise<string[]> {
     return (await this.services.pd.stores(signal)).map(({ version }) => version);
+  }
+
+  tidbNodes(signal?: AbortSignal): Promise<TidbNode[]> {
+    return tidbNodes(this.services.pd, signal);
   }
 
   /** Does no I/O. `ts` must be one that PD has reached. */

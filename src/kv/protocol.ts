@@ -1,4 +1,4 @@
-import { coprocessor, health, kvrpcpb as kv, pdpb as pd } from '#proto';
+import { coprocessor, etcd, health, kvrpcpb as kv, pdpb as pd } from '#proto';
 
 /** A generated message class: it encodes loose properties and decodes to an instance with every field present. */
 export interface MessageCodec<Properties, Message> {
@@ -40,6 +40,8 @@ export const PD = {
     pd.UpdateServiceGCSafePointResponse,
   ),
 };
+
+export const ETCD_RANGE = service('etcdserverpb.KV')('Range', etcd.RangeRequest, etcd.RangeResponse);
 
 /** The error with which PD says that it has ordered no move for a region. */
 export const PD_REGION_NOT_FOUND = 6;

@@ -6,6 +6,8 @@ export interface Database {
   name: string;
   charset: string;
   collation: string;
+  /** As in `Table`, for all its tables. */
+  needsTidb?: string;
 }
 
 export interface Column {
@@ -98,6 +100,8 @@ export interface Table {
   files?: { source: FileSource; fields: FileField[] };
   /** With a TiFlash replica: the physical ids for which it is available. */
   tiflashIds?: number[] | undefined;
+  /** Why it can be listed and described, but neither read nor written directly, as a clause. */
+  needsTidb?: string;
   /** The definition as TiDB stored it, for the facts that only writers need. */
   storedJson: string;
 }

@@ -1,5 +1,6 @@
 import { type ColumnType, familyOf, MAX_PRECISION } from '../model/column-type.js';
 import type { ResultColumn } from '../model/result-column.js';
+import { unsupported } from '../sql/binder/unsupported.js';
 import { columnRef, idsOf } from '../sql/bound/expr.js';
 import type { BoundQuery, Relation } from '../sql/bound/relation.js';
 import { stepsOf } from '../sql/bound/relation-tree.js';
@@ -36,6 +37,9 @@ const ROW_WISE = new Set(['read', 'one-row', 'filter', 'project', 'limit']);
 const WIDEST_ARROW_DECIMAL = 76;
 
 export function rewriteQuery(query: BoundQuery): BoundQuery {
+  for (const { table } of query.objects) {
+    if (table.needsTidb) throw unsupported(`a query on '${table.database.name}.${table.name}': ${table.needsTidb}`);
+  }
   const wanted = new Set(idsOf(query.outputs));
   return { ...query, relation: RULES.reduce((relation, rule) => rule(relation, wanted), query.relation) };
 }

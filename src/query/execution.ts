@@ -1,3 +1,4 @@
+import { lastRelease } from '../catalog/release.js';
 import { rowsIn } from '../codec/chunk/chunk.js';
 import type { Chunks, InputLeaf } from '../compute/job.js';
 import type { ComputePool } from '../compute/pool.js';
@@ -51,7 +52,8 @@ export class Execution {
       estimatedRows: read.estimatedRows,
     });
     const { relation, outputs, newCollations } = this.plan;
-    const job = { relation: mapLeaves(relation, inputOf), outputs, newCollations };
+    const { cutsAtReplacement } = lastRelease(this.store.cluster);
+    const job = { relation: mapLeaves(relation, inputOf), outputs, newCollations, cutsAtReplacement };
     let started: (SmallPages | undefined)[] | undefined;
     const open = (index: number, signal: AbortSignal) => {
       // DuckDB reads one input after another. The small ones all come meanwhile, once the query has a worker.

@@ -1,3 +1,4 @@
+import { learnRelease } from '../catalog/release.js';
 import { PageConverter } from '../codec/arrow-out/page-converter.js';
 import { rowsIn } from '../codec/chunk/chunk.js';
 import type { ComputePool } from '../compute/pool.js';
@@ -112,6 +113,8 @@ export class QueryRunner {
     consume: (pages: Pages) => AsyncIterable<T>,
   ): AsyncGenerator<T> {
     this.checkAge(plan);
+    // The plan may be another gateway's.
+    await learnRelease(this.cluster, signal);
     const hold = await this.cluster.holdSnapshot(plan.snapshotTs, signal);
     // A client that stops reading must not hold back GC for ever.
     const expiry = setTimeout(() => hold.release(), Math.min(this.remainingMs(plan), 2 ** 31 - 1)).unref();

@@ -9,7 +9,7 @@ export interface WriteLimits {
   idleSeconds: number;
   /** An upload that nobody commits is dropped after this long. */
   uploadSeconds: number;
-  /** A TiDB newer than those whose encoding has been checked may store rows otherwise. */
+  /** A TiDB newer than `NEWEST_RELEASE` may store rows otherwise. */
   allowsNewerTidb: boolean;
 }
 

@@ -1,11 +1,15 @@
 import type { Schema } from '../catalog/catalog.js';
+import type { Release } from '../catalog/release.js';
 import { PUBLIC, type StoredTable } from '../catalog/stored-schema.js';
+import { readNamedValues } from '../catalog/system-tables.js';
 import { whyNotEncodable } from '../codec/row/encodable.js';
 import { familyOf, hasFlag, isNotNull, TypeFlag } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
 import { foldName, isSystemSchema, quoteName } from '../model/names.js';
 import { type Column, isVirtual, type Table } from '../model/table.js';
+import type { WriteLimits } from '../settings/write-limits.js';
 import { childOf } from './foreign-keys.js';
+import { whyClusterNeedsTidb, whyIdsNeedTidb } from './release.js';
 import { computedDefault } from './rows/computed-defaults.js';
 import { isAutoIncrement } from './rows/id-format.js';
 import { storedForm } from './stored-form.js';
@@ -13,10 +17,13 @@ import { storedForm } from './stored-form.js';
 /** `replace` is of rows, not of the table. A merge is an `update`. */
 export type WriteKind = 'insert' | 'replace' | 'update' | 'delete';
 
-interface Obstacle {
-  appliesTo(table: Table, stored: StoredTable): unknown;
+interface Refusal {
   reason: string;
   remedy: string;
+}
+
+interface Obstacle extends Refusal {
+  appliesTo(table: Table, stored: StoredTable): unknown;
 }
 
 const USE_TIDB = 'Write through TiDB instead.';
@@ -107,15 +114,21 @@ function isChanging(table: Table, stored: StoredTable): boolean {
 
 export const fullName = (table: Table): string => `${table.database.name}.${table.name}`;
 
-function obstacleAmong(obstacles: readonly Obstacle[], table: Table): Obstacle | undefined {
+function obstacleAmong(obstacles: readonly Obstacle[], table: Table): Refusal | undefined {
+  if (table.needsTidb) return { reason: table.needsTidb, remedy: USE_TIDB };
   const stored = storedForm(table);
   return obstacles.find(({ appliesTo }) => appliesTo(table, stored));
 }
 
-const obstacleTo = (kind: WriteKind, table: Table): Obstacle | undefined =>
+const obstacleTo = (kind: WriteKind, table: Table): Refusal | undefined =>
   obstacleAmong([...NOT_A_PLAIN_TABLE, ...NOT_ENCODABLE, ...(kind === 'delete' ? [] : NO_NEW_VALUES)], table);
 
-function refuse(verb: string, table: Table, obstacle: Obstacle | undefined): void {
+function idObstacleTo(kind: WriteKind, table: Table, release: Release): Refusal | undefined {
+  const reason = kind === 'delete' ? undefined : whyIdsNeedTidb(release, table);
+  return reason ? { reason, remedy: USE_TIDB } : undefined;
+}
+
+function refuse(verb: string, table: Table, obstacle: Refusal | undefined): void {
   if (!obstacle) return;
   throw new TiflightError('unsupported', `Cannot ${verb} '${fullName(table)}': ${obstacle.reason}. ${obstacle.remedy}`);
 }
@@ -125,15 +138,20 @@ const referencedBy = (child: Table): string =>
 
 /**
  * Why such a write cannot be direct, as a clause such as "it is a view", or nothing if it can. `defaulted` are the
- * columns whose defaults it would store.
+ * columns whose defaults it would store. Without `limits`, a newer release is left for the write itself to refuse.
  */
 export async function whyTidbIsNeeded(
   schema: Schema,
   table: Table,
   kind: WriteKind,
   defaulted: readonly Column[] = [],
+  limits: Pick<WriteLimits, 'allowsNewerTidb'> = { allowsNewerTidb: true },
 ): Promise<string | undefined> {
-  const reason = obstacleTo(kind, table)?.reason ?? whyNotEncodable(table, schema.newCollations);
+  const reason =
+    obstacleTo(kind, table)?.reason ??
+    whyNotEncodable(table, schema.newCollations) ??
+    idObstacleTo(kind, table, schema.release)?.reason ??
+    whyClusterNeedsTidb(schema.release, await readNamedValues(schema, 'global_variables'), limits);
   if (reason) return reason;
   const column = defaulted.find(needsTidbForDefault);
   if (column) return `only TiDB can evaluate the default of column '${column.name}'`;
@@ -152,8 +170,8 @@ export function refuseSystemDatabase(name: string): void {
 }
 
 /** Throws unless tiflight can leave exactly the bytes in the table that TiDB would. */
-export function refuseUnwritable(table: Table, kind: WriteKind = 'insert'): void {
-  refuse('write directly to', table, obstacleTo(kind, table));
+export function refuseUnwritable(table: Table, kind: WriteKind = 'insert', release?: Release): void {
+  refuse('write directly to', table, obstacleTo(kind, table) ?? (release && idObstacleTo(kind, table, release)));
 }
 
 export async function refuseIrreplaceable(schema: Schema, table: Table): Promise<void> {

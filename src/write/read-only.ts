@@ -1,7 +1,7 @@
 import type { Schema } from '../catalog/catalog.js';
 import { readNamedValues } from '../catalog/system-tables.js';
 import { TiflightError } from '../model/errors.js';
-import { refuseNewerRelease } from './release.js';
+import { isOn, whyClusterNeedsTidb } from './release.js';
 import type { WriteServices } from './services.js';
 
 const SWITCHES = ['tidb_restricted_read_only', 'tidb_super_read_only'];
@@ -13,14 +13,16 @@ export function refuseReadOnlyServer({ writeLimits }: WriteServices): void {
   });
 }
 
-/** Also refuses a cluster that is too new. Only TiDB enforces its own switches: TiKV would take the write. */
+/** Also refuses a cluster that only TiDB can write. Only TiDB enforces its own switches: TiKV would take the write. */
 export async function refuseReadOnly(services: WriteServices, schema: Schema): Promise<void> {
   refuseReadOnlyServer(services);
-  await refuseNewerRelease(services, schema.reader.signal);
   const variables = await readNamedValues(schema, 'global_variables');
-  const name = SWITCHES.find((candidate) => /^(on|1)$/i.test(variables.get(candidate) ?? ''));
-  if (!name) return;
-  throw new TiflightError('denied', `The cluster is read-only, since ${name} is ON. Turn it off to write.`, {
-    mysqlCode: 1836,
-  });
+  const name = SWITCHES.find((candidate) => isOn(variables, candidate));
+  if (name) {
+    throw new TiflightError('denied', `The cluster is read-only, since ${name} is ON. Turn it off to write.`, {
+      mysqlCode: 1836,
+    });
+  }
+  const reason = whyClusterNeedsTidb(schema.release, variables, services.writeLimits);
+  if (reason) throw new TiflightError('unsupported', `Cannot write directly: ${reason}. Write through TiDB instead.`);
 }

@@ -1,39 +1,29 @@
-import type { Cluster } from '../kv/cluster.js';
-import { TiflightError } from '../model/errors.js';
-import type { WriteServices } from './services.js';
+import { NEWEST_RELEASE, type Release } from '../catalog/release.js';
+import type { Table } from '../model/table.js';
+import type { WriteLimits } from '../settings/write-limits.js';
+import { autoColumnFormat, autoColumnOf } from './rows/id-format.js';
 
-const MAX_AGE_MS = 10_000;
-
-/** PD knows no TiDB node's version, but a cluster's parts are released together, and its stores are upgraded first. */
-const seen = new WeakMap<Cluster, { versions: readonly string[]; readAt: number }>();
-
-function numbersOf(version: string): { major: number; minor: number; patch: number } {
-  const [major, minor, patch] = (/^v?(\d+)\.(\d+)\.(\d+)/.exec(version) ?? []).slice(1).map(Number);
-  return { major, minor, patch };
-}
-
-function isNewer(version: string): boolean {
-  const { major, minor } = numbersOf(version);
-  return major > 8 || (major === 8 && minor > 5);
-}
-
-export async function refuseNewerRelease({ cluster, writeLimits }: WriteServices, signal?: AbortSignal): Promise<void> {
-  let known = seen.get(cluster);
-  if (!known || performance.now() - known.readAt >= MAX_AGE_MS) {
-    known = { versions: await cluster.storeVersions(signal), readAt: performance.now() };
-    seen.set(cluster, known);
+/** Why no table of such a cluster can be written directly, as a clause. `globals` are TiDB's global variables. */
+export function whyClusterNeedsTidb(
+  { newerVersion }: Release,
+  globals: ReadonlyMap<string, string>,
+  { allowsNewerTidb }: Pick<WriteLimits, 'allowsNewerTidb'>,
+): string | undefined {
+  if (newerVersion && !allowsNewerTidb) {
+    const known = `tiflight knows how TiDB stores rows up to ${NEWEST_RELEASE} (--allow-newer-tidb overrides this)`;
+    return `the cluster has version ${newerVersion}, and ${known}`;
   }
-  const newer = known.versions.find(isNewer);
-  if (!newer || writeLimits.allowsNewerTidb) return;
-  const problem = `Cannot write directly to a cluster of version ${newer}: tiflight knows how TiDB stores rows up to 8.5`;
-  throw new TiflightError(
-    'unsupported',
-    `${problem}. Write through TiDB, or start the gateway with --allow-newer-tidb`,
-  );
+  if (!isOn(globals, 'tidb_enable_row_level_checksum')) return undefined;
+  return 'tidb_enable_row_level_checksum is ON, and only TiDB writes those checksums';
 }
 
-/** Whether the Unicode collations end a key at U+FFFD, as from 8.5.3 on. False until `refuseNewerRelease` has looked. */
-export function cutsKeysAtReplacement(cluster: Cluster): boolean {
-  const versions = (seen.get(cluster)?.versions ?? []).map(numbersOf);
-  return versions.length > 0 && versions.every(({ major, minor, patch }) => major === 8 && minor === 5 && patch >= 3);
+/** Why TiDB might hand out again the ids that we store in the table, as a clause. */
+export function whyIdsNeedTidb({ keepsCentralCounters }: Release, table: Table): string | undefined {
+  const column = autoColumnOf(table);
+  if (keepsCentralCounters || !column) return undefined;
+  if (autoColumnFormat(table, column, { increment: 1, offset: 1 }).counter !== 'IID') return undefined;
+  return 'it has AUTO_ID_CACHE = 1, whose counter only TiDB 8.1 and later can share, and not every node is known to be one';
 }
+
+export const isOn = (globals: ReadonlyMap<string, string>, name: string): boolean =>
+  /^(on|1)$/i.test(globals.get(name) ?? '');

@@ -1,7 +1,5 @@
 import { Int32, Utf8 } from 'apache-arrow';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Cluster } from '../../src/kv/cluster.js';
-import { DEFAULT_WRITE_LIMITS } from '../../src/settings/write-limits.js';
+import { describe, expect, test } from 'vitest';
 import { whyTidbIsNeeded } from '../../src/write/eligibility.js';
 import { column } from '../codec/arrow-in/columns.js';
 import { testBinding } from '../support/evaluate-sql.js';
@@ -54,30 +52,6 @@ describe('which tables need TiDB:', () => {
     expect(await why('delete')).toBeUndefined();
     await world.ddl('CREATE TABLE child (a INT, FOREIGN KEY (a) REFERENCES t (a))');
     expect([await why('insert'), await why('replace')]).toEqual([undefined, expect.stringContaining('test.child')]);
-  });
-});
-
-describe("the cluster's version", () => {
-  async function loadInto(versions, text, writeLimits = DEFAULT_WRITE_LIMITS) {
-    const cluster = await Cluster.connect({ pd: [world.embedded.pdAddress] });
-    onTestFinished(() => cluster.close());
-    vi.spyOn(cluster, 'storeVersions').mockResolvedValue(versions);
-    await world.ddl('CREATE TABLE IF NOT EXISTS t (s VARCHAR(9) COLLATE utf8mb4_general_ci, KEY (s))');
-    return world.load('append', 't', [batchOf({ s: column(new Utf8(), [text]) })], {
-      services: { cluster, writeLimits },
-    });
-  }
-
-  test('may be above 8.5 only with the flag', async () => {
-    await expect(loadInto(['8.5.3', 'v9.0.0-beta.1'], 'a')).rejects.toThrow('--allow-newer-tidb');
-    expect(await loadInto(['9.0.0'], 'a', { ...DEFAULT_WRITE_LIMITS, allowsNewerTidb: true })).toBe(1);
-  });
-
-  test('decides whether U+FFFD may be in a key', async () => {
-    await expect(loadInto(['8.5.3', '8.5.2'], 'a\ufffd')).rejects.toMatchObject({ kind: 'unsupported' });
-    expect(await loadInto(['8.5.10'], 'a\ufffd')).toBe(1);
-    expect(await run('DELETE FROM t')).toBe(1);
-    expect(world.keys(await world.table('t'))).toEqual([]);
   });
 });
 

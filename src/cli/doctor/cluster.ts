@@ -1,7 +1,9 @@
+import { NEWEST_RELEASE, releaseOf } from '../../catalog/release.js';
 import { Channels, NoAnswerError } from '../../kv/channel.js';
 import { Cluster } from '../../kv/cluster.js';
 import { DEFAULT_LIMITS } from '../../kv/limits.js';
 import { PdClient, type StoreInfo } from '../../kv/pd/client.js';
+import { type TidbNode, tidbNodes } from '../../kv/pd/tidb-nodes.js';
 import { HEALTH_CHECK, PD } from '../../kv/protocol.js';
 import { physicalMs } from '../../kv/timestamp.js';
 import { formatAddress } from '../../settings/addresses.js';
@@ -25,7 +27,9 @@ export async function* clusterFindings(settings: Settings, tls: Certificates | u
     if (members.every(({ verdict }) => verdict !== 'ok')) return;
     await pd.timestamp();
     yield await clockFinding('PD', async () => physicalMs(await pd.timestamp()));
-    yield* await Promise.all((await pd.stores()).map((store) => storeFinding(channels, store)));
+    const stores = await pd.stores();
+    yield* await Promise.all(stores.map((store) => storeFinding(channels, store)));
+    yield releaseFinding(await tidbNodes(pd), stores);
     yield await schemaFinding(await Cluster.connect({ pd: seeds, tls, hostMapping, limits: LIMITS }), settings);
   } catch (error) {
     yield failure(
@@ -61,6 +65,18 @@ async function storeFinding(channels: Channels, { id, address, version, labels }
     const remedy = 'Start the store, or open its port to this host. If that address is private, set --host-mapping';
     return failure(subject, error, remedy);
   }
+}
+
+function releaseFinding(nodes: TidbNode[], stores: StoreInfo[]): Finding {
+  const subject = "TiDB's release";
+  const versionsOf = (parts: { version: string }[]) => [...new Set(parts.map(({ version }) => version))];
+  const { newerVersion } = releaseOf(versionsOf(nodes), versionsOf(stores));
+  if (newerVersion) {
+    const remedy = 'Upgrade tiflight. Until then writes need TiDB, unless you pass --allow-newer-tidb';
+    return warning(subject, `${newerVersion} is newer than ${NEWEST_RELEASE}`, remedy);
+  }
+  if (nodes.length > 0) return ok(subject, versionsOf(nodes).join(', '));
+  return warning(subject, 'PD lists no TiDB node', 'Start one. Until then, what differs among releases is refused');
 }
 
 async function schemaFinding(cluster: Cluster, { newCollationEnable }: Settings): Promise<Finding> {

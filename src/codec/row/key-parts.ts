@@ -16,8 +16,8 @@ export const positionOf = (table: Table, column: Column): number =>
 /** How a cluster turns strings into keys. */
 export interface KeyRules {
   newCollations: boolean;
-  /** Known to end a Unicode collation's key at U+FFFD. Unless it is, such a key is refused. */
-  cutsAtReplacement: boolean;
+  /** Whether it ends a Unicode collation's key at U+FFFD, or weighs that as any character. If unknown, such a key is refused. */
+  cutsAtReplacement: boolean | undefined;
 }
 
 interface KeyPart {
@@ -31,7 +31,7 @@ interface KeyPart {
 /** Writes an index's columns as key datums, straight from their stored bytes. */
 export class KeyPartsWriter {
   readonly #parts: readonly KeyPart[];
-  readonly #cutsAtReplacement: boolean;
+  readonly #cutsAtReplacement: boolean | undefined;
   readonly #text = new ByteWriter();
   readonly #sortKey = new ByteWriter();
 

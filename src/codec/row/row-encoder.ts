@@ -37,7 +37,7 @@ export class RowEncoder {
   readonly #value = new ByteWriter();
 
   /** Throws for a table that `whyNotEncodable` objects to. */
-  constructor(table: Table, newCollations: boolean, cutsAtReplacement = false) {
+  constructor(table: Table, newCollations: boolean, cutsAtReplacement?: boolean) {
     const rules = { newCollations, cutsAtReplacement };
     const obstacle = whyNotEncodable(table, newCollations);
     if (obstacle) throw new TiflightError('unsupported', `Only TiDB can write to table '${table.name}': ${obstacle}`);

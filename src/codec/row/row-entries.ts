@@ -16,7 +16,7 @@ export interface RowEntry extends KeyValue {
 export type RowEntries = (physicalId: number, values: readonly Value[], rowId?: bigint) => RowEntry[];
 
 /** `RowEncoder` for paths that are not hot: values in, and copies out of the record and then of its index entries. */
-export function rowEntriesOf(table: Table, newCollations: boolean, cutsAtReplacement = false): RowEntries {
+export function rowEntriesOf(table: Table, newCollations: boolean, cutsAtReplacement?: boolean): RowEntries {
   const encoder = new RowEncoder(table, newCollations, cutsAtReplacement);
   const cells = new RowCells(table.columns);
   return (physicalId, values, rowId) => {
@@ -31,7 +31,7 @@ export function rowEntriesOf(table: Table, newCollations: boolean, cutsAtReplace
 export function rowKeysOf(
   table: Table,
   newCollations: boolean,
-  cutsAtReplacement: boolean,
+  cutsAtReplacement: boolean | undefined,
 ): (record: KeyValue) => Uint8Array[] {
   const encoder = new RowEncoder(table, newCollations, cutsAtReplacement);
   const cells = new RowCells(table.columns);

@@ -1,3 +1,4 @@
+import { compareAs } from '../../codec/collation/sort-key.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import { unsupported } from '../../sql/binder/unsupported.js';
 import { watchingFiles } from '../files/watch.js';
@@ -19,6 +20,7 @@ for (;;) {
   const message = gateway.receive();
   // Anything else answers a job that has ended.
   if (message.kind !== 'job') continue;
+  compareAs(message.job.cutsAtReplacement);
   await setThreads(connection, message.job, settings.memoryBytes);
   query = new Query(message.job, message.isExact, gateway, settings.catalogs);
   const outcome = await watchingFiles(message.job, settings.catalogs, query.run(connection)).then(

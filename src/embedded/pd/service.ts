@@ -3,7 +3,9 @@ import { type metapb, pdpb } from '#proto';
 import { asBuffer } from '../../codec/bytes.js';
 import { fromLong, toInt64, toUint64 } from '../../codec/long.js';
 import { encodeRegionKey } from '../../codec/region-key.js';
+import { TIDB_TOPOLOGY } from '../../kv/pd/tidb-nodes.js';
 import { type PD, PD_REGION_NOT_FOUND, SCATTER_OPERATOR } from '../../kv/protocol.js';
+import { contains } from '../../kv/routing/ranges.js';
 import type { Handlers } from '../calls.js';
 import { isBeforeEnd } from '../key-ranges.js';
 import { LOGICAL_BITS, millisecondsOf } from '../mvcc/stamp.js';
@@ -19,6 +21,14 @@ const VERSION = '8.5.3';
 const UNKNOWN_ERROR = 1;
 const MAX_TSO_COUNT = 2 ** Number(LOGICAL_BITS) - 1;
 
+/** What a TiDB node of that release would have put in etcd. */
+const TOPOLOGY = Object.entries({ info: JSON.stringify({ version: `v${VERSION}` }), ttl: '0' }).map(
+  ([name, value]) => ({
+    key: Buffer.from(`${TIDB_TOPOLOGY}embedded/${name}`),
+    value: Buffer.from(value),
+  }),
+);
+
 /** By store id. */
 export type StoreLabels = Record<number, Record<string, string>>;
 
@@ -32,7 +42,14 @@ interface PdParts {
   addressOf(storeId?: number): string;
 }
 
-export function pdHandlers({ clusterId, clock, regions, gc, labels, addressOf }: PdParts): Handlers<keyof typeof PD> {
+export function pdHandlers({
+  clusterId,
+  clock,
+  regions,
+  gc,
+  labels,
+  addressOf,
+}: PdParts): Handlers<keyof typeof PD | 'etcdRange'> {
   const header = { clusterId: toUint64(clusterId) };
   const scatterer = new Scatterer(regions);
   const notFound = (message: string) => ({ header: { ...header, error: { type: PD_REGION_NOT_FOUND, message } } });
@@ -61,6 +78,9 @@ export function pdHandlers({ clusterId, clock, regions, gc, labels, addressOf }:
       const member = { name: 'embedded', memberId: toUint64(1), clientUrls, binaryVersion: `v${VERSION}` };
       return { header, members: [member], leader: member };
     },
+    etcdRange: ({ key: start, rangeEnd: end }) => ({
+      kvs: TOPOLOGY.filter(({ key }) => contains({ start, end }, key)),
+    }),
     tso: checked(({ count }) => ({ count, timestamp: nextTimestamp(clock, count) })),
     getRegion: checked(({ regionKey }) => describe(regions, regions.atEncoded(regionKey))),
     scanRegions: checked((request) => ({ regions: scanRegions(regions, request) })),

@@ -1,12 +1,12 @@
 import { pdpb } from '#proto';
-import { asBuffer } from '../../codec/bytes.js';
+import { asBuffer, NO_BYTES, prefixEnd } from '../../codec/bytes.js';
 import { fromLong, toInt64, toUint64 } from '../../codec/long.js';
 import { encodeRegionKey } from '../../codec/region-key.js';
 import type { KeyRange } from '../../model/key-range.js';
 import { traced } from '../../telemetry/traces.js';
 import type { Channels, ClientRpc } from '../channel.js';
 import type { Limits } from '../limits.js';
-import { PD, PD_REGION_NOT_FOUND, SCATTER_OPERATOR } from '../protocol.js';
+import { ETCD_RANGE, PD, PD_REGION_NOT_FOUND, SCATTER_OPERATOR } from '../protocol.js';
 import { checkHeader, LeaderFinder, type PdResponse } from './leader.js';
 import { Timestamps } from './timestamps.js';
 
@@ -62,6 +62,19 @@ export class PdClient {
       labels: (labels ?? []).map(({ key, value }) => `${key}=${value}`),
       version: version ?? '',
     }));
+  }
+
+  /** What etcd holds under the prefix, as text, by the rest of each key. */
+  etcdValues(prefix: string, signal?: AbortSignal): Promise<Map<string, string>> {
+    const key = Buffer.from(prefix);
+    const encoded = ETCD_RANGE.request.encode({ key, rangeEnd: prefixEnd(key) }).finish();
+    const textOf = (bytes: Uint8Array | null | undefined) => asBuffer(bytes ?? NO_BYTES).toString();
+    return this.finder.withLeader(async ({ channel }) => {
+      const { kvs } = ETCD_RANGE.response.decode(
+        await channel.call(ETCD_RANGE.path, encoded, this.finder.timeoutMs, signal),
+      );
+      return new Map(kvs.map((pair) => [textOf(pair.key).slice(prefix.length), textOf(pair.value)]));
+    }, signal);
   }
 
   async gcSafePoint(signal?: AbortSignal): Promise<bigint> {

@@ -36,7 +36,7 @@ export interface ChangeSettings {
   onDuplicate: OnDuplicate;
   spool: SpoolSettings;
   /** As in `KeyRules`. */
-  cutsAtReplacement: boolean;
+  cutsAtReplacement: boolean | undefined;
   /** Throws if the transaction cannot take this many more bytes. */
   checkBytes(bytes: number): void;
 }

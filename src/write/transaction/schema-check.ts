@@ -15,6 +15,7 @@ const HARMLESS_FIELDS = new Set([
   'tiflash_replica',
   'stats_options',
   'policy_ref_info',
+  'affinity',
   'auto_inc_id',
   'auto_rand_id',
 ]);

@@ -40,7 +40,7 @@ export class StoredRows {
     private readonly table: Table,
     newCollations: boolean,
     private readonly view: View,
-    cutsAtReplacement = false,
+    cutsAtReplacement?: boolean,
   ) {
     this.entriesOf = rowEntriesOf(table, newCollations, cutsAtReplacement);
     this.keysOfRecord = rowKeysOf(table, newCollations, cutsAtReplacement);

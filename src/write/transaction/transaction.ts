@@ -1,4 +1,5 @@
 import type { Schema } from '../../catalog/catalog.js';
+import { lastRelease } from '../../catalog/release.js';
 import { throwIfAborted } from '../../kv/abort.js';
 import type { Snapshot, SnapshotHold } from '../../kv/cluster.js';
 import { retryLostRaces } from '../../kv/errors.js';
@@ -6,7 +7,6 @@ import { TiflightError } from '../../model/errors.js';
 import type { Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { fullName, hasTiflashReplica, refuseReferenced, refuseUnwritable, type WriteKind } from '../eligibility.js';
-import { cutsKeysAtReplacement } from '../release.js';
 import { dropCachedIds } from '../rows/cached-ids.js';
 import { larger } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
@@ -101,10 +101,11 @@ export class Transaction {
 
   /** Throws for a table that only TiDB can write. The caller fills the change, applies it and closes it. */
   change(table: Table, binding: Binding, onDuplicate: OnDuplicate = 'fail', kind: WriteKind = 'insert'): Change {
-    refuseUnwritable(table, kind);
+    const release = lastRelease(this.services.cluster);
+    refuseUnwritable(table, kind, release);
     this.refuseBesideReplace(table);
     const checkBytes = (bytes: number): void => this.checkBytes(table, bytes);
-    const cutsAtReplacement = cutsKeysAtReplacement(this.services.cluster);
+    const { cutsAtReplacement } = release;
     return new Change({ table, binding, onDuplicate, cutsAtReplacement, spool: this.services.spool, checkBytes });
   }
 
