@@ -1,9 +1,11 @@
 import { Int32 } from 'apache-arrow';
 import { describe, expect, test, vi } from 'vitest';
 import { textOf } from '../../src/catalog/definitions.js';
-import { counterKey } from '../../src/codec/meta-keys.js';
+import { counterKey, schemaDiffKey, schemaVersionKey } from '../../src/codec/meta-keys.js';
 import { decodeRecord } from '../../src/codec/row/decode-record.js';
 import { isRecordKey } from '../../src/codec/table-keys.js';
+import { TiflightError } from '../../src/model/errors.js';
+import { DEFAULT_QUERY_SETTINGS } from '../../src/settings/query-settings.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { column } from '../codec/arrow-in/columns.js';
 import { batchOf, useCluster } from './harness.js';
@@ -136,45 +138,170 @@ test('a table from another database takes ids above both its counters, and raise
 });
 
 describe("an explicit id that may be in a TiDB node's cache", () => {
-  const watched = () => {
-    const runDdl = vi.fn((sql, context) => world.services.sqlServer.runDdl(sql, context));
-    const warn = vi.fn();
-    const run = connect({ sqlServer: { runDdl }, log: { ...SILENT_LOG, warn } });
-    return { run, runDdl, warn, statements: () => runDdl.mock.calls.map(([sql]) => sql) };
-  };
+  /** An account that notes what it is sent, and fails an INSERT with `failure`. */
+  function account(sent, failure = undefined) {
+    const execute = async ({ sql }) => (failure ? Promise.reject(failure) : sent.push(sql));
+    const link = { begin: async (sql) => sent.push(sql), execute, end: async (sql) => sent.push(sql), release() {} };
+    return { runDdl: async (sql) => sent.push(sql), tidb: { open: async () => link } };
+  }
+  function watched(accountsOf = (sent) => ({ sqlServer: account(sent) })) {
+    const [sent, warn] = [[], vi.fn()];
+    const settings = { ...DEFAULT_QUERY_SETTINGS, route: 'direct' };
+    return { run: connect({ ...accountsOf(sent), settings, log: { ...SILENT_LOG, warn } }), sent, warn };
+  }
+  const told = (id) => ['BEGIN OPTIMISTIC', `INSERT IGNORE INTO \`test\`.\`t\` (\`id\`) VALUES (${id})`, 'rollback'];
+  const DENIED = new TiflightError('denied', 'no INSERT');
 
   test.each([
-    ['AUTO_INCREMENT', 'TID', 'AUTO_INCREMENT'],
-    ['AUTO_RANDOM', 'TARID', 'AUTO_RANDOM_BASE'],
-  ])('has the %s cache dropped after the commit', async (attribute, kind, option) => {
+    ['AUTO_INCREMENT', 'TID'],
+    ['AUTO_RANDOM', 'TARID'],
+  ])('is shown to TiDB, which keeps its %s cache', async (attribute, kind) => {
     await world.ddl(`CREATE TABLE t (id BIGINT PRIMARY KEY ${attribute}, v INT)`);
     await counter(kind, 30_000n);
-    const { run, warn, statements } = watched();
-    await run('SET allow_auto_random_explicit_insert = 1', 'BEGIN', 'INSERT INTO t VALUES (5, 1)', 'ROLLBACK');
-    await run('BEGIN', 'INSERT INTO t VALUES (9, 1), (7, 2)', 'INSERT INTO t VALUES (8, 3)');
-    expect(statements()).toEqual([]);
+    const { run, warn, sent } = watched();
+    await run('SET allow_auto_random_explicit_insert = 1', 'BEGIN', 'INSERT INTO t VALUES (9, 1), (7, 2)');
+    expect(sent).toEqual(told(9));
     await run('COMMIT');
-    expect(statements()).toEqual([`ALTER TABLE \`t\` ${option} = 10`]);
+    expect(sent).toEqual(told(9));
     expect(warn).not.toHaveBeenCalled();
     expect(await counter(kind)).toBe(30_000n);
   });
 
   test('is not one above the counter, or one that an update leaves as it is', async () => {
     await world.ddl('CREATE TABLE t (id INT AUTO_INCREMENT UNIQUE, v INT)');
-    const { run, statements } = watched();
+    const { run, sent } = watched();
     await run('INSERT INTO t VALUES (1, 1), (2, 2)', 'INSERT INTO t VALUES (50, 3)', 'UPDATE t SET id = id, v = v + 1');
-    expect(statements()).toEqual([]);
+    expect(sent).toEqual([]);
     expect(await counter('TID')).toBe(50n);
   });
 
-  test('is committed with a warning if TiDB refuses, or there is none', async () => {
+  test.each(['PRIMARY KEY (id)', 'PRIMARY KEY (id, k) CLUSTERED', 'PRIMARY KEY (id) NONCLUSTERED', 'UNIQUE (id)'])(
+    'is not one that is stored already, under %s',
+    async (key) => {
+      await world.ddl(`CREATE TABLE t (id INT AUTO_INCREMENT, v INT UNIQUE, k INT DEFAULT 0, ${key})`);
+      const { run, sent } = watched();
+      await run('INSERT INTO t (id, v) VALUES (9, 1)', 'REPLACE INTO t (id, v) VALUES (9, 2)');
+      await run('INSERT IGNORE INTO t (id, v) VALUES (9, 3)');
+      expect(sent).toEqual([]);
+      await run('REPLACE INTO t (id, v) VALUES (8, 2)');
+      expect(sent).toEqual(told(8));
+    },
+  );
+
+  test('is shown by the service account if the user may not, and is not written if neither may', async () => {
     await world.ddl('CREATE TABLE t (id INT PRIMARY KEY AUTO_INCREMENT, v INT) AUTO_INCREMENT = 100');
-    const { run, runDdl, warn } = watched();
-    runDdl.mockRejectedValue(new Error('denied'));
-    await run('INSERT INTO t VALUES (1, 1)');
-    await connect({ sqlServer: undefined, log: { ...SILENT_LOG, warn } })('INSERT INTO t VALUES (2, 2)');
-    expect(warn.mock.calls.map(([{ reason }]) => reason)).toEqual(['denied', 'the gateway has no TiDB']);
+    const helped = watched((sent) => ({ sqlServer: account([], DENIED), housekeeper: account(sent) }));
+    await helped.run('INSERT INTO t VALUES (1, 1)');
+    expect(helped.sent).toEqual(told(1));
+    const alone = watched(() => ({ sqlServer: account([], DENIED) }));
+    await expect(alone.run('INSERT INTO t VALUES (2, 2)')).rejects.toThrow('grant INSERT');
+    expect(await ids()).toEqual([1n]);
+  });
+
+  test('is committed with a warning if TiDB is out of reach, or there is none', async () => {
+    await world.ddl('CREATE TABLE t (id INT PRIMARY KEY AUTO_INCREMENT, v INT) AUTO_INCREMENT = 100');
+    const cases = [account([], new TiflightError('unavailable', 'down')), undefined].map((sqlServer) =>
+      watched(() => ({ sqlServer })),
+    );
+    for (const [at, { run }] of cases.entries()) await run(`INSERT INTO t VALUES (${at + 1}, ${at})`);
+    expect(cases.map(({ warn }) => warn.mock.calls[0][0].reason)).toEqual(['down', 'the gateway has no TiDB']);
     expect(await ids()).toEqual([1n, 2n]);
+  });
+});
+
+describe('scarce ids', () => {
+  test('are reserved for just the rows that need one', async () => {
+    await world.ddl('CREATE TABLE t (id MEDIUMINT UNSIGNED PRIMARY KEY AUTO_INCREMENT, v INT) AUTO_INCREMENT = 101');
+    await world.load('append', 't', [blank(40), blank(40), blank(20)]);
+    expect(await counter('TID')).toBe(200n);
+    await world.load('append', 't', [batchOf({ id: ints([null, 1, 2, null, 3]), v: ints([1, 2, 3, 4, 5]) })]);
+    expect([await counter('TID'), ...(await ids()).slice(-5)]).toEqual([202n, 201n, 1n, 2n, 202n, 3n]);
+  });
+
+  test('go only to the row ids where the column has explicit values', async () => {
+    await world.ddl('CREATE TABLE t (id MEDIUMINT AUTO_INCREMENT UNIQUE, v INT) AUTO_INCREMENT = 101');
+    await run('INSERT INTO t VALUES (1, 1), (2, 2), (3, 3)');
+    expect(await counter('TID')).toBe(103n);
+    await world.load(
+      'append',
+      't',
+      [4, 5, 6].map((id) => batchOf({ id: ints([id]) })),
+    );
+    await world.load(
+      'append',
+      't',
+      [7, 8].map((id) => batchOf({ id: ints([id]) })),
+    );
+    expect(await counter('TID')).toBe(108n);
+  });
+
+  test('are reserved ahead by at most a 32nd, in a load of many batches', async () => {
+    await world.ddl('CREATE TABLE t (id INT PRIMARY KEY AUTO_INCREMENT, v INT)');
+    const before = world.embedded.faults.count('commit');
+    await world.load('append', 't', Array(66).fill(blank(2)));
+    expect(await counter('TID')).toBeLessThanOrEqual(136n);
+    expect(world.embedded.faults.count('commit') - before).toBeLessThan(60);
+  });
+});
+
+describe('a row that moves to another partition', () => {
+  const rowIds = async () => (await records()).map(({ values, rowId }) => [values[0], rowId]);
+  const DEFINITION = '(id INT, v INT, KEY (v), UNIQUE (id) GLOBAL) PARTITION BY HASH (v) PARTITIONS 2';
+
+  test('gets a new row id, and one that stays does not', async () => {
+    await world.ddl(`CREATE TABLE t ${DEFINITION}`);
+    await run('INSERT INTO t VALUES (1, 0), (2, 0), (3, 0)', 'UPDATE t SET v = id');
+    expect(await rowIds()).toEqual([
+      [2n, 2n],
+      [1n, 4n],
+      [3n, 5n],
+    ]);
+    expect(await world.checkedRows('t')).toEqual(['1|1', '2|2', '3|3']);
+  });
+
+  test('gets one in a merge too', async () => {
+    await world.ddl(`CREATE TABLE t ${DEFINITION}`);
+    await run('INSERT INTO t VALUES (1, 0)');
+    const batch = batchOf({ id: ints([1, 2]), v: ints([1, 1]) });
+    await world.load('append', 't', [batch], { settings: { onDuplicate: 'merge' } });
+    expect(await rowIds()).toEqual([
+      [1n, 2n],
+      [2n, 3n],
+    ]);
+    expect(await world.checkedRows('t')).toEqual(['1|1', '2|1']);
+  });
+});
+
+describe('FLASHBACK CLUSTER', () => {
+  /** As the job leaves it: the counter back where it was and then passed again by TiDB, and other DDL afterwards. */
+  async function flashBack() {
+    await counter('TID', 30_000n);
+    const version = Number(textOf(world.embedded.data.get(schemaVersionKey()))) + 1;
+    world.embedded.data.commit([
+      { key: schemaVersionKey(), value: Buffer.from(String(version)) },
+      { key: schemaDiffKey(version), value: Buffer.from(JSON.stringify({ version, type: 62 })) },
+    ]);
+    world.publish([]);
+  }
+
+  test.each([
+    ['generated ids', '(id INT PRIMARY KEY AUTO_INCREMENT, v INT)'],
+    ['explicit ids', '(id INT, v INT PRIMARY KEY AUTO_INCREMENT)'],
+    ['row ids', '(id INT, v INT)'],
+  ])('fails a transaction with %s from before it, and not one from after', async (_, definition) => {
+    await world.ddl(`CREATE TABLE t ${definition}`);
+    const open = connect();
+    await open('BEGIN', 'INSERT INTO t (v) VALUES (7)');
+    await flashBack();
+    await expect(open('COMMIT')).rejects.toThrow('FLASHBACK CLUSTER');
+    expect(await records()).toEqual([]);
+    expect(await run('INSERT INTO t (v) VALUES (7)')).toBe(1);
+  });
+
+  test('fails a load whose keys are locked already', async () => {
+    await world.ddl('CREATE TABLE t (id INT, v INT)');
+    const atLoadsCommit = () => world.embedded.faults.before('prewrite', flashBack);
+    await expect(world.load('append', 't', [blank(1), atLoadsCommit])).rejects.toThrow('FLASHBACK CLUSTER');
   });
 });
 

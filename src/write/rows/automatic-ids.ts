@@ -5,18 +5,13 @@ import type { Table } from '../../model/table.js';
 import type { AutoIdSettings, Binding } from '../../sql/functions/definition.js';
 import { fullName } from '../eligibility.js';
 import { ExplicitIds } from './explicit-ids.js';
-import { IdCounter, smaller } from './id-counter.js';
-import { autoColumnFormat, autoColumnOf, type IdFormat, rowIdFormat } from './id-format.js';
+import { earliest, IdCounter } from './id-counter.js';
+import { autoColumnFormat, autoColumnOf, type IdFormat, isScarce, rowIdFormat } from './id-format.js';
 import { IdRange } from './id-range.js';
 
 const NEW_CLUSTER: AutoIdSettings = { increment: 1, offset: 1, allowsExplicitRandom: false };
-const MOST_AHEAD = 1_000_000n;
 
-/** Ids that are reserved and not used are lost, and a narrow column has few to lose. */
-const mostAheadOf = ({ highestCount, increment }: IdFormat): number =>
-  Number(smaller(highestCount / BigInt(1024 * increment), MOST_AHEAD));
-
-interface AutoColumn {
+export interface AutoColumn {
   name: string;
   position: number;
   range: IdRange;
@@ -28,7 +23,7 @@ interface AutoColumn {
 export class AutomaticIds {
   readonly column: AutoColumn | undefined;
   private readonly rowIds: IdRange | undefined;
-  private readonly isCounterShared: boolean;
+  private readonly counters: IdCounter[] = [];
   private readonly keepsZero: boolean;
 
   constructor(
@@ -39,12 +34,13 @@ export class AutomaticIds {
   ) {
     const sourceOf = (format: IdFormat) => {
       const counter = new IdCounter(cluster, table, format.counter, format.isUnsigned);
-      return { format, counter, mostAhead: mostAheadOf(format) };
+      this.counters.push(counter);
+      return { format, counter };
     };
     const column = autoColumnOf(table);
     const own = column && sourceOf(autoColumnFormat(table, column, autoIds));
     if (column && own) {
-      const range = new IdRange(own.counter, own.format, fullName(table), own.mostAhead);
+      const range = new IdRange(own.counter, own.format, fullName(table), isScarce(own.format));
       this.column = {
         name: column.name,
         position: table.columns.indexOf(column),
@@ -54,11 +50,10 @@ export class AutomaticIds {
       };
     }
     this.keepsZero = sqlMode.has('NO_AUTO_VALUE_ON_ZERO');
-    this.isCounterShared = table.handle.kind === 'rowid' && own?.format.counter === 'TID';
     if (table.handle.kind === 'rowid') {
       const format = rowIdFormat(table);
-      const { counter, mostAhead } = own && this.isCounterShared ? own : sourceOf(format);
-      this.rowIds = new IdRange(counter, format, fullName(table), mostAhead);
+      const source = own?.format.counter === 'TID' ? own : sourceOf(format);
+      this.rowIds = new IdRange(source.counter, format, fullName(table), isScarce(source.format));
     }
   }
 
@@ -74,13 +69,24 @@ export class AutomaticIds {
     return this.isColumnShort || this.rowIds?.isSpent === true;
   }
 
-  async reserve(rowsLeft: number, signal: AbortSignal): Promise<void> {
+  /** `generating` counts the rows that leave the column to be generated, from this one on. It may change the cells. */
+  async reserve(rowsLeft: number, generating: (column: AutoColumn) => number, signal: AbortSignal): Promise<void> {
     const { column, rowIds } = this;
     // As in TiDB, the column's values come before the row ids of a shared counter, and so stay consecutive.
-    if (this.isColumnShort || (this.isCounterShared && column?.range.isSpent)) {
-      await column?.range.reserve(rowsLeft, signal);
-    }
+    if (column && this.isColumnShort) await column.range.reserve(generating(column), signal);
     if (rowIds?.isSpent) await rowIds.reserve(rowsLeft, signal);
+  }
+
+  /** Gives the row in the cells a new row id, and leaves the rest of it. */
+  async renewRowId(signal: AbortSignal): Promise<void> {
+    const { rowIds, cells } = this;
+    if (rowIds?.isSpent) await rowIds.reserve(1, signal);
+    rowIds?.writeNext(cells, cells.rowId);
+  }
+
+  /** As in `Change`. */
+  get reservedAt(): number | undefined {
+    return earliest(this.counters.map(({ firstUsedAt }) => firstUsedAt));
   }
 
   fill(): void {

@@ -1,33 +1,64 @@
-import { messageOf } from '../../model/errors.js';
+import { throwIfAborted } from '../../kv/abort.js';
+import { messageOf, TiflightError } from '../../model/errors.js';
 import { quoteName } from '../../model/names.js';
 import type { Table } from '../../model/table.js';
+import type { Tidb } from '../../tidb/sql-server.js';
 import { fullName } from '../eligibility.js';
 import type { WriteServices } from '../services.js';
-import { smaller } from './id-counter.js';
-import { autoColumnFormat, autoColumnOf } from './id-format.js';
+import { autoColumnOf } from './id-format.js';
 
-/** DDL waits for every TiDB transaction that has used the table. After this long it goes on without the client. */
-const PATIENCE_MS = 10_000;
-const RISK = 'TiDB may generate an id that was written explicitly; run the statement there to prevent it';
+const RISK =
+  'TiDB may generate an id that was written explicitly; run the statement there, in a transaction that you roll back';
 
-/** Makes every TiDB node drop the ids that it has cached for the table. The rows are committed, so it never throws. */
-export async function dropCachedIds(services: WriteServices, table: Table, highest: bigint): Promise<void> {
-  const { log, housekeeper: sqlServer = services.sqlServer } = services;
+const isDenied = (error: unknown): boolean => error instanceof TiflightError && error.kind === 'denied';
+
+/**
+ * Moves a TiDB node's cached ids past an explicit one, exactly as if the write had gone to that node: it rebases as it
+ * builds a row, and a rollback does not undo that (executor/insert_common.go). An ALTER would reach every node, but
+ * each would then throw its whole range away, of up to 2 million ids.
+ */
+export async function skipCachedIds(
+  services: WriteServices,
+  table: Table,
+  highest: bigint,
+  signal: AbortSignal,
+): Promise<void> {
+  const { log, sqlServer, housekeeper } = services;
   const column = autoColumnOf(table);
   if (!column) return;
-  const { counter, highestCount } = autoColumnFormat(table, column, { increment: 1, offset: 1 });
-  const option = counter === 'TARID' ? 'AUTO_RANDOM_BASE' : 'AUTO_INCREMENT';
-  const statement = `ALTER TABLE ${quoteName(table.name)} ${option} = ${smaller(highest + 1n, highestCount)}`;
+  const target = `${quoteName(table.database.name)}.${quoteName(table.name)}`;
+  // IGNORE lets the other columns do without values.
+  const statement = `INSERT IGNORE INTO ${target} (${quoteName(column.name)}) VALUES (${highest})`;
   const warn = (reason: string) => log.warn({ table: fullName(table), statement, reason }, RISK);
-  if (!sqlServer) return warn('the gateway has no TiDB');
-  await new Promise<void>((resolve) => {
-    const timer = setTimeout(resolve, PATIENCE_MS);
-    sqlServer
-      .runDdl(statement, { database: table.database.name })
-      .catch((error) => warn(messageOf(error)))
-      .finally(() => {
-        clearTimeout(timer);
-        resolve();
-      });
-  });
+  if (!sqlServer && !housekeeper) return warn('the gateway has no TiDB');
+  // The user's own account, or for one who may only UPDATE the service account. The embedded cluster caches no ids.
+  const accounts = [sqlServer?.tidb, housekeeper?.tidb].filter((tidb) => tidb !== undefined);
+  for (const tidb of accounts) {
+    try {
+      return await runAndRollBack(tidb, statement, signal);
+    } catch (error) {
+      throwIfAborted(signal);
+      // A node that is out of reach is as another node would be to TiDB's own write, which does not tell it either.
+      if (!isDenied(error)) return warn(messageOf(error));
+      if (tidb === accounts.at(-1)) throw denied(table, error);
+    }
+  }
+}
+
+async function runAndRollBack(tidb: Tidb, sql: string, signal: AbortSignal): Promise<void> {
+  const variables = { allow_auto_random_explicit_insert: '1' };
+  const link = await tidb.open(tidb.serviceLogin, { database: undefined, variables });
+  try {
+    // It locks nothing and sends TiKV no row.
+    await link.begin('BEGIN OPTIMISTIC');
+    await link.execute({ sql, signal }).finally(() => link.end('rollback'));
+  } finally {
+    await link.release();
+  }
+}
+
+function denied(table: Table, cause: unknown): TiflightError {
+  const problem = `TiDB must be told of the explicit ids for '${fullName(table)}', or it could generate them again, but it refused: ${messageOf(cause)}`;
+  const remedy = 'Nothing was written; grant INSERT on the table to the user or to --tidb-user';
+  return new TiflightError('denied', `${problem}. ${remedy}`, { cause, mysqlCode: 1142 });
 }

@@ -4,14 +4,23 @@ import type { Cluster } from '../../kv/cluster.js';
 import { runTransaction } from '../../kv/small-transaction.js';
 import type { Table } from '../../model/table.js';
 import { storedForm } from '../stored-form.js';
+import { schemaVersionAt } from '../transaction/flashback.js';
 
 export const larger = (a: bigint, b: bigint): bigint => (a > b ? a : b);
 export const smaller = (a: bigint, b: bigint): bigint => (a < b ? a : b);
+
+/** Of the schema versions at which ids were reserved, if any were. */
+export function earliest(versions: readonly (number | undefined)[]): number | undefined {
+  const known = versions.filter((version) => version !== undefined);
+  return known.length > 0 ? Math.min(...known) : undefined;
+}
 
 /** One statement's use of a counter from which TiDB's nodes reserve their ids too. It holds the highest that is taken. */
 export class IdCounter {
   /** Ids up to this one may lie in a range that someone else has reserved. */
   othersEnd = 0n;
+  /** The schema's version when it was first used. */
+  firstUsedAt: number | undefined;
   private ownEnd = 0n;
   private readonly keys: Uint8Array[];
 
@@ -31,7 +40,11 @@ export class IdCounter {
     const { before, after } = await runTransaction(
       this.cluster,
       async (snapshot) => {
-        const stored = await Promise.all(this.keys.map(async (key) => this.parse(await snapshot.get(key, signal))));
+        const [version, ...stored] = await Promise.all([
+          this.firstUsedAt ?? schemaVersionAt(snapshot, signal),
+          ...this.keys.map(async (key) => this.parse(await snapshot.get(key, signal))),
+        ]);
+        this.firstUsedAt = version;
         const before = stored.reduce(larger, 0n);
         const after = larger(before, target(before));
         const value = Buffer.from(String(BigInt.asIntN(64, after)));

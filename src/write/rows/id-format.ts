@@ -29,6 +29,10 @@ const allOnes = (bits: number): bigint => (1n << BigInt(bits)) - 1n;
 /** TiDB never hands out a counter's very last value. */
 const lastCount = (hasNoSign: boolean): bigint => allOnes(valueBits(64, hasNoSign)) - 1n;
 
+/** Whether a table could ever run out of these ids, as it could of an INT's and could not of a BIGINT's. */
+export const isScarce = ({ highestCount, increment }: IdFormat): boolean =>
+  highestCount / BigInt(increment) < 2n ** 44n;
+
 export const isAutoIncrement = ({ type }: Column): boolean => hasFlag(type, TypeFlag.AutoIncrement);
 
 /** The AUTO_INCREMENT or AUTO_RANDOM column. A table has at most one. */

@@ -5,6 +5,10 @@ import { TiflightError } from '../../model/errors.js';
 import { type IdCounter, larger, smaller } from './id-counter.js';
 import type { IdFormat } from './id-format.js';
 
+const MOST_AHEAD = 1_000_000;
+/** A large load may leave this share of the scarce ids that it used unused. */
+const SCARCE_SHARE_AHEAD = 1 / 32;
+
 /** An unsigned 64-bit integer that changes in place, where a bigint would be allocated for every row. */
 export class Halves {
   low = 0;
@@ -57,17 +61,18 @@ export class IdRange {
     private readonly counter: IdCounter,
     private readonly format: IdFormat,
     private readonly tableName: string,
-    private readonly mostAhead: number,
+    /** Of the counter's ids, which row ids may share with a narrow column. */
+    readonly isScarce: boolean,
   ) {}
 
   get isSpent(): boolean {
     return this.end.minus(this.last) < this.step();
   }
 
-  /** Takes `wanted` ids or as many as there are, and more as the load grows, which keeps the transactions few. */
+  /** Takes `wanted` ids or as many as there are, and maybe some more. */
   async reserve(wanted: number, signal: AbortSignal): Promise<void> {
     const { increment, offset, highestCount, counterBits, shardBits } = this.format;
-    const size = wanted + Math.min(this.reserved, this.mostAhead);
+    const size = wanted + this.ahead(wanted);
     const startAt = (current: bigint) => [current, this.last.value, BigInt(offset - 1)].reduce(larger);
     const endAt = (current: bigint) => smaller(startAt(current) + BigInt(size * increment), highestCount);
     const before = await this.counter.raise(endAt, signal);
@@ -86,6 +91,13 @@ export class IdRange {
 
   skipTo(count: Halves): void {
     if (count.minus(this.last) > 0) this.last.copy(count);
+  }
+
+  /** Reserving ahead as a load grows keeps the transactions few, but what is left over at its end is lost. */
+  private ahead(wanted: number): number {
+    if (!this.isScarce) return Math.min(this.reserved, MOST_AHEAD);
+    const ahead = Math.min(Math.floor(this.reserved * SCARCE_SHARE_AHEAD), MOST_AHEAD);
+    return ahead < wanted ? 0 : ahead;
   }
 
   private step(): number {

@@ -5,10 +5,13 @@ import { fullName } from '../eligibility.js';
 import type { WriteServices } from '../services.js';
 import type { Change } from '../transaction/change.js';
 import type { StoredRow } from '../transaction/stored-rows.js';
-import { AutomaticIds } from './automatic-ids.js';
+import { type AutoColumn, AutomaticIds } from './automatic-ids.js';
 import { Defaults } from './defaults.js';
-import { larger } from './id-counter.js';
+import { earliest, larger } from './id-counter.js';
 import { placed } from './row-reader.js';
+
+/** Each explicit id above the reserved ones makes for a new count, so a count must not cost a whole batch. */
+const MOST_ROWS_COUNTED = 8192;
 
 /** Some rows of a statement. `read` may be called for a row more than once. */
 export interface GivenRows {
@@ -26,7 +29,7 @@ export class NewRows {
 
   constructor(
     services: WriteServices,
-    table: Table,
+    private readonly table: Table,
     binding: Binding,
     readonly given: readonly Column[],
   ) {
@@ -42,7 +45,7 @@ export class NewRows {
     for (let row = first; row < end; row++) {
       rows.read(row);
       defaults.fillOmitted();
-      if (ids.isShort) await ids.reserve(end - row, signal);
+      if (ids.isShort) await ids.reserve(end - row, (column) => this.countGenerating(column, rows, row), signal);
       this.fillIds(change);
       change.insert(cells);
       if (change.isBehind) await change.catchUp(signal);
@@ -65,7 +68,28 @@ export class NewRows {
   async finish(signal: AbortSignal): Promise<void> {
     const { change } = this;
     const highest = await this.ids.column?.explicit.raiseCounter(signal);
-    if (change && highest) change.cachedIdsUpTo = larger(change.cachedIdsUpTo, highest);
+    if (!change) return;
+    change.cachedIdsUpTo = larger(change.cachedIdsUpTo, highest ?? 0n);
+    change.idsReservedAt = earliest([change.idsReservedAt, this.ids.reservedAt]);
+  }
+
+  /** For the row in `cells`, which an update moves to another partition. */
+  renewRowId(change: Change, signal: AbortSignal): Promise<void> {
+    this.change = change;
+    return this.ids.renewRowId(signal);
+  }
+
+  /** From `first` on, which is in the cells again afterwards. Only scarce ids are worth reading the rows twice. */
+  private countGenerating({ position, range }: AutoColumn, rows: GivenRows, first: number): number {
+    if (!range.isScarce || !this.given.includes(this.table.columns[position])) return rows.count - first;
+    let count = 1;
+    for (let row = first + 1; row < Math.min(rows.count, first + MOST_ROWS_COUNTED); row++) {
+      rows.read(row);
+      if (this.ids.generates(position)) count++;
+    }
+    rows.read(first);
+    this.defaults.fillOmitted();
+    return count;
   }
 
   private fillIds(change: Change): void {

@@ -9,7 +9,10 @@ export function updateRow(change: Change, newRows: NewRows, old: StoredRow): boo
     if (!given.includes(column)) cells.setValue(position, old.values[position]);
   }
   cells.setValue(cells.rowId, old.rowId ?? null);
-  const isChanged = change.update(old, cells, () => defaults.touch());
+  const isChanged = change.update(old, cells, {
+    touch: () => defaults.touch(),
+    renewRowId: (signal) => newRows.renewRowId(change, signal),
+  });
   if (isChanged) newRows.noteUpdate(change, old);
   return isChanged;
 }

@@ -3,7 +3,7 @@ import type { ByteWriter } from '../../codec/byte-writer.js';
 import { equalBytes, NO_BYTES } from '../../codec/bytes.js';
 import type { RowCells } from '../../codec/row/row-cells.js';
 import { type EntrySink, RowEncoder } from '../../codec/row/row-encoder.js';
-import { entriesOfCells } from '../../codec/row/row-entries.js';
+import { entriesOfCells, type RowEntry } from '../../codec/row/row-entries.js';
 import { physicalIdIn } from '../../codec/table-keys.js';
 import { throwIfAborted } from '../../kv/abort.js';
 import { checkKeyLength } from '../../kv/limits.js';
@@ -41,6 +41,13 @@ export interface ChangeSettings {
   checkBytes(bytes: number): void;
 }
 
+/** What an update may have to do to the cells of a row that it changes. */
+interface UpdateSteps {
+  /** Sets the columns that follow any change. */
+  touch(): void;
+  renewRowId(signal: AbortSignal): Promise<void>;
+}
+
 /**
  * What one statement does to one table, row by row; rows are numbered from 1. After each row, await `catchUp` if
  * `isBehind`. It has no effect until a transaction applies it, and must always be closed.
@@ -54,6 +61,8 @@ export class Change {
   altersRows: boolean;
   /** Its highest explicit id, if one of them may lie in a range that a TiDB node has cached. Otherwise 0. */
   cachedIdsUpTo = 0n;
+  /** The schema's version when it first reserved or gave an id, if it has. */
+  idsReservedAt: number | undefined;
   deduplicates = false;
   readonly table: Table;
   readonly layer: Layer;
@@ -66,6 +75,8 @@ export class Change {
   private lane = 0;
   private digest = asBytes(NO_BYTES);
   private rowsAtTurn = 0;
+  /** The rest of the last row's work, which has to wait for the cluster. */
+  private finishRow: ((signal: AbortSignal) => Promise<void>) | undefined;
 
   constructor(readonly settings: ChangeSettings) {
     const { table, binding, onDuplicate } = settings;
@@ -79,10 +90,18 @@ export class Change {
   }
 
   get isBehind(): boolean {
-    return this.layer.spool.needsRoom || this.rowCount - this.rowsAtTurn >= ROWS_PER_TURN;
+    return (
+      this.finishRow !== undefined || this.layer.spool.needsRoom || this.rowCount - this.rowsAtTurn >= ROWS_PER_TURN
+    );
   }
 
   async catchUp(signal: AbortSignal): Promise<void> {
+    const { finishRow } = this;
+    if (finishRow) {
+      this.finishRow = undefined;
+      await finishRow(signal).catch((error) => Promise.reject(this.inRow(error)));
+      if (!this.isBehind) return;
+    }
     this.rowsAtTurn = this.rowCount;
     this.settings.checkBytes(this.bytes);
     await this.layer.spool.makeRoom();
@@ -123,8 +142,8 @@ export class Change {
     for (const key of keys) this.add('delete', asBytes(key), asBytes(NO_BYTES));
   }
 
-  /** Writes only the entries that differ, and says whether any did. If so, `touch` may set more cells first. */
-  update({ entries: old }: StoredRow, cells: RowCells, touch: () => void): boolean {
+  /** Writes only the entries that differ, and says whether any did. The cells must then stay as they are until `catchUp`. */
+  update({ entries: old }: StoredRow, cells: RowCells, { touch, renewRowId }: UpdateSteps): boolean {
     this.startRow();
     this.altersRows = true;
     try {
@@ -132,13 +151,11 @@ export class Change {
       // Left as it is, a row stays in its partition, even if another connection's zone would route it elsewhere.
       if (entriesIn(physicalIdIn(old[0].key)).every((entry, at) => isSame(entry, old[at]))) return false;
       touch();
-      for (const [at, entry] of entriesIn(this.route(cells)).entries()) {
-        const [key, value] = [asBytes(entry.key), asBytes(entry.value)];
-        if (!equalBytes(entry.key, old[at].key)) {
-          this.add('delete', asBytes(old[at].key), asBytes(NO_BYTES));
-          this.add(entry.isUnique ? 'insert' : 'put', key, value);
-        } else if (at === 0 || !isSame(entry, old[at])) this.add('overwrite', key, value);
-      }
+      const physicalId = this.route(cells);
+      const write = () => this.rewrite(old, entriesIn(physicalId));
+      // An exchanged partition may hold the same row ids, so a row that moves gets a new one (table/tables/partition.go).
+      if (this.table.handle.kind !== 'rowid' || physicalId === physicalIdIn(old[0].key)) write();
+      else this.finishRow = (signal) => renewRowId(signal).then(write);
       return true;
     } catch (error) {
       throw this.inRow(error);
@@ -152,6 +169,16 @@ export class Change {
 
   async close(): Promise<void> {
     await Promise.all([this.layer.release(), this.claims.close()]);
+  }
+
+  private rewrite(old: readonly RowEntry[], entries: readonly RowEntry[]): void {
+    for (const [at, entry] of entries.entries()) {
+      const [key, value] = [asBytes(entry.key), asBytes(entry.value)];
+      if (!equalBytes(entry.key, old[at].key)) {
+        this.add('delete', asBytes(old[at].key), asBytes(NO_BYTES));
+        this.add(entry.isUnique ? 'insert' : 'put', key, value);
+      } else if (at === 0 || !isSame(entry, old[at])) this.add('overwrite', key, value);
+    }
   }
 
   private startRow(): void {

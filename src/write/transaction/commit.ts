@@ -9,7 +9,9 @@ import { metrics, secondsSince } from '../../telemetry/metrics.js';
 import { observe, startSpan } from '../../telemetry/traces.js';
 import { refuseReferenced } from '../eligibility.js';
 import { refuseReadOnly } from '../read-only.js';
+import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
+import { flashbackCheck } from './flashback.js';
 import { keySamples, sectionRanges } from './key-spread.js';
 import { entriesOf, type Layer } from './layers.js';
 import { RowTally } from './row-tally.js';
@@ -27,7 +29,7 @@ export interface TableWrites {
   /** Whether stored rows are deleted or rewritten, which a foreign key could forbid. */
   altersRows: boolean;
   /** As in `Change`. */
-  cachedIdsUpTo: bigint;
+  idsReservedAt: number | undefined;
 }
 
 export interface Commit {
@@ -49,9 +51,14 @@ export function commitWrites(services: WriteServices, commit: Commit): Promise<b
 async function checkAndCommit(services: WriteServices, commit: Commit): Promise<bigint> {
   const { writes, startTs, settings, signal } = commit;
   const { cluster, catalog } = services;
+  const reservedAt = earliest(writes.map((it) => it.idsReservedAt));
+  const checkIds = reservedAt === undefined ? undefined : flashbackCheck(reservedAt, signal);
   const checkSchema = async (ts: bigint): Promise<void> => {
     const snapshot = cluster.snapshot(ts);
-    await Promise.all(writes.map(({ table }) => checkSchemaUnchanged(snapshot, table, signal)));
+    await Promise.all([
+      ...writes.map(({ table }) => checkSchemaUnchanged(snapshot, table, signal)),
+      checkIds?.(snapshot),
+    ]);
     // A new foreign key changes only its child's definition.
     for (const { table, altersRows } of writes) {
       if (altersRows) await refuseReferenced(await catalog.at(snapshot, signal), table);

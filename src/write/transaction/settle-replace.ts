@@ -1,7 +1,9 @@
 import { equalBytes, NO_BYTES } from '../../codec/bytes.js';
-import { isRecordKey } from '../../codec/table-keys.js';
+import { indexPrefix, isRecordKey, physicalIdIn } from '../../codec/table-keys.js';
 import { throwIfAborted } from '../../kv/abort.js';
+import type { Index, Table } from '../../model/table.js';
 import type { SpoolEntry } from '../../spool/entry.js';
+import { autoColumnOf } from '../rows/id-format.js';
 import type { Change } from './change.js';
 import { addAll, type Layer } from './layers.js';
 import { RowSet } from './row-set.js';
@@ -26,6 +28,8 @@ export async function settleReplace(change: Change, view: View, victims: Layer, 
   const { table, layer, settings } = change;
   const storedRows = new StoredRows(table, settings.binding.newCollations, view, settings.cutsAtReplacement);
   const [claimants, differing, disturbed] = [new RowSet(), new RowSet(), new RowSet()];
+  const holdsId = idKeyTest(table);
+  const idsMet = new Set<'stored' | 'new'>();
   let line: Line | undefined;
   for await (const claims of view.inLookups(change.claims.entries())) {
     const holders = await storedRows.under(
@@ -38,6 +42,7 @@ export async function settleReplace(change: Change, view: View, victims: Layer, 
         const stored = holders[at];
         const lastDigest = stored && digestOf(table, stored.entries[0]);
         line = { key, stored, lastRow: undefined, lastDigest, isUndisturbed: true };
+        if (holdsId(key)) idsMet.add(stored ? 'stored' : 'new');
       }
       claimants.add(row);
       if (line.lastRow !== undefined) layer.dropped.add(line.lastRow);
@@ -52,6 +57,8 @@ export async function settleReplace(change: Change, view: View, victims: Layer, 
     await addAll(victims.spool, removed, signal);
   }
   await victims.spool.finish(() => throwIfAborted(signal));
+  // An id that is stored already is no news to TiDB.
+  if (idsMet.has('stored') && !idsMet.has('new')) change.cachedIdsUpTo = 0n;
 
   const displaced = layer.dropped.size + (await countRows(victims));
   let kept = 0;
@@ -62,6 +69,23 @@ export async function settleReplace(change: Change, view: View, victims: Layer, 
   }
   // A row that equals the one before it counts once, not as a delete and an insert.
   return change.rowCount + displaced + kept - (claimants.size - differing.size);
+}
+
+/** Whether a key is the record's or a unique index's that has the automatic column in it, as each row's then has. */
+function idKeyTest(table: Table): (key: Uint8Array) => boolean {
+  const { handle, indexes } = table;
+  const column = autoColumnOf(table);
+  const hasColumn = ({ parts }: Index) => parts.some((part) => part.column === column);
+  if (handle.kind === 'integer' ? handle.column === column : handle.kind === 'common' && hasColumn(handle.index)) {
+    return isRecordKey;
+  }
+  // With a NULL in another column a row would have no such key.
+  const index = indexes.find((it) => it.isUnique && (it.isPrimary || it.parts.length === 1) && hasColumn(it));
+  if (!index) return () => false;
+  return (key) => {
+    const prefix = indexPrefix(physicalIdIn(key), index.id);
+    return equalBytes(key.subarray(0, prefix.length), prefix);
+  };
 }
 
 const deletionOf = ({ key }: { key: Uint8Array }): SpoolEntry => ({ op: 'delete', row: 0, key, value: NO_BYTES });

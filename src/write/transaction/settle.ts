@@ -27,6 +27,7 @@ export async function settle(change: Change, view: View, victims: Layer, signal:
   if (settings.onDuplicate === 'ignore') {
     if (change.deduplicates) await keepLastClaims(change);
     await settleIgnore(change, view, signal);
+    if (layer.dropped.size === rowCount) change.cachedIdsUpTo = 0n;
     return { written: rowCount - layer.dropped.size, affected: rowCount - layer.dropped.size };
   }
   await keepLastClaims(change);

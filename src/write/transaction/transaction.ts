@@ -7,8 +7,8 @@ import { TiflightError } from '../../model/errors.js';
 import type { Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { fullName, hasTiflashReplica, refuseReferenced, refuseUnwritable, type WriteKind } from '../eligibility.js';
-import { dropCachedIds } from '../rows/cached-ids.js';
-import { larger } from '../rows/id-counter.js';
+import { skipCachedIds } from '../rows/cached-ids.js';
+import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
 import { Change, type OnDuplicate } from './change.js';
 import { type Commit, commitWrites, type TableWrites } from './commit.js';
@@ -166,9 +166,6 @@ export class Transaction {
     const writes = [...this.writes.values()];
     const commitTs = writes.length > 0 ? await this.commitRows({ writes, settings, signal, receipt }) : undefined;
     await this.ownTables.swapIn(signal);
-    await Promise.all(
-      writes.map((it) => it.cachedIdsUpTo > 0n && dropCachedIds(this.services, it.table, it.cachedIdsUpTo)),
-    );
     return commitTs;
   }
 
@@ -215,19 +212,21 @@ export class Transaction {
   }
 
   private async accept(change: Change, added: Layer[], signal: AbortSignal): Promise<void> {
-    const { table } = change;
+    const { table, cachedIdsUpTo } = change;
+    if (cachedIdsUpTo > 0n && !this.ownTables.has(table))
+      await skipCachedIds(this.services, table, cachedIdsUpTo, signal);
     const before = this.writes.get(table.id);
     const others = new Map([...this.writes].filter(([id]) => id !== table.id));
     const layers = await compacted([...(before?.layers ?? []), ...added], this.services.spool, signal);
     retainAll(layersOf(others));
     const bytes = (before?.bytes ?? 0) + change.bytes;
-    const cachedIdsUpTo = larger(before?.cachedIdsUpTo ?? 0n, change.cachedIdsUpTo);
+    const idsReservedAt = earliest([before?.idsReservedAt, change.idsReservedAt]);
     await this.become(
       others.set(table.id, {
         table,
         layers,
         bytes,
-        cachedIdsUpTo,
+        idsReservedAt,
         altersRows: before?.altersRows || change.altersRows,
       }),
     );

@@ -5,7 +5,7 @@ import { TiflightError } from '../../model/errors.js';
 import { physicalIds, type Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { fullName } from '../eligibility.js';
-import { larger } from '../rows/id-counter.js';
+import { earliest, larger } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
 import type { Change, OnDuplicate } from '../transaction/change.js';
 import type { Commit } from '../transaction/commit.js';
@@ -104,6 +104,7 @@ async function append(
   change.rowCount += facts.rows;
   change.bytes += facts.bytes;
   change.cachedIdsUpTo = larger(change.cachedIdsUpTo, BigInt(facts.cachedIdsUpTo));
+  change.idsReservedAt = earliest([change.idsReservedAt, facts.idsReservedAt]);
 }
 
 /** Every key goes, so no row has to be decoded. Global indexes lie under the table's own id. */

@@ -24,6 +24,7 @@ export interface UploadFacts {
   bytes: number;
   packedBytes: Record<Part, number>;
   cachedIdsUpTo: string;
+  idsReservedAt: number | undefined;
 }
 
 /** This process, another, or all gateways together. */
@@ -81,6 +82,7 @@ export class UploadStore implements UploadSource {
       bytes,
       packedBytes: { entries: sizeOf('entries'), claims: sizeOf('claims') },
       cachedIdsUpTo: String(cachedIdsUpTo),
+      idsReservedAt: change.idsReservedAt,
     };
   }
 
