@@ -135,8 +135,8 @@ test.each(['bin', 'general', 'raw', 'latin'])(
     const variants = [
       { distinct: false, concat: { orderBy: [], separator: ',', maxBytes: 10_000 } },
       { distinct: true, concat: { orderBy, separator: "'é", maxBytes: 10_000 } },
-      { distinct: false, concat: { orderBy, separator: '', maxBytes: 41 } },
-      { distinct: true, concat: { orderBy: [], separator: '---', maxBytes: 30 } },
+      { distinct: false, concat: { orderBy, separator: '', maxBytes: 41, mayCut: true } },
+      { distinct: true, concat: { orderBy: [], separator: '---', maxBytes: 30, mayCut: true } },
     ];
     const reference = (values, distinctValues) =>
       variants.map(({ distinct, concat }) => {

@@ -32,7 +32,19 @@ export function groupConcatSql(
   const isWithin = `${end} - ${length} <= ${maxBytes + 2 * separator.length}`;
   const joined = `string_agg(hex(${piece}), '${toHex(separator)}' ORDER BY ${end}) FILTER (WHERE ${isWithin})`;
   const bytes = `unhex(left(${joined}, ${2 * maxBytes}))`;
-  return translation.storageOf(type) === 'BLOB' ? bytes : `decode(${bytes})`;
+  const value = translation.storageOf(type) === 'BLOB' ? bytes : `decode(${bytes})`;
+  if (concat.mayCut && concat.maxBytes <= MAX_BYTES) return value;
+  const fail = translation.fail(type, () => wouldBeCut(maxBytes));
+  return `CASE WHEN max(${end}) > ${maxBytes + separator.length} THEN ${fail} ELSE ${value} END`;
+}
+
+function wouldBeCut(maxBytes: number): TiflightError {
+  const remedy =
+    maxBytes < MAX_BYTES
+      ? `SET group_concat_max_len on this connection: higher for the whole value, or to ${maxBytes} to accept the cut`
+      : 'Make the groups smaller';
+  const problem = `Some rows would be cut by GROUP_CONCAT(), whose result is longer than ${maxBytes} bytes`;
+  return new TiflightError('invalid', `${problem}. ${remedy}`, { mysqlCode: 1260 });
 }
 
 const windowOf = (partition: string[], order: string[]): string =>

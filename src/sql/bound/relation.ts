@@ -135,7 +135,8 @@ export interface Aggregate {
   args: Expr[];
   type: ColumnType;
   distinct: boolean;
-  concat?: { orderBy: SortKey[]; separator: string; maxBytes: number };
+  /** A result of more than `maxBytes` is an error, unless it may be cut. */
+  concat?: { orderBy: SortKey[]; separator: string; maxBytes: number; mayCut?: boolean };
 }
 
 /** The column that stands for `_tidb_rowid` has this id. */
