@@ -52,6 +52,10 @@ export const MAX_PRECISION = 65;
 export const MAX_SCALE = 30;
 /** What Arrow's 128-bit decimal holds. */
 export const DECIMAL128_DIGITS = 38;
+/** What SUM adds to a precision, as room for any number of rows. */
+export const SUM_DIGITS = 22;
+/** What a real table's sum is taken to need: that of 10^8 rows, each with the greatest value of its type. */
+export const SUM_ROOM_DIGITS = 8;
 /** The most digits of a second. */
 export const MAX_FSP = 6;
 export const MAX_FLOAT = 3.4028234663852886e38;

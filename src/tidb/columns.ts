@@ -2,9 +2,12 @@ import type { FieldPacket } from 'mysql2';
 import {
   type ColumnType,
   columnType,
+  DECIMAL128_DIGITS,
   familyOf,
   MAX_PRECISION,
   MAX_SCALE,
+  SUM_DIGITS,
+  SUM_ROOM_DIGITS,
   TypeCode,
   TypeFlag,
 } from '../model/column-type.js';
@@ -21,22 +24,33 @@ const ENUM_FLAG = 256;
 const SET_FLAG = 2048;
 const LONGEST_BLOB = 2 ** 32 - 1;
 const MAX_ARROW_PRECISION = 76;
+/** The widest sum that the direct routes send as a 128-bit decimal. The protocol does not tell a sum from the rest. */
+const WIDEST_ORDINARY_SUM = DECIMAL128_DIGITS - SUM_ROOM_DIGITS + SUM_DIGITS;
 const TEXT = { charset: 'utf8mb4', collation: 'utf8mb4_bin' };
 
 export function resultColumnOf(field: FieldPacket): TidbColumn {
   const { name, orgName, schema: database, orgTable: table } = field;
-  return {
-    name,
-    type: typeOf(field),
-    origin: database && table ? { database, table } : undefined,
-    storedName: orgName,
-  };
+  const origin = database && table ? { database, table } : undefined;
+  const type = typeOf(field);
+  return { name, type: origin ? type : narrowed(type), origin, storedName: orgName };
 }
 
-/** TiDB declares no scale above 30, but an average can have more. Only its values tell. */
+function narrowed(type: ColumnType): ColumnType {
+  const isOrdinary = familyOf(type) === 'decimal' && type.length <= WIDEST_ORDINARY_SUM && type.scale < MAX_SCALE;
+  return isOrdinary ? { ...type, length: Math.min(type.length, DECIMAL128_DIGITS) } : type;
+}
+
+/** A computed decimal's values may show that it needs more digits than it was given, on either side of the point. */
 export function withShownScale(column: TidbColumn, cells: () => (Buffer | null)[]): TidbColumn {
-  const { type } = column;
-  if (familyOf(type) !== 'decimal' || type.scale !== MAX_SCALE) return column;
+  const { type, origin } = column;
+  if (familyOf(type) !== 'decimal') return column;
+  if (type.scale !== MAX_SCALE) {
+    const isTooLong = (cell: Buffer | null) =>
+      (cell?.toString().match(/\d+/)?.[0].length ?? 0) + type.scale > type.length;
+    const overflows = !origin && type.length === DECIMAL128_DIGITS && cells().some(isTooLong);
+    return overflows ? { ...column, type: { ...type, length: MAX_PRECISION } } : column;
+  }
+  // TiDB declares no scale above 30, but an average can have more.
   const scale = cells().reduce((most, cell) => Math.max(most, cell?.toString().split('.')[1]?.length ?? 0), MAX_SCALE);
   return {
     ...column,

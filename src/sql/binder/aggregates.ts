@@ -1,4 +1,11 @@
-import { type ColumnType, carriedScale, familyOf, isBinaryString, TypeFlag } from '../../model/column-type.js';
+import {
+  type ColumnType,
+  carriedScale,
+  familyOf,
+  isBinaryString,
+  SUM_DIGITS,
+  TypeFlag,
+} from '../../model/column-type.js';
 import type * as ast from '../ast/expression.js';
 import { type Expr, nullable } from '../bound/expr.js';
 import type { AggregateName, SortKey } from '../bound/relation.js';
@@ -10,7 +17,6 @@ import {
   integerType,
   isTemporal,
   notNullIf,
-  SUM_DIGITS,
   stringType,
 } from '../functions/conversions/types.js';
 import type { Binding } from '../functions/definition.js';
@@ -133,6 +139,12 @@ function bindGroupConcat(
     args: [text],
     type: stringType(CONCATENATION_LENGTH),
     distinct: node.distinct,
-    concat: { orderBy, separator: node.separator ?? ',', maxBytes: binding.groupConcatMaxBytes },
+    concat: {
+      orderBy,
+      separator: node.separator ?? ',',
+      maxBytes: binding.groupConcatMaxBytes,
+      // In a statement that writes, TiDB's own warning is an error.
+      mayCut: binding.mayCutGroupConcat === true && !binding.isStrict,
+    },
   });
 }

@@ -1,4 +1,5 @@
 import type { NestedQuery, Query, Select, SetOperation } from '../ast/query.js';
+import { sentTypes } from '../bound/decimal-room.js';
 import type { Expr } from '../bound/expr.js';
 import type { BoundQuery, Relation, SortKey, TableLeaf } from '../bound/relation.js';
 import type { Binding } from '../functions/definition.js';
@@ -26,7 +27,13 @@ interface Selection {
 export function bindQuery(query: Query, inputs: StatementInputs): BoundQuery {
   const environment = newEnvironment(inputs);
   const { relation, columns } = bindRows(query, environment);
-  const outputs = columns.map(({ name, origin, ref: { id, type } }) => ({ id, name, type, origin }));
+  const sentType = sentTypes(relation);
+  const outputs = columns.map(({ name, origin, ref: { id, type } }) => ({
+    id,
+    name,
+    type: sentType(id, type),
+    origin,
+  }));
   return { relation, outputs, objects: environment.objects };
 }
 

@@ -13,6 +13,8 @@ interface Typed {
   type: ColumnType;
   /** How firmly a string keeps its collation, as in MySQL: 0 is COLLATE, 2 a column, 4 a literal. For binding only. */
   coercibility?: number;
+  /** A CAST has asked for this wide decimal type, so the result is not sent in a narrower one. For binding only. */
+  hasWrittenType?: boolean;
 }
 
 /** The id is unique within a statement. */

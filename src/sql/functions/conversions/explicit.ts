@@ -1,6 +1,7 @@
 import {
   type ColumnType,
   columnType,
+  DECIMAL128_DIGITS,
   familyOf,
   isBinaryString,
   MAX_FSP,
@@ -41,7 +42,10 @@ export function bindCast(expr: Expr, target: CastType, binding: Binding): Expr {
   ) {
     throw unsupported('a cast of TIME to a DATETIME with fewer digits after the point');
   }
-  if (target.name === 'decimal') return castTo(expr, type, binding, 'WRITTEN');
+  if (target.name === 'decimal') {
+    const cast = castTo(expr, type, binding, 'WRITTEN');
+    return type.length > DECIMAL128_DIGITS ? { ...cast, hasWrittenType: true } : cast;
+  }
   if (familyOf(type) !== 'string') return castTo(expr, type, binding);
   const isBit = familyOf(expr.type) === 'bit';
   const decodes = (isBit || isBinaryString(expr.type)) && !isBinaryString(type);

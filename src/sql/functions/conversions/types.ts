@@ -15,9 +15,6 @@ import type { Decimal } from '../../../model/value.js';
 
 // The types that functions give. Each may be NULL until `notNullIf` says otherwise.
 
-/** What SUM adds to a precision, as room for any number of rows. */
-export const SUM_DIGITS = 22;
-
 const withFraction = (length: number, fsp: number) => ({ length: fsp > 0 ? length + 1 + fsp : length, scale: fsp });
 
 export const integerType = (unsigned = false, length = 20): ColumnType =>

@@ -1,20 +1,12 @@
 import { formatDecimal, powerOfTen, rescale } from '../../../codec/decimal.js';
-import { carriedScale, familyOf, MAX_PRECISION } from '../../../model/column-type.js';
+import { carriedScale, familyOf, MAX_PRECISION, SUM_DIGITS } from '../../../model/column-type.js';
 import type { Decimal } from '../../../model/value.js';
 import type { Call, Expr } from '../../bound/expr.js';
 import { asDecimal, asInteger } from '../conversions/convert.js';
 import { roundedRight } from '../conversions/decimal-sql.js';
 import { MAX_SIGNED } from '../conversions/limits.js';
 import { exactDecimal } from '../conversions/to-number.js';
-import {
-  decimalType,
-  doubleType,
-  integerType,
-  isFloating,
-  isIntegral,
-  isNeverNegative,
-  SUM_DIGITS,
-} from '../conversions/types.js';
+import { decimalType, doubleType, integerType, isFloating, isIntegral, isNeverNegative } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';
 import { strict } from '../strict.js';
 import { checkedDouble, isPlainDecimal } from './arithmetic.js';
