@@ -1,6 +1,7 @@
 import { DataType, type Decimal, type Field, type FixedSizeList, Precision, type Schema } from 'apache-arrow';
 import { isArrowBytes, isArrowText } from '../../codec/arrow-in/byte-values.js';
 import { isDocument } from '../../codec/arrow-in/kernels/json.js';
+import { isJsonText } from '../../codec/arrow-in/lost-digits.js';
 import { valueTypeOf } from '../../codec/arrow-in/values.js';
 import { MAX_DIMENSIONS } from '../../codec/cast/vector.js';
 import { MAX_PRECISION, MAX_SCALE } from '../../model/column-type.js';
@@ -61,8 +62,9 @@ function keyType(field: Field, stringBytes: number): string {
   });
 }
 
-function fieldType({ name, type, metadata }: Field): string {
-  const sqlType = metadata.get('ARROW:extension:name') === 'arrow.json' ? 'JSON' : sqlTypeOf(valueTypeOf(type));
+function fieldType(field: Field): string {
+  const { name, type } = field;
+  const sqlType = isJsonText(field) ? 'JSON' : sqlTypeOf(valueTypeOf(type));
   if (sqlType) return sqlType;
   throw new TiflightError(
     'unsupported',

@@ -12,7 +12,7 @@ import type { IngestRequest } from './request.js';
 export function refuseLostDigits(table: Table, request: IngestRequest, batch: RecordBatch, firstRow: number): void {
   if (request.ifMissing !== 'create' && !request.chunk?.mayCreate) return;
   for (const [field, column] of matchColumns(table, request.schema).entries()) {
-    const check = lostDigitsCheck(batch.data.children[field], column.type);
+    const check = lostDigitsCheck(request.schema.fields[field], batch.data.children[field], column.type);
     let row = 0;
     try {
       for (; check && row < batch.numRows; row++) check(row);

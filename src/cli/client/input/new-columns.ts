@@ -1,4 +1,5 @@
 import { type DataType, DateDay, Decimal, Float64, Int64, TimestampMicrosecond, Utf8 } from 'apache-arrow';
+import { fitsDouble } from '../../../codec/arrow-in/lost-digits.js';
 import { MAX_PRECISION, MAX_SCALE } from '../../../model/column-type.js';
 import { foldName } from '../../../model/names.js';
 import type { IngestFlags } from '../arguments.js';
@@ -12,7 +13,6 @@ import { isDate } from './typed-data.js';
 
 /** Not `007`, `+49` or `12E3`, which are likelier codes. */
 const NUMBER = /^(?!-0(?:\.0*)?$)-?(0|[1-9]\d*)(?:\.(\d+))?((?<=\.\d+)[eE]\d\d?|[eE][+-]\d{1,3})?$/;
-const MOST_DOUBLE_DIGITS = 17;
 
 /** With a year of four digits, since `1.2.10` may be a version. */
 function isSpeltDate(text: string): boolean {
@@ -24,7 +24,7 @@ class Survey {
   private readonly shapes = new Set<'number' | 'date' | 'text'>();
   private digits = 0;
   private scale = 0;
-  private precision = 0;
+  private exceedsDouble = false;
   private hasClock = false;
   private hasExponent = false;
   private exceedsInteger = false;
@@ -60,7 +60,7 @@ class Survey {
     if (whole) {
       this.digits = Math.max(this.digits, whole.length);
       this.scale = Math.max(this.scale, fraction.length);
-      this.precision = Math.max(this.precision, (whole + fraction).replace(/^0+|0+$/g, '').length);
+      this.exceedsDouble ||= !fitsDouble(text);
       this.hasExponent ||= exponent !== undefined;
       this.exceedsInteger ||= fraction !== '' || (whole.length > 18 && BigInt(whole) >= 2n ** 63n);
     }
@@ -86,7 +86,7 @@ class Survey {
     const { shape, digits, scale } = this;
     if (shape === 'text') return new Utf8();
     if (shape === 'date') return this.hasClock ? new TimestampMicrosecond() : new DateDay();
-    if (this.hasExponent) return this.precision > MOST_DOUBLE_DIGITS ? new Utf8() : new Float64();
+    if (this.hasExponent) return this.exceedsDouble ? new Utf8() : new Float64();
     if (!this.exceedsInteger) return new Int64();
     if (digits + scale > MAX_PRECISION || scale > MAX_SCALE) return new Utf8();
     // With room for the larger values of later loads.
