@@ -9,6 +9,7 @@ import { asBuffer } from '../codec/bytes.js';
 import { fromLong } from '../codec/long.js';
 import { pack, SERVICE_PATH } from '../flight/messages.js';
 import { onAbort } from '../kv/abort.js';
+import { VERSION } from '../settings/version.js';
 import { dialing } from '../tls/grpc.js';
 import type { Material } from '../tls/material.js';
 
@@ -65,6 +66,8 @@ export class FlightClient {
     this.client = new Client(
       address,
       ...dialing(address, tls, {
+        // By this the server knows that every endpoint will be read.
+        'grpc.primary_user_agent': `tiflight/${VERSION}`,
         'grpc.use_local_subchannel_pool': 1,
         'grpc.enable_http_proxy': 0,
         'grpc.max_receive_message_length': -1,

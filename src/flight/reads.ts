@@ -8,11 +8,12 @@ import { endpointRanges } from '../query/endpoints.js';
 import { askerOf } from './asker.js';
 import type { Call } from './calls.js';
 import { commandToRead } from './descriptors.js';
+import { isPlainDescriptor, takesManyEndpoints } from './endpoint-limit.js';
 import type { Gateway } from './gateway.js';
 import { type Placement, place } from './locations.js';
 import { decode } from './messages.js';
 import { answerTo, isMetadata, metadataFrames } from './metadata/index.js';
-import { resultFormat } from './result-format.js';
+import { resultFormat, withTimeZone } from './result-format.js';
 import { expirationOf } from './results.js';
 import { scopeOf } from './scope.js';
 import { statementOf } from './statement-commands.js';
@@ -64,7 +65,7 @@ async function flightInfo(gateway: Gateway, request: Uint8Array, call: Call): Pr
   if (outcome.kind === 'done') return reply(new Schema([]), [], outcome.affectedRows);
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
   const result = outcome.kind === 'tidb' ? outcome.result : { ...outcome.plan, fallback: outcome.fallback };
-  const columns = format.columns(result.columns);
+  const columns = await withTimeZone(format.columns(result.columns), session, call);
   const subject = { ...result, columns, resultId, compression: format.compression };
   const issuer = gateway.tickets.issuer(subject, call, outcome.kind === 'rows' ? outcome.needs : []);
   if (outcome.kind === 'tidb') {
@@ -72,7 +73,8 @@ async function flightInfo(gateway: Gateway, request: Uint8Array, call: Call): Pr
     return reply(arrowSchema(columns), [issuer.issue([])], UNKNOWN);
   }
   const fitting = Math.max(1, Math.floor(MAX_TICKETS_BYTES / (issuer.bytes + ENDPOINT_OVERHEAD_BYTES)));
-  const endpoints = endpointRanges(outcome.regions ?? [[]], Math.min(outcome.maxEndpoints, fitting));
+  const wanted = takesManyEndpoints(session, call, isPlainDescriptor(flightDescriptor)) ? outcome.maxEndpoints : 1;
+  const endpoints = endpointRanges(outcome.regions ?? [[]], Math.min(wanted, fitting));
   // A read of the transaction's own writes lives in this process, and ends with the transaction.
   const isPortable = !session.transactions.hasDirectWrites;
   const placement = isPortable ? await place(gateway, endpoints, call.signal) : undefined;

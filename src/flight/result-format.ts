@@ -1,4 +1,5 @@
 import type { Compression } from '../codec/arrow-out/compression.js';
+import { familyOf } from '../model/column-type.js';
 import type { ResultColumn } from '../model/result-column.js';
 import type { Session } from '../session/session.js';
 import type { Call } from './calls.js';
@@ -8,6 +9,7 @@ import { userAgentOf } from './user-agent.js';
 /** How one call's result is sent. A ticket carries it, so that its stream matches the schema that was announced. */
 export interface ResultFormat {
   compression: Compression;
+  isJdbc: boolean;
   columns(columns: readonly ResultColumn[]): ResultColumn[];
 }
 
@@ -20,12 +22,22 @@ export function resultFormat(session: Session, call: Call, { isUnprepared = fals
   answered.add(session);
   const options = {
     ...((typeMapping === 'portable' || (typeMapping === 'auto' && isJdbc)) && { isPortable: true }),
-    ...(zeroDates === 'error' && { refusesZeroDates: true }),
+    ...(isJdbc && { isForJdbc: true }),
+    ...(zeroDates !== 'error' && { zeroDates }),
   };
   return {
     compression: isJdbc ? 'none' : compression,
+    isJdbc,
     columns: (columns) => columns.map((column) => ({ ...column, ...options })),
   };
+}
+
+/** For columns whose rows are about to be sent: a TIMESTAMP as text is on the connection's clock, as TiDB's is. */
+export async function withTimeZone(columns: ResultColumn[], session: Session, call: Call): Promise<ResultColumn[]> {
+  const isPrinted = ({ type, zeroDates }: ResultColumn) => zeroDates === 'text' && familyOf(type) === 'timestamp';
+  if (!columns.some(isPrinted)) return columns;
+  const zoneName = String((await session.variableValues(scopeOf(session, call))).time_zone);
+  return columns.map((column) => (isPrinted(column) ? { ...column, zoneName } : column));
 }
 
 /**

@@ -28,7 +28,11 @@ const engines: Setting<string[]> = {
 /** The part of the table that a connection can SET for itself, as `tiflight_…`. */
 export const QUERY_SETTINGS = {
   route: choice(['auto', 'direct', 'tidb'], 'Whether statements go to TiDB when they must, never or always'),
-  maxEndpoints: count(128, 1e9, 'Above this many regions, neighbours share an endpoint'),
+  maxEndpoints: count(
+    128,
+    1e9,
+    'Above this many regions, neighbours share an endpoint. An unknown client gets one, unless it sets this',
+  ),
   allowPushdown: flag('Use key ranges and partition pruning, and send filters, aggregates and limits to TiKV'),
   allowAggPushdown: tispark('plan.allow_agg_pushdown', flag('Send aggregates to TiKV')),
   allowIndexRead: tispark('plan.allow_index_read', flag('Read through indexes')),
@@ -75,7 +79,10 @@ export const QUERY_SETTINGS = {
   ),
   showRowid: tispark('show_rowid', flag('SELECT * includes _tidb_rowid, where the table has one', false)),
   typeMapping: choice(['auto', 'native', 'portable'], 'The Arrow types of results; auto is portable for JDBC'),
-  zeroDates: choice(['null', 'error'], 'What becomes of a date that Arrow cannot hold, such as 0000-00-00'),
+  zeroDates: choice(
+    ['error', 'null', 'text'],
+    'What becomes of a date that Arrow cannot hold, such as 0000-00-00; text sends all dates as text',
+  ),
   compression: choice(['none', 'lz4', 'zstd'], 'How results are compressed, except for JDBC'),
   onDuplicate: choice(['fail', 'replace', 'ignore', 'merge'], 'What an ingest does with a row whose key is taken'),
   primaryKey: names('The primary key of a table that an ingest creates'),

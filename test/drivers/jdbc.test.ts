@@ -24,6 +24,26 @@ describe.runIf(hasJdbc())('the JDBC driver', () => {
     expect(await linesOf('', sql)).toEqual([COMMON_TYPES.names.join('\t'), ...COMMON_TYPES.lines]);
   });
 
+  // The driver moves a java.sql.Timestamp back by the JVM's offset, whatever the Arrow type. docs/clients.md has the table.
+  test.each([
+    ['Asia/Kolkata', '2024-06-01 06:30:00.250001'],
+    ['America/Los_Angeles', '2024-06-01 19:00:00.250001'],
+  ])('in a JVM in %s, has right times in java.time and in text, and no transactions', async (zone, moved) => {
+    const url = `jdbc:arrow-flight-sql://${served.address}/?useEncryption=false`;
+    const lines = await runJava(JDBC_JAR, join(import.meta.dirname, 'TimeZones.java'), url, served.database, zone);
+    const noon = '2024-06-01T12:00:00.250001';
+    const digits = noon.replace('T', ' ');
+    const shared = `TIMESTAMP|${digits}|${noon}`;
+    expect(Object.fromEntries(lines.map((line) => line.split('\t')))).toEqual({
+      wall: `${shared}|error|error|error|${digits}|${moved}|${moved}`,
+      instant: `${shared}|${noon}Z|${noon}Z|${noon}Z[GMT]|${digits}|${moved}|${moved}`,
+      day: '2024-06-01|2024-06-01|2024-06-01',
+      'as text': '2024-06-01 12:00:00.25|2024-06-01 12:00:00.25',
+      parameters: '2024-06-01 12:00:00.250000|2024-06-01|true',
+      transactions: 'false|false|0|false|false',
+    });
+  });
+
   test('has transactions as text, and runs each statement and batch once', async () => {
     const statements = [
       `USE ${served.database}`,

@@ -91,7 +91,7 @@ def arrived_values(column, array, zone):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
 def test_query(client, database, case):
     zone = case.get("time_zone", "+00:00")
-    client.query(f"SET time_zone = '{zone}'")
+    client.query(f"SET time_zone = '{zone}', tiflight_zero_dates = 'null', group_concat_max_len = 1024")
     try:
         result = client.query(case["sql"].replace("fixture.", f"{database}."))
     except (dbapi.Error, pa.ArrowException, OSError) as error:

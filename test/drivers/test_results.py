@@ -49,16 +49,24 @@ def test_portable_types(client, table):
     assert client.connection.adbc_get_table_schema(table).types == result.schema.types[:-1]
 
 
-def test_zero_dates_are_null_or_an_error(client, table):
+def test_zero_dates_are_an_error_null_or_text(client, table):
     client.query("SET sql_mode = ''")
     client.query(f"CREATE TABLE {table} (id INT PRIMARY KEY, d DATE, t DATETIME)")
     client.query(f"INSERT INTO {table} VALUES (1, NULL, '2024-01-01'), (2, '2024-00-10', '0000-00-00')")
-    assert client.column(f"SELECT d FROM {table}") == [None, None]
-    client.query("SET tiflight_zero_dates = 'error'")
     assert client.query(f"SELECT * FROM {table} WHERE id = 1").num_rows == 1
     for name, ending in (("d", ""), ("t", "ORDER BY t")):
         with pytest.raises((dbapi.Error, pa.ArrowException, OSError), match=f"1292: Column '{name}' holds a zero"):
             client.query(f"SELECT {name} FROM {table} {ending}")
+    client.query("SET tiflight_zero_dates = 'null'")
+    assert client.column(f"SELECT d FROM {table}") == [None, None]
+    client.query("SET tiflight_zero_dates = 'text'")
+    assert client.column(f"SELECT d FROM {table}") == [None, "2024-00-10"]
+    types = [pa.int32(), pa.string(), pa.string()]
+    assert client.connection.adbc_get_table_schema(table).types == types
+    with client.connection.cursor() as cursor:
+        assert cursor.adbc_execute_schema(f"SELECT * FROM {table}").types == types
+        cursor.execute(f"SELECT id FROM {table} WHERE t = ?", ["2024-01-01 00:00:00"])
+        assert cursor.fetchall() == [(1,)]
 
 
 @pytest.mark.parametrize("codec", ["lz4", "zstd"])
@@ -80,6 +88,7 @@ def test_names_in_double_quotes(client, database):
     client.query(f'CREATE TABLE {name} ("a" INTEGER, "order" TEXT)')
     client.query(f"""INSERT INTO {name} ("a", "order") VALUES (1, 'x'), (2, '"y"')""")
     assert client.column(f'SELECT "order" FROM "{database}".{name} WHERE "a" > 1') == ['"y"']
-    assert client.column('SELECT "order" FROM `a "b" ``c``; d` WHERE a > 1') == ["order"]
+    with pytest.raises(dbapi.Error, match="`order` for the column or 'order' for the string"):
+        client.query('SELECT "order" FROM `a "b" ``c``; d` WHERE a > 1')
     client.query(f"DROP TABLE {name}")
     assert 'a "b" `c`; d' not in client.column("SHOW TABLES")

@@ -23,6 +23,9 @@ describe.runIf(hasPython())('Python clients', () => {
   test('pandas, Polars, DuckDB and pyarrow.flight work with default settings', ({ signal }) =>
     expectPytestPasses(inRoot('test', 'drivers', 'test_data_frames.py'), served, signal));
 
+  test('Polars, DuckDB and flightsql-dbapi get whole results that they can read', ({ signal }) =>
+    expectPytestPasses(inRoot('test', 'drivers', 'test_other_readers.py'), served, signal));
+
   test('meet none of the known mistakes of Flight SQL servers', async ({ signal }) => {
     const other = await startServe(['--embedded']);
     onTestFinished(other.stop);

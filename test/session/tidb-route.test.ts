@@ -51,7 +51,7 @@ describe.skipIf(!hasMariadb())('the tidb route against a MySQL-protocol server',
       b BIT(12), e ENUM('x','y'), y VARBINARY(2))`);
     await rows(`INSERT INTO kinds VALUES (18446744073709551615, 16777215, -0.0000000001, '1970-01-02 00:00:00.000001',
       '0000-00-00', '-838:59:58.000001', 2049, 'y', x'ff00')`);
-    await connect("SET tiflight_route = 'tidb'", "SET time_zone = '+08:00'");
+    await connect("SET tiflight_route = 'tidb', tiflight_zero_dates = 'null'", "SET time_zone = '+08:00'");
     const [batch] = await readBatches(client, (await client.execute('SELECT * FROM kinds')).tickets);
     const raw = (name) => batch.getChild(name).data[0].values[0];
     const value = (name) => batch.getChild(name).get(0);

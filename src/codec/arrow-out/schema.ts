@@ -4,10 +4,14 @@ import { type ColumnType, familyOf, hasFlag, isNotNull, TypeFlag, typeName } fro
 import { CATALOG_NAME } from '../../model/names.js';
 import type { ResultColumn } from '../../model/result-column.js';
 import { ByteWriter } from '../byte-writer.js';
-import { kernelFor } from './kernels/index.js';
+import { isDateColumn, kernelFor } from './kernels/index.js';
 
 const FRACTIONAL_FAMILIES = new Set(['decimal', 'datetime', 'timestamp', 'time']);
 const KEY_PREFIX = 'ARROW:FLIGHT:SQL:';
+/** Of a date column whose zero dates are not an error: `null` or `text`. */
+const ZERO_DATES_KEY = 'TIFLIGHT:ZERO_DATES';
+/** Of a result's TIMESTAMP column that is sent as text. */
+export const TIME_ZONE_KEY = 'TIFLIGHT:TIME_ZONE';
 
 // Encoding a schema costs a good part of a point query, which sends the same one two or three times.
 const schemas = new LRUCache<string, Schema>({ maxSize: 1 << 20, sizeCalculation: (_schema, key) => key.length });
@@ -37,6 +41,8 @@ function fieldOf(column: ResultColumn): Field {
   for (const [key, fact] of Object.entries(facts)) {
     if (fact !== undefined) metadata.set(KEY_PREFIX + key, String(fact));
   }
+  if (column.zeroDates && isDateColumn(column)) metadata.set(ZERO_DATES_KEY, column.zeroDates);
+  if (column.zoneName && familyOf(type) === 'timestamp') metadata.set(TIME_ZONE_KEY, column.zoneName);
   return new Field(column.name, arrowType, addsNulls || !isNotNull(type), metadata);
 }
 

@@ -25,7 +25,7 @@ function functionsIn(group: string): string[] {
 }
 
 /** By SqlInfo id. An id that Flight SQL does not define would make JDBC refuse them all. */
-export const serverFacts = (isReadOnly: boolean): [number, Fact][] => [
+export const serverFacts = (isReadOnly: boolean, isJdbc: boolean): [number, Fact][] => [
   [0, 'tiflight'], // the server's name
   [1, VERSION],
   [2, '21'], // Arrow's version
@@ -98,9 +98,10 @@ export const serverFacts = (isReadOnly: boolean): [number, Fact][] => [
   [559, NAME_LENGTH], // of a table
   [560, NO_LIMIT], // tables in a query
   [561, 32n], // a user's name
-  [562, 2n], // READ COMMITTED: until its first write, each of a transaction's statements takes a new snapshot
-  [563, false], // transactions, as JDBC asks: its driver never begins one
-  [564, bits(2, 3)], // READ COMMITTED and REPEATABLE READ
+  // The JDBC driver never begins a transaction, and its commit() and rollback() send nothing.
+  [562, isJdbc ? 0n : 3n], // the default isolation: none, or REPEATABLE READ
+  [563, false], // transactions, as JDBC asks; other clients ask for 8
+  [564, isJdbc ? bits(0) : bits(2, 3)], // none, or READ COMMITTED and REPEATABLE READ
   [565, true], // DDL commits
   [566, false], // DDL in a transaction is ignored
   [567, bits(1)], // results are forward only

@@ -45,7 +45,10 @@ const childOf = (fact: Fact): number =>
 export function sqlInfo(body: Uint8Array): Answer {
   const ids = decode(flightsql.CommandGetSqlInfo, body).info;
   const isWanted = ([id]: [number, Fact]) => ids.length === 0 || ids.includes(id);
-  return { schema: SQL_INFO_SCHEMA, batches: ({ isReadOnly }) => [batchOf(serverFacts(isReadOnly).filter(isWanted))] };
+  return {
+    schema: SQL_INFO_SCHEMA,
+    batches: ({ isReadOnly, format }) => [batchOf(serverFacts(isReadOnly, format.isJdbc).filter(isWanted))],
+  };
 }
 
 function batchOf(rows: [number, Fact][]): RecordBatch {

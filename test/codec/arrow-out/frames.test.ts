@@ -20,7 +20,7 @@ function framesOf(types, chunks, storedTypes = types, details = {}) {
     for (const row of rows) for (const [at, type] of storedTypes.entries()) writeValueDatum(out, type, row[at]);
     return out.finish();
   });
-  const columns = types.map((type, at) => ({ name: `c${at}`, type, ...details }));
+  const columns = types.map((type, at) => ({ name: `c${at}`, type, zeroDates: 'null', ...details }));
   const frames = Array.from(new PageConverter(columns).frames({ encoding: 'datum', chunks: encoded }), (frame) =>
     frame.slice(),
   );

@@ -64,7 +64,7 @@ describe("TiKV's recorded pages become TiDB's recorded answers", () => {
   });
 
   it.each(statements)('$id', ({ pages, answer }) => {
-    const columns = resultColumns(pages[0].dag_json, answer);
+    const columns = resultColumns(pages[0].dag_json, answer).map((column) => ({ ...column, zeroDates: 'null' }));
     const converter = new PageConverter(columns);
     const batches = pages.flatMap(({ response }) => {
       const { chunks, encodeType } = tipb.SelectResponse.decode(fromHex(response));

@@ -1,6 +1,7 @@
 import { familyOf, type TypeFamily } from '../../../model/column-type.js';
 import type { ResultColumn } from '../../../model/result-column.js';
 import type { Kernel } from '../kernel.js';
+import { dateTextKernel } from './date-text.js';
 import { decimalKernel } from './decimals.js';
 import { bitKernel, doubleKernel, floatKernel, integerKernel, nullKernel, yearKernel } from './numbers.js';
 import { portableKernel } from './portable.js';
@@ -27,11 +28,12 @@ const KERNELS: Readonly<Record<TypeFamily, (column: ResultColumn) => Kernel>> = 
   null: nullKernel,
 };
 
-const DATE_FAMILIES: readonly TypeFamily[] = ['date', 'datetime', 'timestamp'];
+export const isDateColumn = ({ type }: ResultColumn): boolean =>
+  ['date', 'datetime', 'timestamp'].includes(familyOf(type));
 
 export function kernelFor(column: ResultColumn): Kernel {
-  const family = familyOf(column.type);
-  const kernel = (column.isPortable && portableKernel(column)) || KERNELS[family](column);
-  if (!column.refusesZeroDates || !DATE_FAMILIES.includes(family)) return kernel;
+  if (isDateColumn(column) && column.zeroDates === 'text') return dateTextKernel(column);
+  const kernel = (column.isPortable && portableKernel(column)) || KERNELS[familyOf(column.type)](column);
+  if (!isDateColumn(column) || column.zeroDates === 'null') return kernel;
   return { ...kernel, prepare: (dates) => refuseZeroDates(dates, column.name) };
 }

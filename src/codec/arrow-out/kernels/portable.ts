@@ -20,9 +20,14 @@ import { timestampKernel } from './times.js';
 import { vectorKernel } from './vectors.js';
 
 const UINT64_DIGITS = 20;
+/**
+ * To Arrow an empty zone is none. To the JDBC driver it makes a plain TIMESTAMP that can also be read as an Instant: it
+ * refuses that without a zone, and refuses `getObject` with a named one. apache-arrow would leave out an unboxed ''.
+ */
+const EMPTY_ZONE: string = Object('');
 
 /** A type that JDBC and Spark read rightly, where the native one is not. */
-export function portableKernel({ name, type }: ResultColumn): Kernel | undefined {
+export function portableKernel({ name, type, isForJdbc }: ResultColumn): Kernel | undefined {
   switch (familyOf(type)) {
     case 'integer':
       return isUnsigned(type) ? unsignedKernel(type) : undefined;
@@ -32,7 +37,7 @@ export function portableKernel({ name, type }: ResultColumn): Kernel | undefined
     case 'decimal':
       return type.length > DECIMAL128_DIGITS ? textKernel(name, type, decimalText) : undefined;
     case 'timestamp':
-      return timestampKernel();
+      return timestampKernel(isForJdbc ? EMPTY_ZONE : undefined);
     case 'time':
       return textKernel(name, type, timeText);
     case 'vector':

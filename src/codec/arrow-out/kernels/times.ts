@@ -6,7 +6,7 @@ import { type ChunkColumn, isNullAt } from '../../chunk/chunk.js';
 import { fixedKernel, type Kernel, type Target } from '../kernel.js';
 
 // A date's cell is a u64: year at bit 50, month at 46, day at 41, hour at 36, minute at 30, second at 24 and
-// microseconds at 4. Arrow has no zero date and no 30 February, so those become NULL.
+// microseconds at 4. Arrow has no zero date and no 30 February, so those are refused first, or become NULL.
 
 const NOT_A_DATE = -0x4000_0000;
 
@@ -17,14 +17,15 @@ function daysOf(high: number): number {
   return isRealDate(year, month, day) ? daysFromCivil(year, month, day) : NOT_A_DATE;
 }
 
+const isRealDateAt = ({ view, dataAt }: ChunkColumn, row: number): boolean =>
+  daysOf(view.getInt32(dataAt + 8 * row + 4, true)) !== NOT_A_DATE;
+
 export function refuseZeroDates(column: ChunkColumn, name: string): ChunkColumn {
   for (let row = 0; row < column.rows; row++) {
-    if (isNullAt(column, row) || daysOf(column.view.getInt32(column.dataAt + 8 * row + 4, true)) !== NOT_A_DATE)
-      continue;
+    if (isNullAt(column, row) || isRealDateAt(column, row)) continue;
     const problem = `Column '${name}' holds a zero or impossible date, which Arrow cannot carry`;
-    throw new TiflightError('invalid', `${problem}. CAST it to CHAR, or SET tiflight_zero_dates = 'null'`, {
-      mysqlCode: 1292,
-    });
+    const remedy = "Set tiflight_zero_dates to 'text' to get all dates as text, or to 'null' to get such dates as NULL";
+    throw new TiflightError('invalid', `${problem}. ${remedy}`, { mysqlCode: 1292 });
   }
   return column;
 }
@@ -79,7 +80,7 @@ function writeDurations({ view, dataAt }: ChunkColumn, from: number, to: number,
 export const dateKernel = (): Kernel => ({ ...fixedKernel(new DateDay(), 4, writeDates), addsNulls: true });
 
 /** The chunk must have been asked for in UTC if `zone` is given. */
-export function timestampKernel(zone?: 'UTC'): Kernel {
+export function timestampKernel(zone?: string): Kernel {
   return { ...fixedKernel(new TimestampMicrosecond(zone), 8, writeTimestamps), addsNulls: true };
 }
 
