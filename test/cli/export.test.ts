@@ -82,12 +82,12 @@ it("keeps a query's order", async () => {
   );
 });
 
-it('guards formulas in CSV on request, and never a number', async () => {
+it('guards formulas in CSV unless told not to, and never a number', async () => {
   const query = `SELECT '=1+1' AS '@a', '-2' AS b, -2 AS c, ' +x,y' AS d, 'a"=' AS e, '' AS f, NULL AS g`;
-  await save(query, 'a.csv');
+  await save(query, 'a.csv', { 'guard-formulas': false });
   expect(textOf('a.csv')).toBe(`@a,b,c,d,e,f,g\n=1+1,-2,-2," +x,y","a""=","",\n`);
-  await save(query, 'b.csv', { 'guard-formulas': true });
-  expect(textOf('b.csv')).toBe(`'@a,b,c,d,e,f,g\n'=1+1,'-2,-2,"' +x,y","a""=","",\n`);
+  await save(query, 'b.csv');
+  expect(textOf('b.csv')).toBe(`"'@a",b,c,d,e,f,g\n"'=1+1",-2,-2,"' +x,y","a""=","",\n`);
 });
 
 it.each(['a.parquet', 'a.arrow', 'a.csv'])('leaves no %s if the last region fails', async (name) => {

@@ -18,7 +18,9 @@ const CONNECTION = {
   'tls-key': text("That certificate's key"),
 } as const;
 
-const GUARD = { 'guard-formulas': toggle("In CSV, put ' before text that a spreadsheet would run as a formula") };
+const GUARD = {
+  'guard-formulas': toggle("In CSV, put ' before text that a spreadsheet would run. On unless --no-guard-formulas"),
+};
 
 const SQL = {
   file: { ...text('Run this script'), alias: 'f' },
@@ -41,6 +43,7 @@ const INGEST = {
   ),
   'on-duplicate': oneOf(['fail', 'replace', 'ignore', 'merge'], 'What becomes of a row whose key is taken'),
   'primary-key': text('The key columns of a table that is created, separated by commas'),
+  'guard-formulas': toggle("Take off the ' that an export put before a formula. On unless --no-guard-formulas"),
   delimiter: text("CSV's separator, or tab. By default it is detected"),
   encoding: text('Of a text file that is neither UTF-8 nor UTF-16, such as windows-1252'),
   'date-order': oneOf(['dmy', 'mdy', 'ymd'], 'How to read 01/02/2024, where the file does not show it'),

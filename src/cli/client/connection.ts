@@ -68,6 +68,12 @@ export async function withConnection(flags: ConnectionFlags, work: Work): Promis
   }
 }
 
+/** Text can hold a zero date, so a command that writes text asks for it. The user's own `--set` comes later, and wins. */
+export const withDatesAsText = (flags: ConnectionFlags): ConnectionFlags => ({
+  ...flags,
+  set: ['tiflight_zero_dates=text', ...(flags.set ?? [])],
+});
+
 async function materialOf(flags: ConnectionFlags, isTls: boolean): Promise<Material | undefined> {
   const passwordName = 'TIFLIGHT_TLS_PASSWORD';
   const [ca, cert, key] = [flags['tls-ca'], flags['tls-cert'], flags['tls-key']].map((path) =>

@@ -2,7 +2,7 @@ import { RecordBatch, Schema } from 'apache-arrow';
 import { interleave } from '../../query/interleave.js';
 import { tokenizeUntilFault } from '../../sql/syntax/lexer.js';
 import type { ExportFlags, FileFormat } from './arguments.js';
-import { withConnection } from './connection.js';
+import { withConnection, withDatesAsText } from './connection.js';
 import { invalid } from './errors.js';
 import { distinctNames, extensionOf, formatOf, parseTableName } from './names.js';
 import { arrowChunks, parquetChunks } from './output/binary-formats.js';
@@ -16,7 +16,8 @@ const QUERY_OPENERS = ['SELECT', 'WITH', 'TABLE', 'VALUES', 'SHOW', 'DESC', 'DES
 export async function exportFile(flags: ExportFlags): Promise<void> {
   const { output, format = formatOf(output), force = false } = flags;
   const query = queryOf(flags.source);
-  await withConnection(flags, (connection, signal) =>
+  const isText = format === 'csv' || format === 'jsonl';
+  await withConnection(isText ? withDatesAsText(flags) : flags, (connection, signal) =>
     withProgress(async (progress) => {
       await writeWholeFile(output, force, async () => {
         const result = await connection.client.execute(query, signal);

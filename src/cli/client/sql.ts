@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { addAbortSignal, Readable } from 'node:stream';
 import type { SqlFlags } from './arguments.js';
-import { withConnection } from './connection.js';
+import { withConnection, withDatesAsText } from './connection.js';
 import { explain, invalid, isServiceError, unreadable } from './errors.js';
 import { decodeText, linesOf } from './input/decode.js';
 import { Runner } from './runner.js';
@@ -12,7 +12,7 @@ export function sql(flags: SqlFlags): Promise<void> {
   const { statement, file } = flags;
   // The write that failed reports it.
   process.stdout.on('error', () => {});
-  return withConnection(flags, async (connection, signal) => {
+  return withConnection(withDatesAsText(flags), async (connection, signal) => {
     const runner = new Runner(connection, flags);
     try {
       if (statement !== undefined) return await runScript(runner, linesOf(Readable.from([statement])), signal);

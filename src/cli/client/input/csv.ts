@@ -1,6 +1,8 @@
 import { pipeline } from 'node:stream';
 import { CsvError, type Options, parse } from 'csv-parse';
 import { parse as parseAll } from 'csv-parse/sync';
+import type { IngestFlags } from '../arguments.js';
+import { csvCell, withoutGuard } from '../csv-cells.js';
 import { invalid } from '../errors.js';
 import { countBreaks } from './decode.js';
 import type { ReadText, TextFile, TextRecord } from './source.js';
@@ -29,7 +31,8 @@ interface Layout {
 
 const isBlank = (cell: string): boolean => cell.trim() === '';
 
-export async function openCsv(path: string, read: ReadText, columns?: TargetColumn[], delimiter?: string) {
+export async function openCsv(path: string, read: ReadText, columns: TargetColumn[] | undefined, flags: IngestFlags) {
+  const { delimiter, 'guard-formulas': removesGuards = true } = flags;
   let sample = '';
   for await (const text of read()) {
     sample += text;
@@ -43,11 +46,15 @@ export async function openCsv(path: string, read: ReadText, columns?: TargetColu
     const names = columns.map(({ name }) => name).join(', ');
     throw invalid(`${path} has no header: none of its first lines names a column of the table (${names})`);
   }
+  // A file may have guards only if it begins exactly as an export does.
+  const unguarded = layout.header.map(withoutGuard);
+  const exported = `${unguarded.map((name) => csvCell(name, true)).join(layout.delimiter)}\n`;
+  const isGuarded = removesGuards && [',', '\t'].includes(layout.delimiter) && sample.startsWith(exported);
   const file: TextFile = {
     path,
-    names: layout.header.filter((name) => !isBlank(name)).map((name) => name.trim()),
+    names: (isGuarded ? unguarded : layout.header).filter((name) => !isBlank(name)).map((name) => name.trim()),
     delimiter: layout.delimiter,
-    records: (advance) => recordsOf(path, read(advance), layout),
+    records: (advance) => recordsOf(path, read(advance), layout, isGuarded),
   };
   return file;
 }
@@ -63,7 +70,10 @@ function layoutsOf(sample: string, delimiter: string, columns: TargetColumn[] | 
     const header = filled[at];
     const headerAt = rows.indexOf(header);
     const isSpaced = header.slice(1).every(isPadded) && filled[at + 1]?.slice(1).some(isPadded) === true;
-    const named = columns && header.filter((name) => findColumn(columns, name.trim())).length;
+    const named =
+      columns &&
+      header.filter((name) => findColumn(columns, name.trim()) ?? findColumn(columns, withoutGuard(name).trim()))
+        .length;
     const score = named ?? evenness((isSpaced ? parseSample(true) : rows).slice(headerAt), header);
     return { delimiter, header, headerAt, isSpaced: isSpaced && header.length > 1, score };
   };
@@ -92,7 +102,12 @@ function evenness(rows: string[][], header: string[]): number {
   return Number(header.length > 1) + share - 1 / (SAMPLE_RECORDS * (header.length + 1));
 }
 
-async function* recordsOf(path: string, text: AsyncIterable<string>, layout: Layout): AsyncGenerator<TextRecord> {
+async function* recordsOf(
+  path: string,
+  text: AsyncIterable<string>,
+  layout: Layout,
+  isGuarded: boolean,
+): AsyncGenerator<TextRecord> {
   const { delimiter, header, headerAt, isSpaced } = layout;
   const parser = pipeline(text, parse({ ...PARSING, delimiter, raw: true, ltrim: isSpaced }), () => {});
   const isNamed = header.map((name) => !isBlank(name));
@@ -112,7 +127,7 @@ async function* recordsOf(path: string, text: AsyncIterable<string>, layout: Lay
             : `column ${record.length + 1}: the row ends before the header does. Complete it or remove it`;
         throw invalid(`${path}, line ${line}, ${cause}`);
       }
-      yield { line, cells: cellsOf(record, raw, layout).filter((_, at) => isNamed[at]) };
+      yield { line, cells: cellsOf(record, raw, layout, isGuarded).filter((_, at) => isNamed[at]) };
     }
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
@@ -123,14 +138,19 @@ async function* recordsOf(path: string, text: AsyncIterable<string>, layout: Lay
 }
 
 /** Only without quotes is a cell blank, or `\N` NULL. The parser's own way to tell is several times as slow. */
-function cellsOf(record: string[], raw: string, { delimiter, isSpaced }: Layout): TextRecord['cells'] {
+function cellsOf(
+  record: string[],
+  raw: string,
+  { delimiter, isSpaced }: Layout,
+  isGuarded: boolean,
+): TextRecord['cells'] {
   let offset = 0;
   return record.map((cell) => {
     while (isSpaced && raw[offset] === ' ') offset++;
     const quoted = raw[offset] === '"' ? `"${cell.replaceAll('"', '""')}"` : undefined;
     const isQuoted = quoted !== undefined && raw.startsWith(quoted, offset);
     offset += (isQuoted ? quoted : cell).length + delimiter.length;
-    if (isQuoted) return cell;
+    if (isQuoted) return isGuarded ? withoutGuard(cell) : cell;
     return cell === '\\N' ? null : cell || undefined;
   });
 }

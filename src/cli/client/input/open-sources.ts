@@ -31,7 +31,7 @@ async function openFile(path: string, flags: IngestFlags, table: TargetColumn[] 
     throw unreadable(path, error);
   });
   if (!facts.isFile()) throw invalid(`${path} is not a plain file. A load may have to read its input twice`);
-  const { format = formatOf(path), encoding, delimiter } = flags;
+  const { format = formatOf(path), encoding } = flags;
   if (format === 'parquet' || format === 'arrow') return openBinary({ path, size: facts.size }, format);
   const read: ReadText = (advance) => {
     const stream = createReadStream(path, { signal });
@@ -43,5 +43,5 @@ async function openFile(path: string, flags: IngestFlags, table: TargetColumn[] 
     }
     return decodeText(chunks(), path, encoding);
   };
-  return format === 'csv' ? openCsv(path, read, table, delimiter) : openJsonLines(path, read);
+  return format === 'csv' ? openCsv(path, read, table, flags) : openJsonLines(path, read);
 }

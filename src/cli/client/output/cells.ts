@@ -1,11 +1,13 @@
 import { type Data, DataType, type Field, Precision, type RecordBatch } from 'apache-arrow';
-import { isArrowBytes } from '../../../codec/arrow-in/byte-values.js';
+import { isArrowBytes, isArrowText } from '../../../codec/arrow-in/byte-values.js';
 import { cellText } from '../../../codec/arrow-in/cell-text.js';
 import { numbersOf } from '../../../codec/arrow-in/number-values.js';
+import { formatCivil } from '../../../codec/arrow-in/time-text.js';
 import { isInstant } from '../../../codec/arrow-in/time-values.js';
 import { bindValues, isArrowList, itemStarts } from '../../../codec/arrow-in/values.js';
+import { TIME_ZONE_KEY } from '../../../codec/arrow-out/schema.js';
 import { asBuffer, toHex } from '../../../codec/bytes.js';
-import { UTC } from '../../../codec/time-zone.js';
+import { civilFromSeconds, parseTimeZone, type TimeZone, UTC } from '../../../codec/time-zone.js';
 import { shortestSingle } from '../../../codec/value-text.js';
 
 type TextRow = (string | null)[];
@@ -37,15 +39,31 @@ function valueReader(field: Field, data: Data): (row: number) => string {
   if (DataType.isFloat(type)) return floatReader(data, type.precision === Precision.DOUBLE);
   if (isArrowList(type)) return listReader(field, data);
   const isBinary = isArrowBytes(type);
+  const zoneName = field.metadata.get(TIME_ZONE_KEY);
   const read = (row: number): string => {
     const text = cellText(data, row, UTC);
     if (typeof text === 'string') return text;
     return isBinary ? `0x${toHex(text)}` : asBuffer(text).toString();
   };
+  if (zoneName && isArrowText(type)) {
+    const timeZone = parseTimeZone(zoneName);
+    return (row) => inUtc(read(row), timeZone);
+  }
   if (!DataType.isTimestamp(type) && !DataType.isDuration(type)) return read;
   const spareZeros = new RegExp(`(\\.\\d{${factOf(field, 'SCALE') ?? 0}}\\d*?)0*$`);
   const zone = isInstant(type) ? '+00:00' : '';
   return (row) => read(row).replace(spareZeros, '$1').replace(/\.$/, '') + zone;
+}
+
+/** A TIMESTAMP that came as text on the connection's clock, with an offset only in the hour that comes twice. */
+function inUtc(text: string, zone: TimeZone): string {
+  if (text.startsWith('0000-00-00')) return text;
+  if (zone.fixedOffset === 0) return `${text}+00:00`;
+  const [, clock, fraction, offset] = /^(.{19})([.\d]*)(.*)$/.exec(text) ?? [];
+  const seconds = Date.parse(`${clock.replace(' ', 'T')}${offset || 'Z'}`) / 1000;
+  const utc = offset ? seconds : zone.toUtc(seconds);
+  if (utc === undefined) throw new Error(`The server sent ${text}, which ${zone.name} skips`);
+  return `${formatCivil(civilFromSeconds(utc), 0, 0)}${fraction}+00:00`;
 }
 
 function floatReader(data: Data, isDouble: boolean): (row: number) => string {

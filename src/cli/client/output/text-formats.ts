@@ -1,20 +1,15 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { isArrowText } from '../../../codec/arrow-in/byte-values.js';
 import { isArrowList } from '../../../codec/arrow-in/values.js';
+import { csvCell } from '../csv-cells.js';
 import { distinctNames } from '../names.js';
 import { factOf, isNumeric, textRows } from './cells.js';
 
 export type Batches = AsyncIterable<RecordBatch>;
 
-const NEEDS_QUOTES = /[",;\t\r\n]|^\s|\s$|^$|^\\N$/;
-const FORMULA = /^[\t\r]|^\s*[=+\-@＝＋－＠]/;
-
 /** NULL is an empty cell and the empty string is `""`. A row of NULLs begins with `\N`, or it would pass for no row. */
-export async function* csvChunks({ fields }: Schema, batches: Batches, guardsFormulas = false, delimiter = ',') {
-  const cell = (text: string, isText: boolean): string => {
-    const safe = guardsFormulas && isText && FORMULA.test(text) ? `'${text}` : text;
-    return NEEDS_QUOTES.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
-  };
+export async function* csvChunks({ fields }: Schema, batches: Batches, guardsFormulas = true, delimiter = ',') {
+  const cell = (text: string, isText: boolean): string => csvCell(text, guardsFormulas && isText);
   const areText = fields.map(({ type }) => isArrowText(type));
   yield `${fields.map(({ name }) => cell(name, true)).join(delimiter)}\n`;
   for await (const batch of batches) {
