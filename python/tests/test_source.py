@@ -8,6 +8,7 @@ from pyspark.sql import datasource as f
 
 from tiflight import TiflightError
 from tiflight.spark import TiflightDataSource
+from tiflight.spark.columns import spark_schema
 from tiflight.spark.filters import condition_for
 from tiflight.spark.options import Options
 
@@ -39,8 +40,8 @@ def schema(client):
         (f.EqualTo(("j",), "1"), None),
         (f.EqualTo(("t",), "01:00:00"), None),
         (f.IsNull(("s",)), "`s` IS NULL"),
-        (f.IsNull(("day",)), None),
-        (f.Not(f.IsNotNull(("at",))), None),
+        (f.IsNull(("day",)), "`day` IS NULL"),
+        (f.Not(f.IsNotNull(("at",))), "`at` IS NULL"),
         (f.IsNotNull(("day",)), "`day` IS NOT NULL"),
         (f.EqualNullSafe(("day",), date(2024, 2, 29)), "`day` <=> '2024-02-29'"),
         (f.LessThanOrEqual(("at",), datetime(2024, 1, 2, 3)), "`at` <= '2024-01-02 03:00:00'"),
@@ -52,6 +53,17 @@ def test_a_filter_is_pushed_only_if_it_loses_no_row(client, schema, term, condit
     assert condition_for(term, schema) == condition
     if condition:
         assert client.query(f"SELECT n FROM filtered WHERE {condition}").num_rows == 0
+
+
+@pytest.mark.parametrize(
+    ("choice", "condition", "kind"), [("null", None, "timestamp"), ("text", "`ts` IS NULL", "string")]
+)
+def test_zero_dates_on_request(client, schema, choice, condition, kind):
+    chosen = (
+        Options({"url": client.url, "tiflight.zero-dates": choice}).client().describe("SELECT * FROM shop.filtered")
+    )
+    assert condition_for(f.IsNull(("ts",)), chosen) == condition
+    assert spark_schema(chosen)["ts"].dataType.simpleString() == kind
 
 
 def test_columns_are_names():

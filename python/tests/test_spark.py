@@ -142,8 +142,13 @@ def test_the_jdbc_source_reads_and_appends(spark, url, sales, table, rows):
     split = {"partitionColumn": "id", "lowerBound": 0, "upperBound": 100, "numPartitions": 2}
     frame = spark.read.format("jdbc").load(**options, **split, dbtable='"sold"."sales"').filter("id < 2 OR id > 98")
     labelled = frame.selectExpr("id", "concat(note, id) AS label")
-    labelled.write.format("jdbc").mode("append").save(**options, dbtable=f'"shop"."{table}"', isolationLevel="NONE")
+    labelled.write.format("jdbc").mode("append").save(**options, dbtable=f'"shop"."{table}"')
     assert rows() == [STORED, (0, "a0"), (1, "A1"), (99, "A99")]
+    with pytest.raises(Exception, match='"id" names a column'):
+        spark.read.format("jdbc").load(**options, dbtable="sold.sales").select("id").collect()
+    moment = spark.read.format("jdbc").load(**options, dbtable="(SELECT TIMESTAMP('2024-06-01 12:00:00') AS at) \"t\"")
+    assert moment.dtypes == [("at", "timestamp")]
+    assert moment.selectExpr("string(at)").first()[0] == "2024-06-01 12:00:00"
 
 
 # It comes last, as it leaves one gateway for a while.

@@ -2,8 +2,8 @@
 
 import json
 from base64 import b64encode
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -12,9 +12,13 @@ from typing import Any, TypeVar
 import pyarrow as pa
 from pyarrow import flight
 
+from tiflight.connection_state import SessionCookie, is_lasting, needs_own_connection
+
 DEFAULT_URL = "grpc://127.0.0.1:31337"
 _TLS = "grpc+tls://"
 _PROBE_SECONDS = 10
+_CLOSE_SECONDS = 2
+_CARRIED_BYTES = 1 << 20
 
 _Result = TypeVar("_Result")
 
@@ -29,10 +33,16 @@ def quote_name(*parts: str) -> str:
 
 @dataclass(frozen=True)
 class Part:
-    """One endpoint of a result, which any process can read."""
+    """One endpoint of a result, which any process can read, any number of times.
+
+    TiDB's own results can be fetched only once, by the connection that asked. So the part of a small one holds its
+    rows, and that of a large one holds its statement, which runs again at each read.
+    """
 
     ticket: bytes = field(repr=False)
     locations: tuple[str, ...]
+    rows: pa.Table | None = field(default=None, repr=False)
+    statement: tuple[str, pa.Schema] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -47,26 +57,71 @@ class Client:
     tls_ca: str | None = None
     tls_cert: str | None = None
     tls_key: str | None = None
+    # USE and SET statements, with which each of its connections begins.
+    setup: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "setup", list(self.setup))
 
     def query(self, sql: str) -> pa.Table:
-        schema, parts = self.plan(sql)
-        return pa.Table.from_batches(chain.from_iterable(map(self.read, parts)), schema)
+        """A USE or SET joins `setup`, and so holds for the later statements."""
+        with self.session() as connection:
+            info = self._run(connection, sql)
+            if _is_from_tidb(info):
+                return pa.Table.from_batches(self._fetch(connection, info), info.schema)
+        return pa.Table.from_batches(chain.from_iterable(map(self.read, _parts_of(info))), info.schema)
 
     def describe(self, sql: str) -> pa.Schema:
         """Does not run the statement."""
-        with self._session() as connection:
+        with self.session() as connection:
             return connection.get_schema(flight.FlightDescriptor.for_command(sql), self.call_options()).schema
 
     def plan(self, sql: str) -> tuple[pa.Schema, list[Part]]:
         """Runs the statement. The parts of its result share one snapshot."""
-        with self._session() as connection:
-            info = connection.get_flight_info(flight.FlightDescriptor.for_command(sql), self.call_options())
-        return info.schema, [
-            Part(endpoint.ticket.ticket, tuple(location.uri.decode() for location in endpoint.locations))
-            for endpoint in info.endpoints
-        ]
+        with self.session() as connection:
+            info = self._run(connection, sql)
+            if not _is_from_tidb(info):
+                return info.schema, _parts_of(info)
+            batches, size = [], 0
+            with closing(self._fetch(connection, info)) as stream:
+                for batch in stream:
+                    batches.append(batch)
+                    size += batch.nbytes
+                    if size > _CARRIED_BYTES:
+                        return info.schema, [Part(b"", (), statement=(sql, info.schema))]
+            return info.schema, [Part(b"", (), rows=pa.Table.from_batches(batches, info.schema))]
 
     def read(self, part: Part) -> Iterator[pa.RecordBatch]:
+        if part.rows is not None:
+            return iter(part.rows.to_batches())
+        return self._read_ticket(part) if part.statement is None else self._run_again(*part.statement)
+
+    def _run(self, connection: flight.FlightClient, sql: str) -> flight.FlightInfo:
+        if needs_own_connection(sql):
+            problem = "This client has a new connection for each statement, so it has no transactions or user variables"
+            raise TiflightError(f"{problem}. Use ADBC for them, or a Job for an atomic write")
+        info = connection.get_flight_info(flight.FlightDescriptor.for_command(sql), self.call_options())
+        if is_lasting(sql):
+            self.setup.append(sql)
+        return info
+
+    def _fetch(self, connection: flight.FlightClient, info: flight.FlightInfo) -> Generator[pa.RecordBatch]:
+        for endpoint in info.endpoints:
+            stream = connection.do_get(endpoint.ticket, self.call_options())
+            try:
+                for chunk in stream:
+                    yield chunk.data
+            finally:
+                stream.cancel()
+
+    def _run_again(self, sql: str, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+        with self.session() as connection:
+            info = self._run(connection, sql)
+            if info.schema != schema:
+                raise TiflightError("The result's columns have changed since it was planned. Run the query again")
+            yield from self._fetch(connection, info)
+
+    def _read_ticket(self, part: Part) -> Iterator[pa.RecordBatch]:
         """Turns to another gateway only before the first row, since it would start again."""
         urls = self.candidates(part.locations)
         for url in urls:
@@ -101,11 +156,12 @@ class Client:
         scheme = _TLS if any(url.startswith(_TLS) for url in own) else "grpc"
         return list(dict.fromkeys([*(url for url in preferred if url.startswith(scheme)), *own]))
 
-    def connect(self, url: str) -> flight.FlightClient:
+    def connect(self, url: str, middleware: Sequence[flight.ClientMiddlewareFactory] = ()) -> flight.FlightClient:
         files = {"tls_root_certs": self.tls_ca, "cert_chain": self.tls_cert, "private_key": self.tls_key}
         if any(files.values()) and not url.startswith(_TLS):
             raise TiflightError(f"TLS files are given, but '{url}' does not begin with {_TLS}")
-        return flight.connect(url, **{name: Path(path).read_bytes() for name, path in files.items() if path})
+        contents = {name: Path(path).read_bytes() for name, path in files.items() if path}
+        return flight.connect(url, middleware=list(middleware), **contents)
 
     def call_options(self, timeout: float | None = None) -> flight.FlightCallOptions:
         headers = {f"tiflight-{name.lower().replace('_', '-')}": value for name, value in self.settings.items()}
@@ -134,9 +190,27 @@ class Client:
         return call(urls[-1])
 
     @contextmanager
-    def _session(self) -> Iterator[flight.FlightClient]:
-        with self.connect(self.reachable()) as connection:
-            if self.database is not None:
-                use = flight.FlightDescriptor.for_command(f"USE {quote_name(self.database)}")
-                connection.get_flight_info(use, self.call_options())
-            yield connection
+    def session(self, url: str | None = None) -> Iterator[flight.FlightClient]:
+        """A connection that has its database and its `setup`, and is closed on the server too."""
+        with self.connect(url or self.reachable(), [SessionCookie()]) as connection:
+            try:
+                use = [] if self.database is None else [f"USE {quote_name(self.database)}"]
+                for sql in (*use, *self.setup):
+                    connection.get_flight_info(flight.FlightDescriptor.for_command(sql), self.call_options())
+                yield connection
+            finally:
+                # A server that cannot be told ends the connection when it has been idle.
+                with suppress(pa.ArrowException):
+                    list(connection.do_action(flight.Action("CloseSession", b""), self.call_options(_CLOSE_SECONDS)))
+
+
+def _is_from_tidb(info: flight.FlightInfo) -> bool:
+    """An endpoint without an expiration time cannot be read again, nor after its connection has closed."""
+    return any(endpoint.expiration_time is None for endpoint in info.endpoints)
+
+
+def _parts_of(info: flight.FlightInfo) -> list[Part]:
+    return [
+        Part(endpoint.ticket.ticket, tuple(location.uri.decode() for location in endpoint.locations))
+        for endpoint in info.endpoints
+    ]

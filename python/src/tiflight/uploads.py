@@ -50,7 +50,7 @@ class Job:
         descriptor = flight.FlightDescriptor.for_command(ingest_command(self.database, self.table, options))
         start = turn % max(len(self.gateways), 1)
         url = self.client.reachable([*self.gateways[start:], *self.gateways[:start]])
-        with self.client.connect(url) as connection:
+        with self.client.session(url) if self.client.setup else self.client.connect(url) as connection:
             writer, results = connection.do_put(descriptor, first.schema, self.client.call_options())
             with writer:
                 for piece in chain([first], pieces):

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark.sql import datasource as spark
 
 from tiflight.client import quote_name
-from tiflight.spark.columns import tidb_type
+from tiflight.spark.columns import has_zero_dates_as_null, tidb_type
 
 _OPERATORS = {
     spark.EqualTo: "=",
@@ -35,8 +35,8 @@ def condition_for(term: spark.Filter, schema: pa.Schema) -> str | None:
     if isinstance(term, spark.IsNull | spark.IsNotNull):
         if isinstance(term, spark.IsNotNull) != is_negated:
             return f"{name} IS NOT NULL"
-        # A zero date is null to Spark alone.
-        return None if pa.types.is_temporal(column.type) else f"{name} IS NULL"
+        # Such a date is null to Spark alone.
+        return None if has_zero_dates_as_null(column) else f"{name} IS NULL"
     is_text = tidb_type(column) in _TEXTS
     test = _text_test(term) if is_text else _ordered_test(term, column)
     if test is None or (is_text and is_negated):

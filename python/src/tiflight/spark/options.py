@@ -9,7 +9,7 @@ from tiflight.client import DEFAULT_URL, Client, TiflightError, quote_name
 _SETTING_PREFIX = "tiflight."
 _KNOWN = (
     *("url", "tidb.user", "tidb.password", "tls.ca", "tls.cert", "tls.key"),
-    *("database", "table", "columns", "query", "pushdown", "replace", "deduplicate"),
+    *("database", "table", "columns", "query", "sessioninitstatement", "pushdown", "replace", "deduplicate"),
 )
 # These tell TiSpark where the cluster is, which the gateway knows.
 _IGNORED = ("tidb.addr", "tidb.port", "spark.tispark.pd.addresses")
@@ -40,6 +40,7 @@ class Options:
             tls_ca=get("tls.ca"),
             tls_cert=get("tls.cert"),
             tls_key=get("tls.key"),
+            setup=[statement] if (statement := get("sessioninitstatement")) else [],
         )
 
     def is_on(self, name: str) -> bool:
