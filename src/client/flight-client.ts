@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { Client, type ClientDuplexStream, connectivityState, Metadata } from '@grpc/grpc-js';
 import type { RecordBatch, Schema } from 'apache-arrow';
@@ -70,6 +71,8 @@ export class FlightClient {
         'grpc.primary_user_agent': `tiflight/${VERSION}`,
         'grpc.use_local_subchannel_pool': 1,
         'grpc.enable_http_proxy': 0,
+        // So that the server never takes this client for another one that has lost its socket.
+        'grpc.secondary_user_agent': `client/${randomUUID()}`,
         'grpc.max_receive_message_length': -1,
         'grpc-node.flow_control_window': 4 << 20,
       }),

@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { Metadata } from '@grpc/grpc-js';
-import { LRUCache } from 'lru-cache';
 import { TiflightError } from '../model/errors.js';
 import type { User } from '../session/access/user.js';
 import type { Session } from '../session/session.js';
 import type { ServerLimits } from '../settings/server-limits.js';
 import type { Call } from './calls.js';
 import { addressOf, type Logins } from './logins.js';
+import { LostTransactions } from './lost-transactions.js';
 import { PreparedStatements } from './prepared-statements.js';
 import { Usage } from './usage.js';
-import { isFromAdbc } from './user-agent.js';
+import { isFromAdbc, userAgentOf } from './user-agent.js';
 
 const TOKEN_PREFIX = 'tiflight-';
 const TOKEN_PATTERN = new RegExp(`${TOKEN_PREFIX}[\\w-]+`);
@@ -23,6 +23,8 @@ export interface Connection {
   loginId: string;
   session: Session;
   prepared: PreparedStatements;
+  /** All that tells its client from others once the socket is gone. */
+  likeness: string;
 }
 
 /**
@@ -33,15 +35,14 @@ export class Connections {
   private readonly usage: Usage;
   private readonly byToken = new Map<string, Connection>();
   private readonly bySocket = new Map<string, Map<string, Connection>>();
-  /** The address and credentials of each client whose transaction went with its socket, until it has been told. */
-  private readonly bereft: LRUCache<string, true>;
+  private readonly lostTransactions: LostTransactions;
 
   constructor(
     private readonly newSession: (user: User | undefined) => Session,
     private readonly logins: Logins,
     limits: ServerLimits,
   ) {
-    this.bereft = new LRUCache({ max: limits.connections, ttl: limits.idleConnectionSeconds * 1000 });
+    this.lostTransactions = new LostTransactions(limits);
     this.usage = new Usage(limits, ({ token, session }) => {
       this.byToken.delete(token);
       void session.close();
@@ -54,7 +55,7 @@ export class Connections {
       this.bySocket.get(call.peer)?.delete(this.logins.of(call).credentialsId);
       throw expired();
     }
-    if (!this.isKnown(call)) return this.announce(connection ?? this.createForSocket(call), call);
+    if (!this.isKnown(call)) return connection ? this.announce(connection, call) : this.openForSocket(call);
     if (!connection) throw expired();
     this.usage.enter(connection, call);
     // A socket may carry other clients too, through a proxy.
@@ -102,8 +103,8 @@ export class Connections {
 
   /** A client that never returned its token has gone with its socket, and nobody can end its transaction. */
   socketClosed(peer: string): void {
-    for (const [credentialsId, { session }] of this.bySocket.get(peer) ?? []) {
-      if (credentialsId && session.transactions.isOpen) this.bereft.set(addressOf(peer) + credentialsId, true);
+    for (const { session, likeness } of this.bySocket.get(peer)?.values() ?? []) {
+      if (session.transactions.isWanted) this.lostTransactions.add(likeness);
       void session.close();
     }
     this.bySocket.delete(peer);
@@ -118,20 +119,18 @@ export class Connections {
     throw new TiflightError('denied', 'The connection belongs to another login. Connect again');
   }
 
-  private createForSocket(call: Call): Connection {
+  private openForSocket(call: Call): Connection {
     const { credentialsId } = this.logins.of(call);
-    if (this.bereft.delete(addressOf(call.peer) + credentialsId)) {
-      throw new TiflightError('conflict', 'The transaction has been rolled back, as it lost its socket. Run it again');
-    }
     const connection = this.create(call);
     this.usage.enter(connection, call);
     const onSocket = this.bySocket.get(call.peer) ?? new Map<string, Connection>();
     if (!call.signal.aborted) this.bySocket.set(call.peer, onSocket.set(credentialsId, connection));
-    return connection;
+    this.lostTransactions.warn(connection.likeness, connection.session.transactions);
+    return this.announce(connection, call);
   }
 
   private create(call: Call): Connection {
-    const { user, loginId } = this.logins.of(call);
+    const { user, loginId, credentialsId } = this.logins.of(call);
     const token = TOKEN_PREFIX + randomBytes(18).toString('base64url');
     return {
       token,
@@ -139,6 +138,7 @@ export class Connections {
       user: user?.name ?? '',
       session: this.newSession(user),
       prepared: new PreparedStatements(),
+      likeness: JSON.stringify([addressOf(call.peer), credentialsId, userAgentOf(call)]),
     };
   }
 

@@ -1,3 +1,4 @@
+import type { Schema } from '../catalog/catalog.js';
 import type { LinkContext } from '../tidb/link.js';
 import type { Transaction } from '../write/transaction/transaction.js';
 import { ClientNames } from './client-names.js';
@@ -8,7 +9,7 @@ import { Router } from './router.js';
 import type { Services } from './services.js';
 import { StatementContext } from './statement-context.js';
 import { TidbRoute } from './tidb-route.js';
-import { TransactionVariables } from './transaction-variables.js';
+import { defaultIsolation, TransactionVariables } from './transaction-variables.js';
 import { type Scope, Transactions } from './transactions.js';
 import { type ResultSettings, Variables } from './variables.js';
 
@@ -27,11 +28,11 @@ export class ConnectionState {
 
   constructor(readonly services: Services) {
     this.names = new ClientNames(services);
-    this.transactions = new Transactions(services);
+    this.transactions = new Transactions(services, async (signal) => defaultIsolation(await this.globals(signal)));
     this.transactionVariables = new TransactionVariables(this.transactions);
     const tidb = services.sqlServer?.tidb;
     const account = tidb && { tidb, login: tidb.serviceLogin };
-    this.route = account && new TidbRoute(services, account, this.transactions, (signal) => this.linkContext(signal));
+    this.route = account && new TidbRoute(services, account, this.transactions, this);
     this.router = new Router(this.route, this.transactions, {
       database: () => this.database,
       globals: (signal) => this.globals(signal),
@@ -46,16 +47,43 @@ export class ConnectionState {
     return Listing.open(this.services, await this.services.catalog.latest(signal));
   }
 
+  /** For a statement that reads rows, which may fix the transaction's snapshot. */
   async readContext(scope: Scope): Promise<StatementContext> {
     if (scope.past && !this.transactions.pastTs) return this.context(scope, undefined);
     return this.context(scope, await this.transactions.forRead(scope.signal));
   }
 
-  async context({ settings, signal, past }: Scope, transaction: Transaction | undefined): Promise<StatementContext> {
-    const resultSettings = await this.resultSettings(signal);
-    const schema = await (transaction?.schema(signal) ?? schemaOf(this.services, past, signal));
+  /** For one that sees the transaction's tables and reads none of their rows. */
+  describeContext(scope: Scope): Promise<StatementContext> {
+    return this.context(scope, scope.past && !this.transactions.pastTs ? undefined : this.transactions.peek());
+  }
+
+  /**
+   * As in TiDB, a write chooses among the latest rows, whatever the transaction has read before. Any of them that
+   * changed after its snapshot then fails the commit, and none is missed.
+   */
+  async writeContext(scope: Scope, transaction: Transaction, hadSnapshot: boolean): Promise<StatementContext> {
+    const schema = hadSnapshot ? this.services.catalog.latest(scope.signal) : transaction.schema(scope.signal);
+    return this.contextAt(await schema, scope, transaction, true);
+  }
+
+  async context(scope: Scope, transaction: Transaction | undefined): Promise<StatementContext> {
+    const { signal, past } = scope;
+    const isAtSnapshot = transaction && this.transactions.isolation !== 'READ-COMMITTED';
+    const schema = await (isAtSnapshot ? transaction.schema(signal) : schemaOf(this.services, past, signal));
+    return this.contextAt(schema, scope, transaction, false);
+  }
+
+  private async contextAt(
+    schema: Schema,
+    { settings, signal, past }: Scope,
+    transaction: Transaction | undefined,
+    isForWrite: boolean,
+  ): Promise<StatementContext> {
+    const globals = await this.globals(signal);
+    const resultSettings = this.variables.resultSettings(globals);
     const variable = (name: string) =>
-      this.transactionVariables.read(name, schema.reader.snapshot.ts) ??
+      this.transactionVariables.read(name, schema.reader.snapshot.ts, globals) ??
       this.history.read(name) ??
       this.variables.read(name, settings, resultSettings);
     const shown = { shownDatabase: this.names.current(this.database).database, showsRowId: settings.showRowid };
@@ -66,7 +94,7 @@ export class ConnectionState {
       variable,
       isHistorical: past !== undefined,
     };
-    return new StatementContext(this.services, schema, settings, connection, transaction);
+    return new StatementContext(this.services, schema, settings, connection, transaction, isForWrite);
   }
 
   async resultSettings(signal: AbortSignal): Promise<ResultSettings> {
@@ -78,7 +106,7 @@ export class ConnectionState {
     return { database: this.database, variables: this.variables.forTidb(settings), timeZone: settings.timeZone };
   }
 
-  private globals(signal: AbortSignal): Promise<ReadonlyMap<string, string>> {
+  globals(signal: AbortSignal): Promise<ReadonlyMap<string, string>> {
     const { globals, catalog } = this.services;
     return globals.at(() => catalog.latest(signal));
   }

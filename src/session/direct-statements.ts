@@ -6,6 +6,7 @@ import { resultColumns } from '../planner/plan-query.js';
 import type { DdlStatement } from '../sql/ast/ddl.js';
 import type { Query } from '../sql/ast/query.js';
 import type { Begin, EndTransaction, Explain, SetItem, Use } from '../sql/ast/statement.js';
+import { tableNamesIn } from '../sql/binder/table-names.js';
 import { unsupported } from '../sql/binder/unsupported.js';
 import type { Constant } from '../sql/bound/expr.js';
 import { traced } from '../telemetry/traces.js';
@@ -28,6 +29,8 @@ import type { Scope } from './transactions.js';
 /** A longer statement would make its ticket too large. */
 const MAX_FALLBACK_LENGTH = 1 << 16;
 
+const SNAPSHOT_VARIABLE = /tiflight_snapshot_ts|tidb_current_ts/i;
+
 /** The other forms of EXPLAIN give TiDB's own plan. */
 export const isDirectExplain = ({ format, statement }: Explain): boolean => format === undefined && isQuery(statement);
 
@@ -39,11 +42,11 @@ export class DirectStatements {
     const scope = isQuery(statement) ? await this.state.history.ofQuery(statement, parameters?.[0], call) : call;
     const isTidbs = statement.kind === 'other' || (statement.kind === 'explain' && !isDirectExplain(statement));
     if (isTidbs) throw unsupported(statementName(statement));
-    await checkPrepared(this.state.services.user, statement, () => this.state.readContext(scope));
+    await checkPrepared(this.state.services.user, statement, () => this.state.describeContext(scope));
     if (statement.kind === 'explain') return explainColumns(statement.analyze);
     if (isShow(statement)) return (await this.show(statement, scope)).columns;
     if (!isQuery(statement)) return undefined;
-    return resultColumns(await (await this.state.readContext(scope)).bind(statement, parameters?.[0]));
+    return resultColumns(await (await this.state.describeContext(scope)).bind(statement, parameters?.[0]));
   }
 
   async execute(parsed: ParsedStatement, parameterRows: Constant[][], scope: Scope): Promise<Outcome> {
@@ -75,7 +78,10 @@ export class DirectStatements {
     parameters: Constant[],
     scope: Scope,
   ): Promise<Outcome> {
-    const context = await this.state.readContext(await this.state.history.ofQuery(query, parameters, scope));
+    const moment = await this.state.history.ofQuery(query, parameters, scope);
+    // A pool's SELECT 1 must not tie an idle connection to a snapshot.
+    const needsSnapshot = tableNamesIn(query).length > 0 || SNAPSHOT_VARIABLE.test(sql);
+    const context = await (needsSnapshot ? this.state.readContext(moment) : this.state.describeContext(moment));
     const plan = await traced('plan', async () => context.plan(await context.bind(query, parameters)));
     const opened = await this.state.services.queries.open(plan, scope.signal);
     const needs = [...context.needs];
@@ -104,7 +110,8 @@ export class DirectStatements {
     const { queries } = this.state.services;
     const run = () =>
       this.state.transactions.write(scope, (transaction, isLast) => {
-        const contextOf = () => this.state.context(scope, transaction);
+        const hadSnapshot = transaction.startTs !== undefined;
+        const contextOf = () => this.state.writeContext(scope, transaction, hadSnapshot);
         return runDml({ statement, parameterRows, transaction, isLast, contextOf, queries, signal: scope.signal });
       });
     // By itself, a statement that lost a race has left nothing, and can start again.

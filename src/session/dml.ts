@@ -30,7 +30,7 @@ export interface DmlRequest {
   transaction: Transaction;
   /** The transaction commits straight afterwards. */
   isLast: boolean;
-  /** At the transaction's snapshot, if it has one by then. */
+  /** At the transaction's snapshot or later, if it has one by then. */
   contextOf(): Promise<StatementContext>;
   queries: QueryRunner;
   signal: AbortSignal;

@@ -15,9 +15,7 @@ const NAME_FAULTS: readonly ErrorKind[] = ['not-found', 'denied', 'unsupported',
 /** Refuses `SELECT "a" FROM t` before a route is chosen. It sees only the tables that the user may describe. */
 export function checkQuotedColumns(state: ConnectionState, text: StatementText, scope: Scope): Promise<void> {
   const fromCatalog = async (name: TableName) => {
-    const context = await (state.transactions.hasDirectWrites
-      ? state.readContext(scope)
-      : state.context(scope, undefined));
+    const context = await state.describeContext(scope);
     return visibleColumns(await context.table(name));
   };
   const fromTidb = async ({ database, name }: TableName) => {

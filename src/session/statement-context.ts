@@ -39,6 +39,7 @@ export class StatementContext {
     readonly settings: QuerySettings,
     connection: Omit<BindSettings, 'newCollations' | 'nowMicros'>,
     private readonly transaction: Transaction | undefined,
+    private readonly isForWrite: boolean,
   ) {
     refuseUnfollowedModes(connection.sqlMode);
     // The snapshot of a transaction, or of history, may be long past.
@@ -100,7 +101,7 @@ export class StatementContext {
   async plan(query: BoundQuery): Promise<QueryPlan> {
     const { schema, binding } = this;
     const settings =
-      this.transaction?.startTs && !binding.isHistorical ? { ...this.settings, ...WRITERS_READS } : this.settings;
+      this.isForWrite || this.transaction?.hasWrites ? { ...this.settings, ...WRITERS_READS } : this.settings;
     const statistics = new Map<number, TableStatistics>();
     const writtenViews = new Map<number, string>();
     for (const step of stepsOf(query.relation)) {
@@ -128,7 +129,8 @@ export class StatementContext {
   private async lendView(table: Table): Promise<string | undefined> {
     const { transaction, schema, services } = this;
     if (!transaction?.hasWritten(table)) return undefined;
-    const view = await transaction.view(table, schema.reader.signal ?? new AbortController().signal);
+    const { snapshot, signal = new AbortController().signal } = schema.reader;
+    const view = await transaction.view(table, signal, snapshot.ts);
     return transaction.lentViews.lend(table, view, services.queries.writtenViews);
   }
 }

@@ -13,10 +13,12 @@ import type { Reply } from '../tidb/reply.js';
 import type { Login, Tidb } from '../tidb/sql-server.js';
 import { refuseReadOnlyServer } from '../write/read-only.js';
 import type { Transaction } from '../write/transaction/transaction.js';
+import { hasAsOf } from './history/as-of.js';
 import type { Services } from './services.js';
+import { isShow } from './show.js';
 import { type Effect, effectOf, isQueryText, leavesState, recollection } from './statement-effects.js';
 import type { TidbResult } from './tidb-results.js';
-import type { Scope, Transactions } from './transactions.js';
+import { cannotMove, type Scope, type Transactions } from './transactions.js';
 
 export interface TidbStatement {
   sql: string;
@@ -24,6 +26,11 @@ export interface TidbStatement {
   tokens: Token[];
   /** Why the direct routes do not run it. */
   reason: string;
+}
+
+interface ConnectionSettings {
+  linkContext(signal: AbortSignal): Promise<LinkContext>;
+  globals(signal: AbortSignal): Promise<ReadonlyMap<string, string>>;
 }
 
 type Outcome = { kind: 'tidb'; result: TidbResult } | { kind: 'done'; affectedRows: number };
@@ -39,7 +46,7 @@ export class TidbRoute {
     private readonly services: Services,
     private readonly account: { tidb: Tidb; login: Login },
     private readonly transactions: Transactions,
-    readonly contextOf: (signal: AbortSignal) => Promise<LinkContext>,
+    private readonly connection: ConnectionSettings,
   ) {}
 
   async describe({ sql, statement, tokens }: TidbStatement, scope: Scope): Promise<ResultColumn[] | undefined> {
@@ -78,11 +85,18 @@ export class TidbRoute {
     return { kind: 'tidb', result };
   }
 
-  /** Moves the open transaction, if any, to TiDB. */
-  async join(reason: string, scope: Scope, begin?: string): Promise<void> {
-    await this.transactions.moveToTidb(reason, scope, (replay) =>
+  /** Moves the open transaction, if any, to TiDB. `writes` says that it will then have writes or locks to lose. */
+  async join(reason: string, scope: Scope, { writes = true, begin = 'BEGIN' } = {}): Promise<void> {
+    // An optimistic transaction would miss the conflicts between the earlier reads and its own start.
+    if (
+      this.transactions.hasRead &&
+      (await this.connection.globals(scope.signal)).get('tidb_txn_mode') === 'optimistic'
+    ) {
+      throw cannotMove(reason, 'read');
+    }
+    await this.transactions.moveToTidb({ reason, writes }, scope, ({ isolation, savepoints }) =>
       this.withLink(scope, async (link) => {
-        await link.begin(begin, replay);
+        await link.begin([`SET TRANSACTION ISOLATION LEVEL ${isolation.replace('-', ' ')}`, begin, ...savepoints]);
         this.held = link;
         return (outcome) => this.turn.run(1, undefined, () => link.end(outcome).finally(() => this.letGo()));
       }),
@@ -92,10 +106,10 @@ export class TidbRoute {
   /** A link that is not held goes back once its statement has ended, which for a large result is later. */
   withLink<T>({ signal, past }: Scope, work: (link: Link) => Promise<T>, snapshotTs?: bigint): Promise<T> {
     return this.turn.run(1, signal, async () => {
-      const context = atSnapshot(await this.contextOf(signal), past?.ts);
+      const context = atSnapshot(await this.connection.linkContext(signal), past?.ts ?? snapshotTs);
       const { tidb, login } = this.account;
       await this.held?.configure(context);
-      const link = this.held ?? (await tidb.open(login, atSnapshot(context, snapshotTs)));
+      const link = this.held ?? (await tidb.open(login, context));
       try {
         return await this.transactions.whileBusy(() => work(link));
       } finally {
@@ -134,19 +148,20 @@ export class TidbRoute {
     else if (effect === 'write' || effect === 'lock') await this.join(reason, scope);
     else if (pins && transactions.hasDirectWrites)
       await this.join(reason, scope); // which refuses
-    else if (effect === 'read' && !transactions.isOnTidb && !scope.past) {
-      const staysOnTidb = pins || this.held !== undefined || scope.settings.route === 'tidb';
-      if (!staysOnTidb || transactions.hasDirectWrites || (!pins && !this.held && transactions.hasRead))
-        return this.snapshotFor(request, scope);
-      if (transactions.keepsSnapshot) await this.join(reason, scope);
-    }
+    else if (effect === 'read' && !scope.past) return this.snapshotFor(request, pins, scope);
     return undefined;
   }
 
-  private async snapshotFor(request: TidbStatement, scope: Scope): Promise<bigint | undefined> {
-    // They read no rows, and a snapshot would hide the tables made since.
-    if (request.tokens[0].key === 'SHOW') return undefined;
-    const transaction = await this.transactions.forRead(scope.signal);
+  private async snapshotFor(request: TidbStatement, pins: boolean, scope: Scope): Promise<bigint | undefined> {
+    const { transactions } = this;
+    if (!(await this.readsRows(request, scope))) return void transactions.peek();
+    const staysOnTidb = pins || this.held !== undefined || scope.settings.route === 'tidb';
+    if (staysOnTidb && !transactions.hasDirectWrites && (await transactions.keepsSnapshot(scope.signal))) {
+      if (!transactions.hasRead) await this.join(request.reason, scope, { writes: false });
+    }
+    // One that read before it moved to TiDB goes on reading that snapshot, over which TiDB lays its writes.
+    if (transactions.isOnTidb) return transactions.snapshotTs;
+    const transaction = await transactions.forRead(scope.signal);
     if (transaction && this.transactions.hasDirectWrites && (await this.maySeeWrites(request, transaction, scope))) {
       const problem = `${request.reason}, and TiDB cannot see what this transaction has written directly`;
       throw new TiflightError(
@@ -154,13 +169,21 @@ export class TidbRoute {
         `${problem}. Commit first, or SET tiflight_route = 'tidb' before the first write`,
       );
     }
-    return transaction?.startTs;
+    return transactions.snapshotTs;
+  }
+
+  /** Whether it belongs at the transaction's snapshot, which would hide from a listing the tables made since. */
+  private async readsRows({ statement, tokens }: TidbStatement, { signal }: Scope): Promise<boolean> {
+    if (statement.kind === 'other') return tokens[0].key !== 'SHOW';
+    if (isShow(statement) || hasAsOf(statement)) return false;
+    const current = (await this.connection.linkContext(signal)).database ?? '';
+    return tableNamesIn(statement).some(({ database = current }) => foldName(database) !== 'information_schema');
   }
 
   private async maySeeWrites({ statement }: TidbStatement, transaction: Transaction, { signal }: Scope) {
     if (statement.kind === 'other' || this.held) return true;
     const schema = await transaction.schema(signal);
-    const current = (await this.contextOf(signal)).database ?? '';
+    const current = (await this.connection.linkContext(signal)).database ?? '';
     for (const { database = current, name } of tableNamesIn(statement)) {
       if (transaction.ownTables.find(database, name)) return true;
       const found = isSystemSchema(database) ? undefined : schema.findDatabase(database);

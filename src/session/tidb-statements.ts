@@ -37,7 +37,7 @@ export async function executeOnTidb(
   if (statement.kind === 'commit' || statement.kind === 'rollback') throw new TiflightError('unsupported', reason);
   if (statement.kind === 'begin') {
     await state.transactions.begin(scope, { isReadOnly: statement.readOnly, isRepeatable: false });
-    await route.join(reason, scope, sql).catch(async (error) => {
+    await route.join(reason, scope, { begin: sql }).catch(async (error) => {
       await state.transactions.end('rollback', scope);
       throw error;
     });

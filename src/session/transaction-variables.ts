@@ -1,12 +1,13 @@
+import { TiflightError } from '../model/errors.js';
 import { parseSwitch } from '../settings/setting.js';
 import type { SetItem } from '../sql/ast/statement.js';
+import { ISOLATION_LEVELS, type Isolation } from './transaction-state.js';
 import type { Scope, Transactions } from './transactions.js';
 import { valueText, wrongValue } from './variables.js';
 
-const ISOLATION_LEVELS = new Map([
-  ['REPEATABLE-READ', true],
-  ['READ-COMMITTED', false],
-]);
+/** TiDB runs the two levels that it lacks as REPEATABLE READ. */
+export const defaultIsolation = (globals: ReadonlyMap<string, string>): Isolation =>
+  globals.get('transaction_isolation') === 'READ-COMMITTED' ? 'READ-COMMITTED' : 'REPEATABLE-READ';
 
 type Step = (scope: Scope) => unknown;
 
@@ -14,14 +15,14 @@ type Step = (scope: Scope) => unknown;
 export class TransactionVariables {
   constructor(private readonly transactions: Transactions) {}
 
-  read(name: string, snapshotTs: bigint): string | bigint | undefined {
-    const { autocommit, lastCommitTs, repeatable } = this.transactions;
+  read(name: string, snapshotTs: bigint, globals: ReadonlyMap<string, string>): string | bigint | undefined {
+    const { autocommit, lastCommitTs, chosenIsolation } = this.transactions;
     switch (name) {
       case 'autocommit':
         return BigInt(autocommit);
       case 'tx_isolation':
       case 'transaction_isolation':
-        return repeatable.always ? 'REPEATABLE-READ' : 'READ-COMMITTED';
+        return chosenIsolation.always ?? defaultIsolation(globals);
       case 'tidb_current_ts':
         return this.transactions.isOpen ? snapshotTs : 0n;
       case 'tiflight_snapshot_ts':
@@ -57,10 +58,16 @@ export class TransactionVariables {
       return (scope) => transactions.setAutocommit(isOn, scope);
     }
     if (!['tx_isolation', 'transaction_isolation', 'tx_isolation_one_shot'].includes(name)) return undefined;
-    const text = textOf() ?? 'READ-COMMITTED';
-    const isRepeatable = ISOLATION_LEVELS.get(text.toUpperCase());
-    if (isRepeatable === undefined) throw wrongValue(name, text, [...ISOLATION_LEVELS.keys()].join(' or '));
-    return () =>
-      Object.assign(transactions.repeatable, { [name.endsWith('one_shot') ? 'once' : 'always']: isRepeatable });
+    const text = textOf();
+    const level = ISOLATION_LEVELS.find((known) => known === text?.toUpperCase());
+    if (text !== undefined && !level) throw wrongValue(name, text, ISOLATION_LEVELS.join(' or '));
+    const isOnce = name.endsWith('one_shot');
+    if (isOnce && transactions.isolation && transactions.isolation !== level) throw inTransaction();
+    return () => Object.assign(transactions.chosenIsolation, { [isOnce ? 'once' : 'always']: level });
   }
 }
+
+export const inTransaction = (): TiflightError =>
+  new TiflightError('invalid', "Transaction characteristics can't be changed while a transaction is in progress", {
+    mysqlCode: 1568,
+  });

@@ -122,11 +122,11 @@ export class Link {
   }
 
   /** With autocommit off, what follows a deadlock's rollback cannot commit by itself. */
-  async begin(sql = 'BEGIN', savepoints: readonly string[] = []): Promise<void> {
+  async begin(statements: readonly string[] = ['BEGIN']): Promise<void> {
     await this.execute({ sql: 'SET autocommit = 0', isRead: true });
     this.isInTransaction = true;
     try {
-      for (const text of [sql, ...savepoints]) await this.execute({ sql: text });
+      for (const sql of statements) await this.execute({ sql });
     } catch (error) {
       await this.end('rollback');
       throw error;

@@ -26,8 +26,7 @@ test('a transaction holds GC back until it ends, in whichever way', async () => 
 
   const racing = new Transactions(world.services);
   await racing.setAutocommit(false, scope);
-  racing.repeatable.always = true;
-  await Promise.all([racing.forRead(scope.signal), racing.close()]);
+  await Promise.allSettled([racing.forRead(scope.signal), racing.close()]);
   await expect.poll(() => gc.holds(), { timeout: 20_000 }).toEqual([]);
   expect(await world.rows('t')).toEqual(['1']);
 });

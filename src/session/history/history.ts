@@ -13,6 +13,7 @@ import type { StatementText } from '../router.js';
 import { effectOf } from '../statement-effects.js';
 import { isQuery } from '../statement-kinds.js';
 import type { TidbRoute } from '../tidb-route.js';
+import { inTransaction } from '../transaction-variables.js';
 import type { Scope, Transactions } from '../transactions.js';
 import { asOfClauses, hasAsOf } from './as-of.js';
 import { asOfTimestamp, invalidAsOf, textOf, variableTimestamp } from './moments.js';
@@ -120,8 +121,7 @@ export class History {
     for (const item of items.filter(isAssignment)) {
       const origin = item.name;
       if (origin === 'tx_read_ts' ? this.transactions.hasBegun : this.transactions.pastTs !== undefined) {
-        const message = "Transaction characteristics can't be changed while a transaction is in progress";
-        throw new TiflightError('invalid', message, { mysqlCode: 1568 });
+        throw inTransaction();
       }
       const binding = await this.connection.binding(scope);
       const text = (await this.evaluate(item.value, sql, binding, scope)) ?? '';

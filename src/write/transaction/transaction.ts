@@ -60,9 +60,13 @@ export class Transaction {
     return this.start?.snapshot.ts;
   }
 
+  get hasWrites(): boolean {
+    return this.writes.size > 0;
+  }
+
   /** A snapshot, rows or a table. */
   get holdsAnything(): boolean {
-    return this.start !== undefined || this.writes.size > 0 || this.ownTables.count > 0;
+    return this.start !== undefined || this.hasWrites || this.ownTables.count > 0;
   }
 
   hasWritten(table: Table): boolean {
@@ -86,15 +90,26 @@ export class Transaction {
     [this.start, this.starting] = [undefined, undefined];
   }
 
+  /** False once GC may have passed its snapshot. */
+  async isSnapshotProtected(): Promise<boolean> {
+    try {
+      await this.start?.hold.verify();
+      return true;
+    } catch (error) {
+      if (error instanceof TiflightError && error.kind !== 'unavailable') return false;
+      throw error;
+    }
+  }
+
   /** As of the transaction's snapshot if it has one, and otherwise now. */
   schema(signal: AbortSignal): Promise<Schema> {
     const { catalog } = this.services;
     return this.start ? catalog.at(this.start.snapshot, signal) : catalog.latest(signal);
   }
 
-  /** The caller closes it. */
-  async view(table: Table, signal: AbortSignal): Promise<View> {
-    const { ts } = await this.snapshot(signal);
+  /** Its writes over the rows at `readTs`, which may be later than its snapshot. The caller closes it. */
+  async view(table: Table, signal: AbortSignal, readTs?: bigint): Promise<View> {
+    const ts = readTs ?? (await this.snapshot(signal)).ts;
     this.refuseClosed();
     return new View(this.services.cluster.snapshot(ts, this.resourceGroup), this.writes.get(table.id)?.layers ?? []);
   }
