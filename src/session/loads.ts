@@ -4,8 +4,9 @@ import { foldName } from '../model/names.js';
 import type { Table } from '../model/table.js';
 import { metrics } from '../telemetry/metrics.js';
 import { traced } from '../telemetry/traces.js';
-import { fullName, refuseSystemDatabase, whyTidbIsNeeded } from '../write/eligibility.js';
+import { fullName, refuseIrreplaceable, refuseSystemDatabase, whyTidbIsNeeded } from '../write/eligibility.js';
 import { ingest } from '../write/ingest/ingest.js';
+import { keepsDefinition } from '../write/ingest/replacement.js';
 import type { IngestRequest } from '../write/ingest/request.js';
 import { ingestThroughTidb } from '../write/ingest/through-tidb.js';
 import { refuseReadOnlyServer } from '../write/read-only.js';
@@ -29,8 +30,10 @@ export async function runLoad(
   if (!route) return direct();
   refuseSystemDatabase(request.database);
   const schema = await services.catalog.latest(scope.signal);
-  const table = await appendedTable(schema, request);
-  const reason = table && (router.forced(scope) ?? (await whyNotDirect(schema, table, request)));
+  const table = await storedTarget(schema, request);
+  // A replace swaps a new table in wherever it can, which costs no DELETE.
+  const forced = request.ifPresent === 'append' || transactions.isOnTidb ? router.forced(scope) : undefined;
+  const reason = table && (forced ?? (await whyNotDirect(schema, table, request)));
   if (!table || !reason) return direct();
 
   refuseReadOnlyServer(services);
@@ -43,11 +46,16 @@ export async function runLoad(
   return rows;
 }
 
-async function appendedTable(schema: Schema, request: IngestRequest): Promise<Table | undefined> {
-  if (request.ifPresent !== 'append') return undefined;
+/** The table that is there and keeps its definition, if the load is for one. */
+async function storedTarget(schema: Schema, request: IngestRequest): Promise<Table | undefined> {
+  if (request.ifPresent === 'fail') return undefined;
   const table = await schema.findTable(schema.database(request.database), request.table);
-  if (table?.kind !== 'view' && table?.kind !== 'sequence') return table;
-  throw new TiflightError('invalid', `Cannot load '${fullName(table)}': it is a ${table.kind}. Name a table.`);
+  if (table?.kind === 'view' || table?.kind === 'sequence') {
+    throw new TiflightError('invalid', `Cannot load '${fullName(table)}': it is a ${table.kind}. Name a table.`);
+  }
+  if (!table || request.ifPresent === 'append') return table;
+  await refuseIrreplaceable(schema, table);
+  return keepsDefinition(table, request) ? table : undefined;
 }
 
 function whyNotDirect(schema: Schema, table: Table, request: IngestRequest): Promise<string | undefined> {

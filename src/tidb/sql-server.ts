@@ -19,9 +19,12 @@ export interface DdlContext {
   timeZone?: string;
   /** Whom it runs as, if not the service account. */
   login?: Login | undefined;
-  /** It only puts a load's staging table in the place of the table that it replaces. */
-  isSwap?: boolean;
+  /** Present if the service account may run it for a user who may not. */
+  upkeep?: Upkeep | undefined;
 }
+
+/** A step of a load that takes more privileges than the load's effect does: of replacing a table, or of undoing its own CREATE. */
+export type Upkeep = 'replace' | 'undo';
 
 export interface Login {
   user: string;

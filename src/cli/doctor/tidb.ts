@@ -9,7 +9,7 @@ import { clockFinding, type Finding, failure, ok, warning } from './finding.js';
 
 const STATISTICS_TABLES = ['mysql.stats_meta', 'mysql.stats_table_locked'];
 /** To make TiDB drop its cached ids, and to rename a replacement into place. */
-const UPKEEP_PRIVILEGES = ['ALTER', 'CREATE', 'DROP', 'INSERT'];
+const UPKEEP_PRIVILEGES = ['ALTER', 'CREATE', 'DROP', 'INSERT', 'SELECT'];
 const DENIALS = [1044, 1142, 8121];
 
 export async function* tidbFindings(settings: Settings, tls: Certificates | undefined): AsyncGenerator<Finding> {

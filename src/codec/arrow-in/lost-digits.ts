@@ -7,6 +7,7 @@ import { wordsOf } from './buffers.js';
 import { isArrowText } from './byte-values.js';
 import { cellText } from './cell-text.js';
 import { isDocument } from './kernels/json.js';
+import { numbersOf } from './number-values.js';
 import { repeatedKeysCheck } from './repeated-keys.js';
 import { DAY_SECONDS } from './time-values.js';
 import { bindValues, valueTypeOf } from './values.js';
@@ -72,6 +73,20 @@ function jsonNumbersCheck(data: Data): ((row: number) => void) | undefined {
         throw castError(1264, `A JSON number would lose digits of ${showValue(mark)}. Load the column as plain text`);
       }
     }
+  };
+  return bindValues(data, bindPlain, () => {});
+}
+
+/** The same for floats into an integer column, which is how pandas holds integers with NULLs among them. */
+export function lostFractionCheck(data: Data, to: ColumnType): ((row: number) => void) | undefined {
+  if (!DataType.isFloat(valueTypeOf(data.type)) || familyOf(to) !== 'integer') return undefined;
+  const bindPlain = (values: Data) => {
+    const numberAt = numbersOf(values);
+    return (row: number) => {
+      if (Number.isInteger(numberAt(row))) return;
+      const remedy = 'Round it, or SET tiflight_replace_definition = ON for a table of the same types as the data';
+      throw castError(1292, `${numberAt(row)} is not a whole number. ${remedy}`);
+    };
   };
   return bindValues(data, bindPlain, () => {});
 }

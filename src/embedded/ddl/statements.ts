@@ -19,6 +19,7 @@ export function applyStatement(scope: Scope, sql: string): void {
       dropDatabase(scope, statement);
       break;
     case 'create-table':
+    case 'create-table-like':
       createTable(scope, statement);
       break;
     case 'drop-table':

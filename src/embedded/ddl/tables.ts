@@ -1,5 +1,5 @@
 import { type CounterKind, counterKey } from '../../codec/meta-keys.js';
-import type { CreateTable, DropTable, RenameTable, TruncateTable } from '../../sql/ast/ddl.js';
+import type { CreateTable, CreateTableLike, DropTable, RenameTable, TruncateTable } from '../../sql/ast/ddl.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { buildTable } from './definition/create-table.js';
 import { checkedName, firstRepeated, type TableInfo } from './definition/table-info.js';
@@ -7,6 +7,7 @@ import { needsTidb } from './errors.js';
 import { checkNotReferenced, checkParents, outsideReference, referencesTo } from './references.js';
 import { Action, type Affected, affected, type PlacedTable, type SchemaEdit } from './schema-edit.js';
 import {
+  baseTable,
   checkChangeable,
   databaseNameOf,
   databaseOf,
@@ -24,11 +25,12 @@ const COUNTER_KINDS: readonly CounterKind[] = ['TID', 'IID', 'TARID'];
 
 const counterOf = ({ database, info }: PlacedTable, kind: CounterKind) => counterKey(database.id, info.id, kind);
 
-export function createTable(scope: Scope, statement: CreateTable): void {
+export function createTable(scope: Scope, statement: CreateTable | CreateTableLike): void {
   const { edit } = scope;
   if (statement.temporary) throw needsTidb('temporary tables');
   const database = databaseOf(scope, statement.table);
-  const info = buildTable(statement, database, scope.clock);
+  const info =
+    statement.kind === 'create-table' ? buildTable(statement, database, scope.clock) : copied(scope, statement);
   if (findTable(scope, statement.table)) {
     if (statement.ifNotExists) return;
     throw mysqlError(1050, `Table '${fullName(scope, statement.table)}' already exists`);
@@ -40,6 +42,12 @@ export function createTable(scope: Scope, statement: CreateTable): void {
   startCounter(edit, counterOf(table, 'TARID'), BigInt(info.auto_rand_id));
   edit.publish(Action.CreateTable, affected(table));
   splitNewTable(edit, table);
+}
+
+/** As BuildTableInfoWithLike in TiDB's pkg/ddl/create_table.go. */
+function copied(scope: Scope, { table, source }: CreateTableLike): TableInfo {
+  const { info } = baseTable(scope, source);
+  return { ...info, name: checkedName('table', table.name), auto_inc_id: '0', fk_info: null };
 }
 
 /** A counter holds the highest id that is taken. */

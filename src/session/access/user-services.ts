@@ -21,9 +21,9 @@ function serverOf(server: SqlServer, user: User): SqlServer | undefined {
         await server.runDdl(sql, { ...context, login });
       } catch (error) {
         const isDenied = error instanceof TiflightError && error.kind === 'denied';
-        if (!isDenied || !context.isSwap || context.database === undefined) throw withoutHint(error);
-        // RENAME takes ALTER, though the swap does no more than DROP and CREATE, and the user has made the new table.
-        await user.require({ action: 'drop', database: context.database });
+        if (!isDenied || !context.upkeep || context.database === undefined) throw withoutHint(error);
+        // RENAME takes ALTER and a copy of a definition SELECT, though a replace does no more than DROP and INSERT.
+        if (context.upkeep === 'replace') await user.require({ action: 'drop', database: context.database });
         await server.runDdl(sql, context);
       }
     },

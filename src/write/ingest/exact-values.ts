@@ -1,5 +1,5 @@
 import type { RecordBatch } from 'apache-arrow';
-import { lostDigitsCheck } from '../../codec/arrow-in/lost-digits.js';
+import { lostDigitsCheck, lostFractionCheck } from '../../codec/arrow-in/lost-digits.js';
 import type { Table } from '../../model/table.js';
 import { fullName } from '../eligibility.js';
 import { matchColumns, placed } from '../rows/row-reader.js';
@@ -12,7 +12,9 @@ import type { IngestRequest } from './request.js';
 export function refuseLostDigits(table: Table, request: IngestRequest, batch: RecordBatch, firstRow: number): void {
   if (request.ifMissing !== 'create' && !request.chunk?.mayCreate) return;
   for (const [field, column] of matchColumns(table, request.schema).entries()) {
-    const check = lostDigitsCheck(request.schema.fields[field], batch.data.children[field], column.type);
+    const data = batch.data.children[field];
+    const fractions = request.ifPresent === 'replace' ? lostFractionCheck(data, column.type) : undefined;
+    const check = lostDigitsCheck(request.schema.fields[field], data, column.type) ?? fractions;
     let row = 0;
     try {
       for (; check && row < batch.numRows; row++) check(row);

@@ -6,11 +6,15 @@ import { fullName, refuseSystemDatabase } from '../eligibility.js';
 import { refuseReadOnly } from '../read-only.js';
 import { type GivenRows, NewRows } from '../rows/new-rows.js';
 import { checkFieldNames, matchColumns, RowReader } from '../rows/row-reader.js';
+import type { WriteServices } from '../services.js';
 import type { Change } from '../transaction/change.js';
+import { TableDdl } from '../transaction/table-ddl.js';
 import type { Transaction } from '../transaction/transaction.js';
+import { restoreWithdrawn } from '../transaction/withdrawal.js';
 import { tableDefinition } from './create-table.js';
 import { refuseLostDigits } from './exact-values.js';
 import { matchKeyOf, mergeRows } from './merge.js';
+import { keepsDefinition, refuseNewFeatures } from './replacement.js';
 import type { Chunk, IngestRequest } from './request.js';
 
 const TABLE_EXISTS = 1050;
@@ -23,30 +27,20 @@ export async function ingest(transaction: Transaction, request: IngestRequest, i
   const schema = await transaction.schema(request.signal);
   const database = schema.database(request.database);
   await refuseReadOnly(services, schema);
-  const old =
-    ownTables.find(database.name, request.table) ??
-    (await (request.ifMissing === 'fail'
-      ? schema.table(database, request.table)
-      : schema.findTable(database, request.table)));
+  const old = ownTables.find(database.name, request.table) ?? (await schema.findTable(database, request.table));
+  if (!old && transaction.startTs) await refuseNewerTable(services, request);
+  if (!old && request.ifMissing === 'fail') await schema.table(database, request.table); // which throws
   if (old && request.ifPresent === 'append') return load(transaction, request, old, isLast);
-  if (old && request.ifPresent === 'fail') {
-    const message = `Table '${fullName(old)}' already exists. Use the mode append or replace.`;
-    throw new TiflightError('exists', message, { mysqlCode: TABLE_EXISTS });
-  }
+  if (old && request.ifPresent === 'fail') throw alreadyExists(old);
 
   checkFieldNames(request.schema);
-  const definition = tableDefinition(request.schema, request.settings.primaryKey);
-  let table: Table;
-  try {
-    table = await (old
-      ? ownTables.stage(schema, old, definition)
-      : ownTables.create(database.name, request.table, definition));
-  } catch (error) {
-    const isTaken = error instanceof TiflightError && error.mysqlCode === TABLE_EXISTS;
-    // Another client has just made it, which a transaction with a snapshot cannot see.
-    if (old || !isTaken || transaction.startTs) throw error;
-    return ingest(transaction, { ...request, ifMissing: 'fail' }, isLast);
-  }
+  const define = () => tableDefinition(request.schema, request.settings.primaryKey);
+  const table = old
+    ? await ownTables.stage(schema, old, keepsDefinition(old, request) ? undefined : define(), (current) =>
+        refuseNewFeatures(current, old, request),
+      )
+    : await create(transaction, database.name, request.table, define());
+  if (!table) return ingest(transaction, request, isLast);
   try {
     const rowCount = await load(transaction, request, table, isLast);
     if (old) await transaction.forget(old);
@@ -56,6 +50,29 @@ export async function ingest(transaction: Transaction, request: IngestRequest, i
     throw error;
   }
 }
+
+/** Nothing if another client has just made the table. */
+async function create(transaction: Transaction, database: string, name: string, definition: string) {
+  if (await restoreWithdrawn(transaction.services, database, name)) return undefined;
+  return transaction.ownTables.create(database, name, definition).catch(async (error) => {
+    const isTaken = error instanceof TiflightError && error.mysqlCode === TABLE_EXISTS;
+    if (!isTaken || !(await new TableDdl(transaction.services).find(database, name))) throw error;
+  });
+}
+
+async function refuseNewerTable({ catalog }: WriteServices, { database, table, ifPresent, signal }: IngestRequest) {
+  const latest = await catalog.latest(signal);
+  const newer = await latest.findTable(latest.database(database), table);
+  if (!newer) return;
+  if (ifPresent === 'fail') throw alreadyExists(newer);
+  const problem = `Table '${fullName(newer)}' was made after this transaction's snapshot`;
+  throw new TiflightError('conflict', `${problem}. Commit or roll back, and load again`, { mysqlCode: 8028 });
+}
+
+const alreadyExists = (table: Table): TiflightError =>
+  new TiflightError('exists', `Table '${fullName(table)}' already exists. Use the mode append or replace.`, {
+    mysqlCode: TABLE_EXISTS,
+  });
 
 async function load(transaction: Transaction, request: IngestRequest, table: Table, isLast: boolean): Promise<number> {
   const { binding, settings, signal } = request;

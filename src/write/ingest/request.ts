@@ -20,7 +20,7 @@ export interface IngestRequest {
   ifPresent: 'fail' | 'append' | 'replace';
   /** The connection's settings, of which the zone relates wall times to instants. */
   binding: Binding;
-  settings: Pick<QuerySettings, 'onDuplicate' | 'primaryKey'>;
+  settings: Pick<QuerySettings, 'onDuplicate' | 'primaryKey' | 'replaceDefinition'>;
   schema: Schema;
   /** Must throw, or `signal` must fire, if the upload was cut off. */
   batches: AsyncIterable<RecordBatch>;

@@ -17,11 +17,18 @@ const STATEMENT_BYTES = 1 << 20;
 
 type Row = Parameter[];
 
-/** Adds all the rows or none, as batched statements, and returns their number. Values are cast as for a direct load. */
+const quotedName = ({ database, name }: Table): string => `${quoteName(database.name)}.${quoteName(name)}`;
+
+/**
+ * Adds all the rows or none, as batched statements, and returns their number. Values are cast as for a direct load. Mode
+ * `replace` deletes the old rows in the same transaction, since a copy of the table would lack its foreign keys.
+ */
 export function ingestThroughTidb(link: Link, table: Table, request: IngestRequest): Promise<number> {
   const given = matchColumns(table, request.schema);
   const write = writerOf(link, table, given, request);
   return link.atomically(request.signal, async () => {
+    if (request.ifPresent === 'replace')
+      await link.execute({ sql: `DELETE FROM ${quotedName(table)}`, signal: request.signal });
     let written = 0;
     for await (const rows of groupsOf(table, given, request)) written += await write(rows);
     return written;
@@ -67,7 +74,7 @@ function writerOf(
   given: Column[],
   { settings: { onDuplicate }, signal }: IngestRequest,
 ): (rows: Row[]) => Promise<number> {
-  const target = `${quoteName(table.database.name)}.${quoteName(table.name)}`;
+  const target = quotedName(table);
   const names = given.map(({ name }) => quoteName(name));
   const insert = (verb: string, rows: Row[], ending = '') => {
     const values = Array(rows.length).fill(`(${names.map(() => '?')})`);

@@ -70,5 +70,5 @@ export class Defaults {
 }
 
 /** After DROP DEFAULT this holds even for a column that takes NULL. */
-const hasNoDefault = ({ type, insertDefault }: Column): boolean =>
+export const hasNoDefault = ({ type, insertDefault }: Column): boolean =>
   hasFlag(type, TypeFlag.NoDefault) && insertDefault.kind === 'null' && familyOf(type) !== 'enum';

@@ -1,16 +1,19 @@
 import type { Schema } from '../../catalog/catalog.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
-import { foldName } from '../../model/names.js';
+import { foldName, quoteName } from '../../model/names.js';
 import type { Table } from '../../model/table.js';
 import { fullName, refuseIrreplaceable } from '../eligibility.js';
 import type { WriteServices } from '../services.js';
 import { privateName, TableDdl } from './table-ddl.js';
+import { withdraw } from './withdrawal.js';
 
 interface OwnTable {
   /** Under the name that its connection knows it by. All writing goes by id. */
   table: Table;
   /** Its name in the cluster until it takes the place of the table that has the other. */
   stagingName?: string;
+  /** Throws if the table that has the name by then must not be replaced. */
+  checkReplaced?: ((current: Table) => void) | undefined;
 }
 
 /** The tables that a transaction's loads have made. They go again unless it commits. */
@@ -47,17 +50,26 @@ export class OwnTables {
     return table;
   }
 
-  /** Others go on seeing `old` whole, until `swapIn`. */
-  async stage(schema: Schema, old: Table, definition: string): Promise<Table> {
+  /** Others go on seeing `old` whole, until `swapIn`. Without a definition the new table has the old one's. */
+  async stage(
+    schema: Schema,
+    old: Table,
+    definition: string | undefined,
+    checkReplaced: (current: Table) => void,
+  ): Promise<Table> {
     await refuseIrreplaceable(schema, old);
     await this.ddl.discardOrphans(schema, old.database);
-    const stagingName = privateName('staging');
-    const created = await this.ddl.create(old.database.name, stagingName, definition).catch(async (error) => {
-      await this.ddl.discard(old.database.name, stagingName);
+    const [database, stagingName] = [old.database.name, privateName('staging')];
+    const own = this.entries.find(({ table }) => table.id === old.id);
+    const creating = definition
+      ? this.ddl.create(database, stagingName, definition)
+      : this.ddl.create(database, stagingName, `LIKE ${quoteName(own?.stagingName ?? old.name)}`, 'replace');
+    const created = await creating.catch(async (error) => {
+      await this.ddl.discard(database, stagingName);
       throw error;
     });
     const table = { ...created, name: old.name };
-    this.entries.push({ table, stagingName });
+    this.entries.push({ table, stagingName, checkReplaced: own?.checkReplaced ?? checkReplaced });
     return table;
   }
 
@@ -66,7 +78,7 @@ export class OwnTables {
     const chosen = this.entries.filter(({ table }) => isChosen(table));
     this.entries = this.entries.filter((entry) => !chosen.includes(entry));
     for (const { table, stagingName } of chosen) {
-      await (stagingName ? this.ddl.discard(table.database.name, stagingName) : this.ddl.discardIfUnused(table));
+      await (stagingName ? this.ddl.discard(table.database.name, stagingName) : withdraw(this.services, table));
     }
   }
 
@@ -79,19 +91,24 @@ export class OwnTables {
   async swapIn(signal: AbortSignal): Promise<void> {
     // Of two replacements for one table, the later stands.
     await this.discard((table) => this.staged.includes(table) && this.find(table.database.name, table.name) !== table);
-    const swaps = this.entries.flatMap(({ table, stagingName }) =>
-      stagingName ? [{ table, stagingName, retiredName: privateName('replaced') }] : [],
+    const swaps = this.entries.flatMap(({ stagingName, ...entry }) =>
+      stagingName ? [{ ...entry, stagingName, retiredName: privateName('replaced') }] : [],
     );
     if (swaps.length > 0) {
       const latest = await this.services.catalog.latest(signal);
-      for (const { table } of swaps)
-        await refuseIrreplaceable(latest, await latest.tableIn(table.database.name, table.name));
+      for (const { table, checkReplaced } of swaps) {
+        const current = await latest.tableIn(table.database.name, table.name);
+        await refuseIrreplaceable(latest, current);
+        checkReplaced?.(current);
+      }
       signal.throwIfAborted();
       const steps = swaps.flatMap(({ table: { database, name }, stagingName, retiredName }) => [
         { database: database.name, from: name, to: retiredName },
         { database: database.name, from: stagingName, to: name },
       ]);
-      await this.ddl.rename(steps).catch((error) => this.settleSwap(swaps[0].table, swaps[0].stagingName, error));
+      await this.ddl
+        .rename(steps, 'replace')
+        .catch((error) => this.settleSwap(swaps[0].table, swaps[0].stagingName, error));
     }
     this.entries = [];
     for (const { table, retiredName } of swaps) await this.ddl.discard(table.database.name, retiredName);

@@ -1,10 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import type { Schema } from '../../catalog/catalog.js';
-import { recordRange } from '../../codec/table-keys.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import { quoteName } from '../../model/names.js';
 import type { Database, Table } from '../../model/table.js';
-import type { SqlServer } from '../../tidb/sql-server.js';
+import type { SqlServer, Upkeep } from '../../tidb/sql-server.js';
 import type { WriteServices } from '../services.js';
 
 const PRIVATE_NAME = /^_tiflight_(?:staging|replaced)_(\d+)_[0-9a-f]{12}$/;
@@ -31,8 +30,9 @@ export class TableDdl {
     this.server = services.sqlServer;
   }
 
-  async create(database: string, name: string, definition: string): Promise<Table> {
-    await this.server.runDdl(`CREATE TABLE ${quoteName(name)} ${definition}`, { database });
+  /** `definition` is what follows the name in CREATE TABLE. */
+  async create(database: string, name: string, definition: string, upkeep?: Upkeep): Promise<Table> {
+    await this.server.runDdl(`CREATE TABLE ${quoteName(name)} ${definition}`, { database, upkeep });
     return (await this.services.catalog.latest()).tableIn(database, name);
   }
 
@@ -43,14 +43,19 @@ export class TableDdl {
   }
 
   /** All at once, or none. */
-  rename(steps: readonly Record<'database' | 'from' | 'to', string>[]): Promise<void> {
+  rename(steps: readonly Record<'database' | 'from' | 'to', string>[], upkeep: Upkeep): Promise<void> {
     const clauses = steps.map(({ database, from, to }) => `${qualified(database, from)} TO ${qualified(database, to)}`);
-    return this.server.runDdl(`RENAME TABLE ${clauses.join(', ')}`, { database: steps[0].database, isSwap: true });
+    return this.server.runDdl(`RENAME TABLE ${clauses.join(', ')}`, { database: steps[0].database, upkeep });
   }
 
-  /** For a private name. */
-  discard(database: string, name: string): Promise<void> {
-    return this.dropIf(database, name, async () => true);
+  /** For a private name. A failure here must not hide how the load itself ended. */
+  async discard(database: string, name: string, upkeep?: Upkeep): Promise<void> {
+    try {
+      await this.server.runDdl(`DROP TABLE IF EXISTS ${quoteName(name)}`, { database, upkeep });
+    } catch (error) {
+      const details = { database, table: name, error: messageOf(error) };
+      this.services.log.warn(details, 'a table that a load left behind could not be dropped; drop it by hand');
+    }
   }
 
   /** Drops the private tables that a gateway left when it died. Gives their names. */
@@ -59,33 +64,5 @@ export class TableDdl {
     const orphans = (await schema.tables(database)).map(({ name }) => name).filter(isOrphan);
     for (const name of orphans) await this.discard(database.name, name);
     return orphans;
-  }
-
-  /** Others could see the table from the moment it was made, so it stays if they have replaced or written to it. */
-  discardIfUnused(table: Table): Promise<void> {
-    const { database, name, id } = table;
-    return this.dropIf(
-      database.name,
-      name,
-      async () => (await this.find(database.name, name))?.id === id && this.isEmpty(table),
-    );
-  }
-
-  private async isEmpty(table: Table): Promise<boolean> {
-    const { cluster } = this.services;
-    for await (const rows of cluster.snapshot(await cluster.timestamp()).scan(recordRange(table.id))) {
-      if (rows.length > 0) return false;
-    }
-    return true;
-  }
-
-  /** A failure here must not hide how the load itself ended. */
-  private async dropIf(database: string, name: string, isDue: () => Promise<boolean>): Promise<void> {
-    try {
-      if (await isDue()) await this.server.runDdl(`DROP TABLE IF EXISTS ${quoteName(name)}`, { database });
-    } catch (error) {
-      const details = { database, table: name, error: messageOf(error) };
-      this.services.log.warn(details, 'a table that a load left behind could not be dropped; drop it by hand');
-    }
   }
 }
