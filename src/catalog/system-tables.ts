@@ -4,18 +4,28 @@ import { foldName } from '../model/names.js';
 import { textOf } from './definitions.js';
 import type { Schema } from './schema.js';
 
-/** The rows of one of the two tables of `mysql` that map names to values; none where the cluster lacks the table. */
-export async function readNamedValues(schema: Schema, name: 'tidb' | 'global_variables'): Promise<Map<string, string>> {
-  const values = new Map<string, string>();
+/** Some text columns of a table of `mysql`, by their lower-case names. No rows where the cluster lacks the table. */
+export async function readSystemRows(schema: Schema, name: string, columns: readonly string[]) {
+  const rows: (string | undefined)[][] = [];
   const table = await schema.findSystemTable(name);
-  if (!table) return values;
+  if (!table) return rows;
+  const positions = columns.map((wanted) => table.columns.findIndex((column) => foldName(column.name) === wanted));
   const { snapshot, signal } = schema.reader;
   for await (const pairs of snapshot.scan(recordRange(table.id), signal)) {
     for (const pair of pairs) {
-      const [variable, value] = decodeRecord(table, pair).values;
-      if (variable instanceof Uint8Array && value instanceof Uint8Array)
-        values.set(foldName(textOf(variable)), textOf(value));
+      const { values } = decodeRecord(table, pair);
+      rows.push(
+        positions.map((at) => values[at]).map((value) => (value instanceof Uint8Array ? textOf(value) : undefined)),
+      );
     }
   }
-  return values;
+  return rows;
+}
+
+/** One of the two tables of `mysql` that map names to values. */
+export async function readNamedValues(schema: Schema, name: 'tidb' | 'global_variables'): Promise<Map<string, string>> {
+  const rows = await readSystemRows(schema, name, ['variable_name', 'variable_value']);
+  return new Map(
+    rows.flatMap(([variable, value]) => (variable && value !== undefined ? [[foldName(variable), value]] : [])),
+  );
 }

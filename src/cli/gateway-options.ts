@@ -41,6 +41,7 @@ export function gatewayOptions(settings: Settings) {
     serverLimits: serverLimits(settings),
     tokenSeconds: settings.tokenLifetime,
     maxFailedLogins: settings.maxFailedLogins,
+    trustedProxies: settings.trustedProxies,
     slowQueryMs: settings.slowQueryMs,
     drainSeconds: settings.drainTimeout,
     pdSilenceSeconds: settings.healthPdTimeout,

@@ -31,6 +31,12 @@ export class TimeZone {
     const utcSeconds = wallSeconds - this.offsetAt(wallSeconds - this.offsetAt(wallSeconds));
     return this.toWall(utcSeconds) === wallSeconds ? utcSeconds : undefined;
   }
+
+  /** Whether the clocks showed this time twice. */
+  repeats(wallSeconds: number): boolean {
+    const [before, after] = [this.offsetAt(wallSeconds - DAY), this.offsetAt(wallSeconds + DAY)];
+    return before !== after && [before, after].every((offset) => this.offsetAt(wallSeconds - offset) === offset);
+  }
 }
 
 const fixedZone = (name: string, offset: number): TimeZone => new TimeZone(name, offset, () => offset);

@@ -78,7 +78,7 @@ export class ComputePool {
     const attempt = new Attempt(worker, open);
     const ending = await attempt.run(job, false, give);
     if (ending.kind !== 'failed' || !ending.failure.isProvisional || attempt.hasGivenRows) return ending;
-    this.options.log.debug({ cause: ending.failure.message }, 'A query starts again in the exact mode');
+    this.options.log.debug('A query starts again in the exact mode');
     return new Attempt(worker, open).run(job, true, give);
   }
 

@@ -130,6 +130,6 @@ export class Fleet implements UploadSource {
 }
 
 function lost({ id }: UploadRef): never {
-  const problem = `Upload ${id} is on another gateway, which has stopped or restarted, or is not among this one's --peers`;
+  const problem = `Upload ${id} is on another gateway, which has stopped or restarted, runs another build, or is not among this one's --peers`;
   throw new TiflightError('not-found', `${problem}. Nothing was written; upload the rows again`);
 }

@@ -12,7 +12,7 @@ export interface Listening {
   tls?: Certificates | undefined;
   log: Log;
   /** Called after the TLS handshake, if there is one. */
-  accept(socket: Socket): void;
+  accept(peer: string, socket: Socket): void;
   closed(peer: string): void;
 }
 
@@ -29,7 +29,10 @@ export async function listen(listening: Listening): Promise<{ port: number; clos
   });
   listener.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => {
     const peer = `${socket.remoteAddress}:${socket.remotePort}`;
-    listening.accept(socket.once('close', () => listening.closed(peer)));
+    listening.accept(
+      peer,
+      socket.once('close', () => listening.closed(peer)),
+    );
   });
   try {
     await once(listener.listen(port, host), 'listening');

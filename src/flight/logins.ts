@@ -1,12 +1,12 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { TiflightError } from '../model/errors.js';
-import { type Directory, type User, VERDICT_MS } from '../session/access/user.js';
-import type { Log } from '../telemetry/log.js';
-import type { Login } from '../tidb/sql-server.js';
+import type { ClientSocket, Directory, User } from '../session/access/user.js';
+import type { Services } from '../session/services.js';
 import type { Call, Method } from './calls.js';
+import type { ClientSockets } from './client-sockets.js';
 import { FailedLogins, isRefusedLogin } from './failed-logins.js';
-import { Tokens } from './tokens.js';
+import { type Credentials, Tokens } from './tokens.js';
 
 export const DEFAULT_TOKEN_SECONDS = 86_400;
 export const DEFAULT_FAILED_LOGINS = 10;
@@ -20,6 +20,8 @@ export interface LoginOptions {
   tokenSeconds?: number;
   /** In a minute, for one name from one address. */
   maxFailedLogins?: number;
+  /** Addresses and networks whose calls are not held to an account's host and REQUIRE clause. */
+  trustedProxies?: readonly string[];
 }
 
 /** Who makes a call. All is empty where there are no logins. */
@@ -43,14 +45,13 @@ export class Logins {
   /** By the headers, which a copy of the call has too. */
   private readonly callers = new WeakMap<Call['headers'], Caller>();
   private readonly users = new LRUCache<string, User>({ max: 10_000 });
-  /** A driver keeps sending a token whose password has changed, and TiDB may lock an account for that. */
-  private readonly refusedTokens = new LRUCache<string, TiflightError>({ max: 10_000, ttl: VERDICT_MS });
   private readonly idKey = randomBytes(32);
   private readonly directory: Directory | undefined;
 
   constructor(
     options: LoginOptions & { secret: Uint8Array },
-    private readonly log: Log,
+    private readonly services: Pick<Services, 'log' | 'catalog'>,
+    private readonly sockets: ClientSockets,
   ) {
     this.directory = options.directory;
     this.tokens = new Tokens(options.secret, (options.tokenSeconds ?? DEFAULT_TOKEN_SECONDS) * 1000);
@@ -85,33 +86,31 @@ export class Logins {
     const [, scheme, text] = /^(basic|bearer) +([\w+/=-]+)/i.exec(String(call.headers.get('authorization')[0])) ?? [];
     if (!scheme) throw new TiflightError('unauthenticated', 'This server needs a login. Give a user name and password');
     const isToken = scheme.toLowerCase() === 'bearer';
-    const login = isToken ? this.tokens.open(text) : basicLogin(text);
+    const { stamp, ...login } = isToken ? this.tokens.open(text) : basicLogin(text);
     const loginId = this.idOf(`${login.user}:${login.password}`);
-    const user = this.users.get(loginId) ?? directory(login);
+    const known = this.users.get(loginId);
+    const user = known ?? directory(login, this.services.catalog);
     this.users.set(loginId, user);
+    const socket = this.sockets.of(call.peer);
     try {
-      await (isToken ? this.confirmToken(user, text) : this.confirmPassword(user, call));
+      await (isToken ? user.confirm({ socket, token: { stamp } }) : this.confirmPassword(user, socket, call));
     } catch (error) {
-      if (isRefusedLogin(error)) this.users.delete(loginId);
+      // Guesses must not crowd out real users. A token's user stays, to remember that its password is stale.
+      if (isRefusedLogin(error) && !isToken && !known) this.users.delete(loginId);
       throw error;
     }
-    return { user, loginId, credentialsId: this.idOf(text), token: () => (isToken ? text : this.tokens.seal(login)) };
+    const token = () => (isToken ? text : this.tokens.seal({ ...login, stamp: user.stamp }));
+    return { user, loginId, credentialsId: this.idOf(text), token };
   }
 
-  private async confirmToken(user: User, token: string): Promise<void> {
-    const refusal = this.refusedTokens.get(token);
-    if (refusal) throw refusal;
-    await user.confirm().catch((error) => {
-      if (isRefusedLogin(error)) this.refusedTokens.set(token, error);
-      throw error;
-    });
-  }
-
-  private confirmPassword(user: User, { peer, signal }: Call): Promise<void> {
+  private confirmPassword(user: User, socket: ClientSocket | undefined, { peer, signal }: Call): Promise<void> {
     return this.failures.attempt(addressOf(peer), user.name, signal, () =>
-      user.confirm().catch((error) => {
+      user.confirm({ socket }).catch((error) => {
         // Not the name, which may be a password typed in the wrong field.
-        this.log.warn({ peer, reason: isRefusedLogin(error) ? 'refused' : 'could not be checked' }, 'a login failed');
+        this.services.log.warn(
+          { peer, reason: isRefusedLogin(error) ? 'refused' : 'could not be checked' },
+          'a login failed',
+        );
         throw error;
       }),
     );
@@ -123,7 +122,7 @@ export class Logins {
 }
 
 /** ADBC leaves out the padding. A NUL would end the name early in MySQL's protocol. */
-function basicLogin(encoded: string): Login {
+function basicLogin(encoded: string): Credentials {
   const bytes = Buffer.from(encoded, 'base64');
   const [, user, password] = /^([^:\p{Cc}]+):(.*)$/su.exec(bytes.toString()) ?? [];
   if (user && bytes.length <= MAX_CREDENTIALS_BYTES) return { user, password };

@@ -1,7 +1,8 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { TiflightError } from '../model/errors.js';
+import { buildId } from '../settings/build-id.js';
 import type { UploadSource } from '../write/uploads/store.js';
-import { keyFor } from './tokens.js';
+import { keyFor } from './sealing.js';
 
 // Gateways call each other on their Flight ports, under a service of their own. Requests are JSON.
 
@@ -26,12 +27,15 @@ export interface Peer extends UploadSource {
   close(): void;
 }
 
-/** Shows that a request comes from a holder of the secret, without sending anything that serves for another request. */
+/**
+ * Shows that a request comes from a holder of the secret, without sending anything that serves for another request.
+ * Another build is no peer: it could misread this one's uploads, and would refuse the tickets sent to it.
+ */
 export class PeerProofs {
   readonly #key: Uint8Array;
 
   constructor(secret: Uint8Array) {
-    this.#key = keyFor(secret, 'peers');
+    this.#key = keyFor(Buffer.concat([secret, buildId()]), 'peers');
   }
 
   make(method: string, request: Uint8Array, atMs = Date.now()): string {
@@ -43,7 +47,8 @@ export class PeerProofs {
     const [given, expected] = [proof, this.make(method, request, atMs)].map((text) => Buffer.from(text));
     const isFresh = Math.abs(Date.now() - atMs) < CLOCK_SKEW_MS;
     if (isFresh && given.length === expected.length && timingSafeEqual(given, expected)) return;
-    const remedy = 'Give all gateways the same secret, and clocks within 5 minutes of each other';
+    const remedy =
+      'Give all gateways the same secret and the same build of tiflight, and clocks within 5 minutes of each other';
     throw new TiflightError('unauthenticated', `The caller is not a peer of this gateway. ${remedy}`);
   }
 }

@@ -10,6 +10,7 @@ import { UploadStore } from '../write/uploads/store.js';
 import { doAction, handshake, listActions } from './actions.js';
 import { type Method, registerMethod } from './calls.js';
 import { Cancellations } from './cancellations.js';
+import { ClientSockets } from './client-sockets.js';
 import { Connections } from './connections.js';
 import { DEFAULT_DRAIN_SECONDS, drain } from './drain.js';
 import { Fleet, type FleetOptions } from './fleet.js';
@@ -73,7 +74,8 @@ export async function startFlightServer(
     ...options
   }: Pick<Listening, 'host' | 'port' | 'tls'> & LoginOptions & OversightOptions & FleetOptions,
 ): Promise<FlightServer> {
-  const logins = new Logins({ ...options, secret }, services.log);
+  const sockets = new ClientSockets(options.trustedProxies);
+  const logins = new Logins({ ...options, secret }, services, sockets);
   const { log } = services;
   const statements = new RunningStatements(log, options.slowQueryMs);
   const connections = new Connections(
@@ -123,8 +125,14 @@ export async function startFlightServer(
     port,
     tls,
     log,
-    accept: (socket) => injector.injectConnection(socket),
-    closed: (peer) => connections.socketClosed(peer),
+    accept(peer, socket) {
+      sockets.opened(peer, socket);
+      injector.injectConnection(socket);
+    },
+    closed(peer) {
+      sockets.closed(peer);
+      connections.socketClosed(peer);
+    },
   });
   fleet.start({ host, port: listener.port, isTls: tls !== undefined });
   const withdrawGauges = offerGauges({

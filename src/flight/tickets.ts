@@ -1,4 +1,3 @@
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 import { deserialize, serialize } from 'node:v8';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Compression } from '../codec/arrow-out/compression.js';
@@ -9,20 +8,20 @@ import type { KeyRange } from '../model/key-range.js';
 import type { Plan, QueryPlan, StoreRead } from '../planner/plan.js';
 import type { Need, User } from '../session/access/user.js';
 import type { Fallback, TidbResult } from '../session/tidb-results.js';
+import { BUILD_ID_BYTES, buildId } from '../settings/build-id.js';
 import type { Relation } from '../sql/bound/relation.js';
 import { mapLeaves } from '../sql/bound/relation-tree.js';
 import type { Call } from './calls.js';
 import type { Logins } from './logins.js';
 import type { MetadataRequest } from './metadata/index.js';
-import { keyFor } from './tokens.js';
+import { keyFor, SEAL_BYTES, seal, unseal } from './sealing.js';
 
-// format, signature, u32 size of the subject, the subject, the ranges
-// The signature covers the format, the subject's hash and the ranges. Nothing is parsed before it has been checked.
-
-const FORMAT = 1;
+// format, build id, u32 size of the subject, the subject, the ranges
+// The last two are sealed, since a plan holds what its views hide: their constants, and the keys of tables that they join.
+const FORMAT = 2;
 const LARGEST_PLAIN_BYTES = 4096;
-const SIGNATURE_BYTES = 32;
-const SUBJECT_AT = 1 + SIGNATURE_BYTES + 4;
+const SIZE_AT = 1 + BUILD_ID_BYTES;
+const SUBJECT_AT = SIZE_AT + 4;
 
 /** What the tickets of one result have in common. */
 export type Subject = ((Plan & { fallback?: Fallback }) | TidbResult | MetadataRequest) & {
@@ -40,7 +39,7 @@ export interface Ticket {
 type PackedRead = Omit<StoreRead, 'runs'> & { runs: Uint8Array[] };
 type PackedRelation = Relation<PackedRead>;
 
-interface Signed {
+interface Content {
   subject: Subject;
   /** In place of a query's own. */
   relation?: PackedRelation;
@@ -57,31 +56,35 @@ export interface TicketIssuer {
 
 /** Tickets hold all that a read needs, so they can be used again, on any connection of the same user. */
 export class Tickets {
-  private readonly secret: Uint8Array;
+  readonly #key: Uint8Array;
+  readonly #header = Buffer.concat([Uint8Array.of(FORMAT), buildId()]);
 
   constructor(
     secret: Uint8Array,
     private readonly logins: Logins,
   ) {
-    this.secret = keyFor(secret, 'tickets');
+    this.#key = keyFor(secret, 'tickets');
   }
 
   /** `needs` are checked again at each use. */
   issuer(subject: Subject, call: Call, needs: readonly Need[] = []): TicketIssuer {
-    const signed: Signed = { subject, owner: this.logins.of(call).user?.name, needs };
+    const content: Content = { subject, owner: this.logins.of(call).user?.name, needs };
+    // The size of deflated text tells whether it repeats a guess, such as one at a view's constant.
+    const mayDeflate = !needs.some((need) => 'views' in need && need.views);
     const packed = pack(
       subject.kind === 'query'
-        ? { ...signed, subject: { ...subject, relation: undefined }, relation: packReads(subject.relation) }
-        : signed,
+        ? { ...content, subject: { ...subject, relation: undefined }, relation: packReads(subject.relation) }
+        : content,
+      mayDeflate,
     );
+    const sealed = seal(this.#key, packed, this.#header);
     const size = Buffer.alloc(4);
-    size.writeUInt32LE(packed.length);
-    const digest = digestOf(packed);
+    size.writeUInt32LE(sealed.length);
     return {
-      bytes: SUBJECT_AT + packed.length,
+      bytes: SUBJECT_AT + sealed.length + SEAL_BYTES,
       issue: (ranges) => {
-        const part = pack(packRanges(ranges));
-        return Buffer.concat([Uint8Array.of(FORMAT), this.sign(digest, part), size, packed, part]);
+        const part = seal(this.#key, pack(packRanges(ranges), true), sealed.subarray(0, SEAL_BYTES));
+        return Buffer.concat([this.#header, size, sealed, part]);
       },
     };
   }
@@ -94,26 +97,21 @@ export class Tickets {
     return { subject, ranges, user };
   }
 
-  private open(ticket: Uint8Array): Signed & { ranges: KeyRange[] } {
+  private open(ticket: Uint8Array): Content & { ranges: KeyRange[] } {
     const bytes = asBuffer(ticket);
-    if (bytes.length >= SUBJECT_AT && bytes[0] === FORMAT) {
-      const rangesAt = SUBJECT_AT + bytes.readUInt32LE(SUBJECT_AT - 4);
-      const packed = bytes.subarray(SUBJECT_AT, rangesAt);
-      const part = bytes.subarray(rangesAt);
-      if (timingSafeEqual(bytes.subarray(1, 1 + SIGNATURE_BYTES), this.sign(digestOf(packed), part))) {
-        const { subject, relation, ...rest } = unpack<Signed>(packed);
-        if (subject.kind === 'query' && relation) subject.relation = unpackReads(relation);
-        return { ...rest, subject, ranges: unpackRanges(unpack(part)) };
-      }
+    const invalid = (cause: string) =>
+      new TiflightError('invalid', `The ticket is not valid: ${cause}. Run the query again`);
+    if (bytes.length < SUBJECT_AT || !this.#header.equals(bytes.subarray(0, SIZE_AT))) {
+      throw invalid('it was altered, or issued by another build of tiflight, as during an upgrade');
     }
-    throw new TiflightError(
-      'invalid',
-      'The ticket is not valid: it was altered, or issued under another secret, as before a restart. Run the query again',
-    );
-  }
-
-  private sign(digest: Uint8Array, part: Uint8Array): Uint8Array {
-    return createHmac('sha256', this.secret).update(Uint8Array.of(FORMAT)).update(digest).update(part).digest();
+    const rangesAt = SUBJECT_AT + bytes.readUInt32LE(SIZE_AT);
+    const sealed = bytes.subarray(SUBJECT_AT, rangesAt);
+    const packed = unseal(this.#key, sealed, this.#header);
+    const part = unseal(this.#key, bytes.subarray(rangesAt), sealed.subarray(0, SEAL_BYTES));
+    if (!packed || !part) throw invalid('it was altered, or issued under another secret, as before a restart');
+    const { subject, relation, ...rest } = unpack<Content>(packed);
+    if (subject.kind === 'query' && relation) subject.relation = unpackReads(relation);
+    return { ...rest, subject, ranges: unpackRanges(unpack(part)) };
   }
 }
 
@@ -124,13 +122,11 @@ const unpackReads = (relation: PackedRelation): QueryPlan['relation'] =>
   mapLeaves(relation, (read): StoreRead => ({ ...read, runs: read.runs.map(unpackRanges) }));
 
 /** Deflating costs more than a small ticket is worth. The first byte says whether it was done. */
-function pack(value: unknown): Uint8Array {
+function pack(value: unknown, mayDeflate: boolean): Uint8Array {
   const plain = serialize(value);
-  const isLarge = plain.length > LARGEST_PLAIN_BYTES;
+  const isLarge = mayDeflate && plain.length > LARGEST_PLAIN_BYTES;
   return Buffer.concat([Uint8Array.of(isLarge ? 1 : 0), isLarge ? deflateRawSync(plain, { level: 1 }) : plain]);
 }
 
 const unpack = <T>(bytes: Uint8Array): T =>
   deserialize(bytes[0] ? inflateRawSync(bytes.subarray(1)) : bytes.subarray(1));
-
-const digestOf = (bytes: Uint8Array): Uint8Array => createHash('sha256').update(bytes).digest();

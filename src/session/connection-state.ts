@@ -103,11 +103,15 @@ export class ConnectionState {
 
   async linkContext(signal: AbortSignal): Promise<LinkContext> {
     const settings = await this.resultSettings(signal);
-    return { database: this.database, variables: this.variables.forTidb(settings), timeZone: settings.timeZone };
+    const { timeZone, mayCutGroupConcat } = settings;
+    return { database: this.database, variables: this.variables.forTidb(settings), timeZone, mayCutGroupConcat };
   }
 
-  globals(signal: AbortSignal): Promise<ReadonlyMap<string, string>> {
-    const { globals, catalog } = this.services;
-    return globals.at(() => catalog.latest(signal));
+  /** The values that the connection begins with: TiDB's global ones, and over them what `init_connect` sets. */
+  async globals(signal: AbortSignal): Promise<ReadonlyMap<string, string>> {
+    const { globals, catalog, user } = this.services;
+    const values = await globals.at(() => catalog.latest(signal));
+    const own = user?.profile?.variables;
+    return own?.size ? new Map([...values, ...own]) : values;
   }
 }

@@ -13,6 +13,7 @@ import { traced } from '../telemetry/traces.js';
 import { refuseReadOnlyServer } from '../write/read-only.js';
 import { checkExplain } from './access/reads.js';
 import { checkDdl, checkPrepared } from './access/writes.js';
+import { refuseOtherCharsets } from './assignments.js';
 import type { Place } from './client-names.js';
 import type { ConnectionState } from './connection-state.js';
 import { runDml } from './dml.js';
@@ -88,8 +89,8 @@ export class DirectStatements {
     const isWhole = (opened.regions?.length ?? 1) === 1 && !this.state.transactions.hasDirectWrites;
     const rows = { kind: 'rows', maxEndpoints: scope.settings.maxEndpoints, needs, ...opened } as const;
     if (!isWhole || notForTidb || !this.state.router.allowed(scope) || sql.length > MAX_FALLBACK_LENGTH) return rows;
-    const { database, variables } = atSnapshot(await this.state.linkContext(scope.signal), plan.snapshotTs);
-    return { ...rows, fallback: { sql, parameters, database, variables, zoneName: context.binding.timeZone.name } };
+    const { timeZone, ...link } = atSnapshot(await this.state.linkContext(scope.signal), plan.snapshotTs);
+    return { ...rows, fallback: { ...link, sql, parameters, zoneName: context.binding.timeZone.name } };
   }
 
   private async explain(
@@ -129,6 +130,7 @@ export class DirectStatements {
   }
 
   private async set(items: readonly SetItem[], sql: string, scope: Scope): Promise<void> {
+    refuseOtherCharsets(items);
     const history = await this.state.history.prepare(items, sql, scope);
     const { others, apply } = this.state.transactionVariables.prepare(history.others);
     const hasTidb = this.state.router.allowed(scope) !== undefined;

@@ -91,6 +91,7 @@ export class Router {
     }
     const { sql, statement, options } = text;
     const request = { sql, statement, tokens: tokenize(sql, options), reason };
+    await route.refuseSequenceChanges(request.tokens, scope);
     // A slip of the pen must neither commit a transaction nor move it.
     if (text.syntaxError && this.transactions.isOpen) await route.describe(request, scope);
     noteTidbRoute(scope.signal);

@@ -12,6 +12,8 @@ import type { TidbResults } from './tidb-results.js';
 export interface Services extends WriteServices {
   /** Present in one user's own services. Without it nothing is checked. */
   user?: User;
+  /** Has later checks and DDL run under the roles that this SET ROLE statement chose. */
+  followRole?(setRole: string): void;
   queries: QueryRunner;
   files: FileCatalogs;
   /** Clients see and give it before the name of each of TiDB's databases. */

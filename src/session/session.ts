@@ -43,7 +43,8 @@ export class Session {
 
   /** For one call, which may set some `tiflight_…` variables for itself. */
   scope(signal: AbortSignal, overrides?: ReadonlyMap<string, string>): Scope {
-    return { signal, settings: this.state.variables.querySettings(this.services.settings, overrides) };
+    const settings = this.state.variables.querySettings(this.services.settings, overrides);
+    return { signal, settings: { ...settings, resourceGroup: this.services.user?.profile?.resourceGroup } };
   }
 
   async parse(sql: string, signal: AbortSignal): Promise<ParsedStatement> {

@@ -1,6 +1,7 @@
 import type { Statement } from '../sql/ast/statement.js';
 import type { Token } from '../sql/syntax/lexer.js';
 import { wordSet } from '../sql/syntax/words.js';
+import { namesSequenceChange } from './sequences.js';
 import { isDdl, isDml, isQuery } from './statement-kinds.js';
 
 /** What a statement does, as far as running it on TiDB goes. It is read from the words, as the parser may have failed. */
@@ -33,7 +34,7 @@ const isTemporary = ([first, second]: Token[]): boolean => first.key === 'CREATE
 
 export function effectOf(statement: Statement, tokens: Token[]): Effect {
   const verb = tokens[0].key;
-  if (isDml(statement) || (calls(tokens, ['SETVAL', 'NEXTVAL']) && isQueryText(tokens))) return 'write';
+  if (isDml(statement) || (namesSequenceChange(tokens) && isQueryText(tokens))) return 'write';
   if (isTemporary(tokens) || (verb === 'DROP' && tokens[1].key === 'TEMPORARY')) return 'session';
   if (isDdl(statement) || DEFINITION_VERBS.has(verb)) return 'definition';
   if (statement.kind === 'explain') return statement.analyze && !isQuery(statement.statement) ? 'write' : 'read';

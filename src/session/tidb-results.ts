@@ -77,7 +77,11 @@ export class TidbResults {
       const { sql, parameters, zoneName, ...context } = fallback;
       const link = await this.tidb.open(login, { ...context, timeZone: parseTimeZone(zoneName) });
       try {
-        yield* framesOf(await link.start({ sql, parameters, isPrepared: true, isRead: true, signal }), columns, signal);
+        yield* framesOf(
+          await link.start({ sql, parameters, isPrepared: true, isRead: true, verb: 'SELECT', signal }),
+          columns,
+          signal,
+        );
       } finally {
         void link.release();
       }

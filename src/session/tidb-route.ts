@@ -14,6 +14,8 @@ import type { Login, Tidb } from '../tidb/sql-server.js';
 import { refuseReadOnlyServer } from '../write/read-only.js';
 import type { Transaction } from '../write/transaction/transaction.js';
 import { hasAsOf } from './history/as-of.js';
+import { schemaOf } from './history/past.js';
+import { mayChangeSequence } from './sequences.js';
 import type { Services } from './services.js';
 import { isShow } from './show.js';
 import { type Effect, effectOf, isQueryText, leavesState, recollection } from './statement-effects.js';
@@ -72,7 +74,14 @@ export class TidbRoute {
     const isRead = effect === 'read';
     const isPrepared = isQueryText(tokens) && effect !== 'write';
     const run = async (link: Link): Promise<Reply> => {
-      const reply = await link.start({ sql, parameters: parameterRows[0], isPrepared, isRead, signal });
+      const reply = await link.start({
+        sql,
+        parameters: parameterRows[0],
+        isPrepared,
+        isRead,
+        verb: tokens[0].key,
+        signal,
+      });
       if (!isRead) await reply.settle(signal);
       if (pins) [this.held, this.pinnedBy] = [link, this.pinnedBy ?? reason];
       return reply;
@@ -83,6 +92,14 @@ export class TidbRoute {
     const result = this.services.tidbResults.add(this, reply, columns);
     result.columns = await this.withDimensions(columns, signal);
     return { kind: 'tidb', result };
+  }
+
+  /** For `--read-only`. TiDB may move a sequence even to describe or explain a statement. */
+  async refuseSequenceChanges(tokens: Token[], { signal, past }: Scope): Promise<void> {
+    if (!this.services.writeLimits.isReadOnly) return;
+    const { database = '' } = await this.connection.linkContext(signal);
+    const schema = await schemaOf(this.services, past, signal);
+    if (await mayChangeSequence(tokens, database, schema)) refuseReadOnlyServer(this.services);
   }
 
   /** Moves the open transaction, if any, to TiDB. `writes` says that it will then have writes or locks to lose. */

@@ -32,8 +32,12 @@ export async function executeOnTidb(
   scope: Scope,
 ): Promise<Outcome> {
   const { sql, statement, reason } = request;
-  if (isPlainExplain(request))
+  if (isPlainExplain(request)) {
+    // The reason may tell of a view's text, so TiDB must allow the same EXPLAIN, which for a view takes SHOW VIEW.
+    const explain = { sql, parameters: parameterRows[0], isRead: true, signal: scope.signal };
+    if (state.services.user) await route.withLink(scope, (link) => link.execute(explain));
     return { kind: 'rows', maxEndpoints: 1, plan: tidbExplanation(reason), regions: undefined };
+  }
   if (statement.kind === 'commit' || statement.kind === 'rollback') throw new TiflightError('unsupported', reason);
   if (statement.kind === 'begin') {
     await state.transactions.begin(scope, { isReadOnly: statement.readOnly, isRepeatable: false });
@@ -46,6 +50,7 @@ export async function executeOnTidb(
   if (statement.kind === 'set') refuseGatewayVariables(statement.items);
   const outcome = await route.execute(request, parameterRows, scope);
   if (statement.kind === 'set') await adoptValues(statement.items, state.variables, route, scope);
+  if (request.tokens[0].key === 'SET' && request.tokens[1].key === 'ROLE') state.services.followRole?.(sql);
   if (statement.kind === 'use') state.database = state.names.leaveFiles(statement.database);
   return outcome;
 }

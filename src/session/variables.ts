@@ -43,6 +43,9 @@ type TidbVariable = keyof typeof TIDB_VARIABLES;
 
 export const isTidbVariable = (name: string): name is TidbVariable => Object.hasOwn(TIDB_VARIABLES, name);
 
+/** Those of TiDB's that the direct routes obey. */
+export const FOLLOWED_VARIABLES = [...Object.keys(TIDB_VARIABLES), 'transaction_isolation'];
+
 /** What drivers set on connecting, with the values at which it changes no result. DEFAULT is always one. */
 const HARMLESS: readonly [name: RegExp, value: RegExp][] = [
   [/^(net_(read|write)_timeout|(wait|interactive)_timeout|session_track_\w+|sql_notes)$/, /^/],

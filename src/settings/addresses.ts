@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { itemsOf, type Setting } from './setting.js';
 
 export interface Address {
@@ -66,4 +67,16 @@ export const hostPairs = (description: string): Setting<[named: string, dialled:
     const pairs = itemsOf(text, ';').map((pair) => HOST_PAIR.exec(pair));
     return pairs.every((pair) => pair !== null) ? pairs.map(([, named, dialled]) => [named, dialled]) : undefined;
   },
+});
+
+function isNetwork(text: string): boolean {
+  const [, address = '', bits = 0] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];
+  return isIP(address) !== 0 && Number(bits) <= (isIP(address) === 4 ? 32 : 128);
+}
+
+export const networks = (description: string): Setting<string[]> => ({
+  default: [],
+  description,
+  expected: 'IP addresses or networks such as 10.0.0.0/8, separated by commas',
+  parse: (text) => (itemsOf(text).every(isNetwork) ? itemsOf(text) : undefined),
 });

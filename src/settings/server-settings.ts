@@ -1,4 +1,4 @@
-import { hostAndMaybePort, hostPairs, portRanges, servers } from './addresses.js';
+import { hostAndMaybePort, hostPairs, networks, portRanges, servers } from './addresses.js';
 import { DEFAULT_SERVER_LIMITS as LIMITS } from './server-limits.js';
 import { choice, count, flag, optional, path, repeatable, seconds, secret, tispark, word } from './setting.js';
 import { LONGEST_UPLOAD_SECONDS, DEFAULT_WRITE_LIMITS as WRITES } from './write-limits.js';
@@ -71,9 +71,12 @@ export const SCALING = {
 export const LOGINS = {
   auth: optional(flag('On: refuse to start without logins. Off: let every client in, and lend it the service account')),
   usersFile: path("Clients log in as this file's users, and not as TiDB's"),
-  secret: secret('Signs tokens and tickets, and is shared between gateways; without it, a random one'),
+  secret: secret('Encrypts tokens and tickets, and is shared between gateways; without it, a random one'),
   tokenLifetime: seconds(DAY, 366 * DAY, 'How long a login lasts'),
   maxFailedLogins: count(10, 1e9, 'In a minute, for one name from one address'),
+  trustedProxies: networks(
+    "Proxies that check clients themselves: their calls are not held to an account's host and REQUIRE clause",
+  ),
   allowPlaintextPasswords: flag('Take logins without TLS on a host other than loopback', false),
 };
 

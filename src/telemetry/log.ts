@@ -6,7 +6,7 @@ export type Log = Pick<Logger, 'debug' | 'info' | 'warn' | 'error'>;
 const LOG_FORMATS = ['json', 'text'] as const;
 
 /** After its table's prefix, a key holds a row's values. Messages of errors give it in hexadecimal. */
-const KEY_IN_MESSAGE = /\b(key [\da-f]{22})[\da-f]+\.{0,3}/gi;
+const KEY_IN_MESSAGE = /\b((?:key |(?=(?:7a)?7480))[\da-f]{22})[\da-f]+\.{0,3}/gi;
 
 /** One line for each event, on standard error, which leaves standard output to the lines that programs wait for. */
 export function createLog(

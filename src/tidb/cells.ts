@@ -1,3 +1,4 @@
+import { formatCivil } from '../codec/arrow-in/time-text.js';
 import type { CivilTime } from '../codec/calendar.js';
 import { isRealDate } from '../codec/calendar.js';
 import { castVector } from '../codec/cast/vector.js';
@@ -107,12 +108,16 @@ function decimalOf(cell: Buffer, column: ResultColumn): Decimal {
   throw misfit(column, formatDecimal(sent));
 }
 
-/** TiDB sends wall times only. One that comes twice is taken as TiDB itself would read it. */
+/** TiDB sends wall times only, and one that comes twice names no instant. */
 function instantOf(time: CivilTime, zone: TimeZone, column: ResultColumn): Value {
   if (!isRealDate(time.year, time.month, time.day)) return packTime(time);
   const utc = zone.toUtc(secondsFromCivil(time));
   if (utc === undefined) throw misfit(column, `a time that ${zone.name} skips`);
-  return packTime(civilFromSeconds(utc, time.microsecond));
+  if (!zone.repeats(secondsFromCivil(time))) return packTime(civilFromSeconds(utc, time.microsecond));
+  const problem = `TiDB gave ${formatCivil(time, 0, 0)} in column '${column.name}', a time that ${zone.name} has twice`;
+  throw new TiflightError('invalid', `${problem}. SET time_zone = '+00:00', or CAST the column to DATETIME`, {
+    mysqlCode: 1292,
+  });
 }
 
 function misfit({ name, type }: ResultColumn, value: string): TiflightError {

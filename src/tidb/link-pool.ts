@@ -2,7 +2,7 @@ import { type Connection, createConnection, type RowDataPacket } from 'mysql2';
 import { TiflightError } from '../model/errors.js';
 import { type Address, formatAddress } from '../settings/addresses.js';
 import type { Certificates } from '../tls/certificates.js';
-import { Link, type LinkContext } from './link.js';
+import { Link, type LinkContext, type Setup } from './link.js';
 import { reasonOf, refusalIn } from './mysql-errors.js';
 import { secureDialing } from './secure-dialing.js';
 import type { Login, Tidb } from './sql-server.js';
@@ -11,12 +11,27 @@ const CONNECT_TIMEOUT_MS = 10_000;
 /** For all logins together. */
 const MAX_IDLE = 4;
 
+/** mysql2's codes for a way of logging in that it lacks, or that would send the password as it is. */
+const PLUGIN_FAULTS = ['AUTH_SWITCH_PLUGIN_ERROR', 'MYSQL_CLEAR_PASSWORD_NOT_ENABLED', 'ER_NOT_SUPPORTED_AUTH_MODE'];
+
+type Ask = (sql: string) => Promise<RowDataPacket[]>;
+
+export class UnsupportedPluginError extends TiflightError {
+  constructor({ user }: Login) {
+    const problem = `The account '${user}' has an authentication plugin that tiflight does not support`;
+    super('unauthenticated', `${problem}. Use one with mysql_native_password or caching_sha2_password`, {
+      mysqlCode: 1251,
+    });
+  }
+}
+
 /** Connections to the first TiDB that answers. An idle one has been reset, and serves only the login that opened it. */
 export class LinkPool implements Tidb {
   readonly #serviceLogin: Login;
   readonly #tls: Certificates | undefined;
   readonly #addresses: Address[];
   readonly #links = new Set<Link>();
+  #isOwnNode: ((id: string) => Promise<boolean>) | undefined;
   #idle: { link: Link; login: Login }[] = [];
 
   constructor(addresses: readonly Address[], serviceLogin: Login, tls?: Certificates) {
@@ -38,6 +53,7 @@ export class LinkPool implements Tidb {
       const idle = this.#takeIdle(login);
       const link = idle ?? (await this.#connect(login));
       try {
+        if (idle) await assumeRole(link, login);
         if (await link.configure(context)) return link;
         link.destroy();
       } catch (error) {
@@ -53,6 +69,18 @@ export class LinkPool implements Tidb {
     return this.#connect(login);
   }
 
+  /** From now on every new connection must prove its node. Those that do not answer now are checked when they do. */
+  async restrictTo(isOwnNode: (id: string) => Promise<boolean>): Promise<void> {
+    this.#isOwnNode = isOwnNode;
+    for (const { link } of this.#idle.splice(0)) link.destroy();
+    for (const address of this.#addresses) {
+      const link = await this.#linkTo(address, this.#serviceLogin).catch((error) => {
+        if (error instanceof TiflightError) throw error;
+      });
+      await link?.release();
+    }
+  }
+
   close(): void {
     for (const link of this.#links) link.destroy();
   }
@@ -64,6 +92,7 @@ export class LinkPool implements Tidb {
   }
 
   async #connect(login: Login): Promise<Link> {
+    await login.beforeDialing?.();
     const failures: string[] = [];
     for (const address of [...this.#addresses]) {
       try {
@@ -72,6 +101,8 @@ export class LinkPool implements Tidb {
         this.#addresses.sort((a, b) => Number(b === address) - Number(a === address));
         return link;
       } catch (error) {
+        if (error instanceof TiflightError) throw error;
+        if (PLUGIN_FAULTS.includes(String((error as { code?: string }).code))) throw new UnsupportedPluginError(login);
         const refusal = refusalIn(error);
         if (refusal) throw refusedLogin(address, login, refusal);
         failures.push(`${formatAddress(address)} (${reasonOf(error)})`);
@@ -84,11 +115,16 @@ export class LinkPool implements Tidb {
   async #linkTo(address: Address, login: Login): Promise<Link> {
     const tls = this.#tls;
     const material = tls?.current;
-    // The handshake has room for only 32 bits of the id.
-    const [connection, [{ id }]] = await dial(address, login, 'SELECT CAST(CONNECTION_ID() AS CHAR) AS id', tls);
-    const link: Link = new Link(connection, {
+    const [connection, { id, ...setup }] = await dial(address, login, tls, async (query) => {
+      await this.#refuseStranger(address, query);
+      return greet(query);
+    });
+    const link: Link = new Link(connection, setup, {
       address: formatAddress(address),
-      killQuery: async () => (await dial(address, login, `KILL /*T! TIDB */ QUERY ${id}`, tls))[0].destroy(),
+      async killQuery() {
+        await login.beforeDialing?.();
+        (await dial(address, login, tls, (query) => query(`KILL /*T! TIDB */ QUERY ${id}`)))[0].destroy();
+      },
       keep: () => {
         if (material !== tls?.current) link.destroy();
         else if (this.#idle.push({ link, login }) > MAX_IDLE) this.#idle.shift()?.link.destroy();
@@ -96,19 +132,48 @@ export class LinkPool implements Tidb {
       forget: () => this.#links.delete(link),
     });
     this.#links.add(link);
+    await assumeRole(link, login);
     return link;
+  }
+
+  async #refuseStranger(address: Address, query: Ask): Promise<void> {
+    if (!this.#isOwnNode) return;
+    const [status] = await query("SHOW GLOBAL STATUS LIKE 'server_id'");
+    if (status && (await this.#isOwnNode(status.Value))) return;
+    const problem = `The server at ${formatAddress(address)} is not a TiDB node of the cluster that --pd names`;
+    throw new TiflightError('invalid', `${problem}, so its users must not read these rows. Correct --tidb or --pd`);
   }
 }
 
-async function dial(
+async function assumeRole(link: Link, { setRole }: Login): Promise<void> {
+  if (setRole === undefined) return;
+  await link.execute({ sql: setRole, isRead: true }).catch((error) => {
+    link.destroy();
+    throw error;
+  });
+}
+
+async function greet(query: Ask): Promise<Setup & { id: string }> {
+  // The handshake has room for only 32 bits of the id.
+  const [{ id, setup }] = await query('SELECT CAST(CONNECTION_ID() AS CHAR) AS id, @@global.init_connect AS setup');
+  const groups = await query('SELECT CURRENT_RESOURCE_GROUP() AS name').catch((error) => {
+    // Releases before 7.1 have no such function.
+    if (!refusalIn(error)) throw error;
+  });
+  const group: string | undefined = groups?.[0].name;
+  return { id, hasInitConnect: Boolean(setup), resourceGroup: group && group !== 'default' ? group : undefined };
+}
+
+async function dial<T>(
   address: Address,
-  login: Login,
-  sql: string,
+  { user, password }: Login,
   tls: Certificates | undefined,
-): Promise<[Connection, RowDataPacket[]]> {
+  begin: (query: Ask) => Promise<T>,
+): Promise<[Connection, T]> {
   const connection = createConnection({
     ...address,
-    ...login,
+    user,
+    password,
     ...(tls && secureDialing(address.host, address.port, tls.current)),
     connectTimeout: CONNECT_TIMEOUT_MS,
     charset: 'UTF8MB4_BIN',
@@ -121,8 +186,9 @@ async function dial(
   // The query reports the failure.
   connection.on('error', () => {});
   try {
-    const [rows] = await connection.promise().query<RowDataPacket[]>({ sql, timeout: CONNECT_TIMEOUT_MS });
-    return [connection, rows];
+    const query: Ask = async (sql) =>
+      (await connection.promise().query<RowDataPacket[]>({ sql, timeout: CONNECT_TIMEOUT_MS }))[0];
+    return [connection, await begin(query)];
   } catch (error) {
     connection.destroy();
     throw error;

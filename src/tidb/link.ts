@@ -8,12 +8,22 @@ import { resultColumnOf, type TidbColumn } from './columns.js';
 import { reasonOf, refusalIn } from './mysql-errors.js';
 import { boundValue } from './parameters.js';
 import { Reply } from './reply.js';
+import { cutInWarnings } from './warnings.js';
 
 export interface LinkContext {
   database: string | undefined;
   /** By name. Those that are left out have TiDB's global values. */
   variables: Readonly<Record<string, string>>;
   timeZone?: TimeZone;
+  /** Otherwise a GROUP_CONCAT that TiDB cuts short is an error. */
+  mayCutGroupConcat?: boolean | undefined;
+}
+
+/** What TiDB gives a connection at its login, and not after a reset. */
+export interface Setup {
+  hasInitConnect: boolean;
+  /** Nothing for the default one. */
+  resourceGroup: string | undefined;
 }
 
 export interface Request {
@@ -23,6 +33,8 @@ export interface Request {
   isPrepared?: boolean;
   /** It has no effects, so a broken connection leaves nothing in doubt. */
   isRead?: boolean;
+  /** The first word of a client's own statement, whose warnings are then looked at. */
+  verb?: string;
   signal?: AbortSignal;
 }
 
@@ -32,6 +44,8 @@ interface Home {
   keep(): void;
   forget(): void;
 }
+
+export const UTF8_NAMES = 'NAMES utf8mb4 COLLATE utf8mb4_bin';
 
 const NO_DATABASE_SELECTED = 1046;
 const CANNOT_BE_PREPARED = 1295;
@@ -46,31 +60,34 @@ export class Link {
   private databaseError: TiflightError | undefined;
   private variables: LinkContext['variables'] | undefined;
   private timeZone = UTC;
+  private mayCutGroupConcat = false;
   private isInTransaction = false;
   private latest: Reply | undefined;
 
   constructor(
     readonly connection: Connection,
+    readonly setup: Setup,
     private readonly home: Home,
   ) {
     connection.on('error', (error) => this.destroy(error));
   }
 
   /** False if the connection is stuck in an earlier database, which no statement can unset. */
-  async configure({ database, variables, timeZone = UTC }: LinkContext): Promise<boolean> {
+  async configure({ database, variables, timeZone = UTC, mayCutGroupConcat = false }: LinkContext): Promise<boolean> {
     const before = this.variables;
     const changes = Object.keys({ ...before, ...variables })
       .filter((name) => before?.[name] !== variables[name])
       .map((name) => `${name} = ${literalOf(variables[name])}`);
-    if (!before) changes.unshift('NAMES utf8mb4 COLLATE utf8mb4_bin');
+    if (!before) changes.unshift(UTF8_NAMES, 'autocommit = 1');
     if (changes.length > 0) await this.execute({ sql: `SET ${changes.join(', ')}`, isRead: true });
     [this.variables, this.timeZone, this.databaseError] = [variables, timeZone, undefined];
+    this.mayCutGroupConcat = mayCutGroupConcat;
     if (database !== undefined && (!before || database !== this.database)) await this.use(database);
     return this.database === undefined || (this.database === database && !this.databaseError);
   }
 
   /** Resolves once the statement has ended, or has given its first page of rows. */
-  async start({ sql, parameters = [], isPrepared, isRead, signal }: Request): Promise<Reply> {
+  async start({ sql, parameters = [], isPrepared, isRead, verb, signal }: Request): Promise<Reply> {
     const values = parameters.map((parameter) => boundValue(parameter, this.timeZone));
     await this.ready();
     throwIfAborted(signal);
@@ -85,6 +102,8 @@ export class Link {
       flow: connection,
       kill: () => this.home.killQuery().catch((error) => this.destroy(error)),
       explain: (error) => this.explain(error, isRead),
+      isAssignment: verb === 'SET',
+      inspectWarnings: verb && verb !== 'SHOW' && !this.mayCutGroupConcat ? () => cutInWarnings(connection) : undefined,
     });
     this.latest = reply;
     await reply.started(signal);
@@ -166,6 +185,7 @@ export class Link {
   async release(): Promise<void> {
     await this.latest?.ended;
     if (this.isBroken) return;
+    if (this.setup.hasInitConnect || this.setup.resourceGroup) return this.destroy();
     [this.latest, this.variables, this.isInTransaction] = [undefined, undefined, false];
     const failure = await new Promise((resolve) => this.connection.reset(resolve));
     if (failure) this.destroy();

@@ -1,11 +1,24 @@
 import { Semaphore } from '../kv/semaphore.js';
 import { TiflightError } from '../model/errors.js';
 import { quoteName } from '../model/names.js';
-import type { Link } from './link.js';
+import type { Link, LinkContext } from './link.js';
 
 /** What a probe can ask about a table. `upsert` is INSERT with ON DUPLICATE KEY UPDATE. */
 export type TableAction = 'select' | 'insert' | 'upsert' | 'update' | 'delete' | 'describe' | 'explain';
 
+/** What TiDB says of a user's new connection. */
+export interface LoginFacts {
+  /** Of the account that it chose, by the gateway's address. */
+  host: string;
+  /** The answer to SHOW CREATE USER. */
+  createUser: string;
+  requiresTls: boolean;
+  resourceGroup: string | undefined;
+  /** Those that `init_connect` has set. */
+  variables: Map<string, string>;
+}
+
+const PLAIN: LinkContext = { database: undefined, variables: {} };
 const TIMEOUT_MS = 5000;
 /** No table has this name, so only a grant on the whole database covers it. */
 const ABSENT_TABLE = '_tiflight_probe_5f0c1e7a9b3d';
@@ -23,19 +36,50 @@ export class Probes {
     return this.link.isBroken;
   }
 
-  async table(action: TableAction, database: string, name: string): Promise<void> {
+  /** Call it first: it ends by undoing what `init_connect` may have done to the connection's text and transactions. */
+  async begin(variableNames: readonly string[]): Promise<LoginFacts> {
+    const [[account, requiresTls]] = await this.rows('SELECT CURRENT_USER(), @@global.require_secure_transport');
+    const { hasInitConnect, resourceGroup } = this.link.setup;
+    const variables = hasInitConnect ? await this.changedVariables(variableNames) : new Map<string, string>();
+    await this.turn.run(1, undefined, () => this.link.configure(PLAIN));
+    const [[createUser]] = await this.rows('SHOW CREATE USER CURRENT_USER()');
+    const host = account.slice(account.lastIndexOf('@') + 1);
+    return { host, createUser, requiresTls: /^(1|ON)$/.test(requiresTls), resourceGroup, variables };
+  }
+
+  /** `snapshotTs` is a moment at which the table was there. */
+  async table(
+    action: TableAction,
+    database: string,
+    name: string,
+    { isView, snapshotTs }: { isView: boolean; snapshotTs: bigint | undefined },
+  ): Promise<void> {
     const table = `${quoteName(database)}.${quoteName(name)}`;
+    if (isView && action === 'select') {
+      // To plan a SELECT, TiDB runs the view's subqueries. The first of these takes the same privilege and plans nothing,
+      // and the second checks the definer's privileges and runs nothing.
+      await this.rows(`SHOW TABLE ${table} NEXT_ROW_ID`);
+      await this.rows(`SHOW COLUMNS FROM ${table}`);
+      return;
+    }
     const insert = `EXPLAIN INSERT INTO ${table} () VALUES ()`;
     const statements = {
       select: () => `SELECT * FROM ${table} LIMIT 0`,
-      explain: () => `EXPLAIN SELECT * FROM ${table} LIMIT 0`,
+      explain: () =>
+        `EXPLAIN SELECT /*+ SET_VAR(tidb_opt_enable_non_eval_scalar_subquery = 1) */ * FROM ${table} LIMIT 0`,
       describe: () => `SHOW COLUMNS FROM ${table}`,
       insert: () => insert,
       upsert: async () => `${insert} ON DUPLICATE KEY UPDATE ${await this.assignments(table)}`,
       update: async () => `EXPLAIN UPDATE ${table} SET ${await this.assignments(table)}`,
       delete: () => `EXPLAIN DELETE FROM ${table}`,
     };
-    await this.rows(await statements[action]());
+    const sql = await statements[action]();
+    await this.rows(sql).catch((error) => {
+      // TiDB tells that to a user with any privilege on the name. At a snapshot, it goes on to check today's SELECT.
+      const isGone = error instanceof TiflightError && error.kind === 'not-found';
+      if (!isGone || snapshotTs === undefined) throw error;
+      return this.rows(sql, { ...PLAIN, variables: { tidb_snapshot: String(snapshotTs) } });
+    });
   }
 
   async dropInDatabase(database: string): Promise<void> {
@@ -68,17 +112,26 @@ export class Probes {
     return written.map(([name]) => `${quoteName(name)} = NULL`).join(', ');
   }
 
-  private rows(sql: string): Promise<string[][]> {
+  private async changedVariables(names: readonly string[]): Promise<Map<string, string>> {
+    const where = `WHERE Variable_name IN (${names.map((name) => `'${name}'`)})`;
+    const globals = new Map((await this.rows(`SHOW GLOBAL VARIABLES ${where}`)).map(([name, value]) => [name, value]));
+    const own = await this.rows(`SHOW SESSION VARIABLES ${where}`);
+    return new Map(own.flatMap(([name, value]) => (globals.get(name) === value ? [] : [[name, value]])));
+  }
+
+  private rows(sql: string, context?: LinkContext): Promise<string[][]> {
     return this.turn.run(1, undefined, async () => {
       if (this.isBroken) throw new TiflightError('unavailable', 'TiDB did not answer a check of privileges. Try again');
       const timer = setTimeout(() => this.link.destroy('no answer to a check of privileges'), TIMEOUT_MS);
       try {
+        if (context) await this.link.configure(context);
         const rows: string[][] = [];
         for await (const page of (await this.link.start({ sql, isRead: true })).pages(undefined)) {
           for (const row of page) rows.push(row.map((cell) => cell?.toString() ?? ''));
         }
         return rows;
       } finally {
+        if (context) await this.link.configure(PLAIN).catch((error) => this.link.destroy(error));
         clearTimeout(timer);
       }
     });

@@ -3,16 +3,21 @@ import type { TimeZone } from '../codec/time-zone.js';
 import { abortError, onAbort } from '../kv/abort.js';
 import { TiflightError } from '../model/errors.js';
 import { resultColumnOf, type TidbColumn, withShownScale } from './columns.js';
+import { countWarnings } from './warnings.js';
 
 /** Each cell as the protocol carries it. */
 type RawRow = (Buffer | null)[];
 
 interface Source {
   isBinary: boolean;
+  /** It is a SET. Any other statement without rows has written by the time that it warns. */
+  isAssignment: boolean;
   timeZone: TimeZone;
   flow: { pause(): void; resume(): void };
   kill(): Promise<void>;
   explain(error: unknown): TiflightError;
+  /** Run if the rows came with warnings, before the connection is free. Gives the error that they amount to, if any. */
+  inspectWarnings: (() => Promise<TiflightError | undefined>) | undefined;
 }
 
 const PAGE_BYTES = 1 << 20;
@@ -29,6 +34,7 @@ export class Reply {
   readonly ended: Promise<void>;
   private rows: RawRow[] = [];
   private bytes = 0;
+  private assignmentWarnings = 0;
   private isEnded = false;
   private isSettling = false;
   private failure: TiflightError | undefined;
@@ -46,7 +52,8 @@ export class Reply {
     });
     command.on('result', (result: unknown) => this.receive(result as RawRow | ResultSetHeader));
     command.on('error', (error) => this.fail(error));
-    command.on('end', () => this.finish());
+    const warningCount = countWarnings(command);
+    command.on('end', () => void this.conclude(warningCount() + this.assignmentWarnings));
     // A KILL that is still under way would hit the next statement.
     this.ended = this.until(() => this.isEnded).then(() => this.killing);
   }
@@ -113,8 +120,10 @@ export class Reply {
   }
 
   private receive(result: RawRow | ResultSetHeader): void {
-    if (!Array.isArray(result)) this.affectedRows = Number(result.affectedRows);
-    else if (!this.loss) this.keep(result);
+    if (!Array.isArray(result)) {
+      this.affectedRows = Number(result.affectedRows);
+      if (this.source.isAssignment) this.assignmentWarnings = result.warningStatus;
+    } else if (!this.loss) this.keep(result);
   }
 
   private keep(row: RawRow): void {
@@ -129,6 +138,15 @@ export class Reply {
   private drop(reason: TiflightError): void {
     this.loss ??= reason;
     [this.rows, this.bytes] = [[], 0];
+  }
+
+  private async conclude(warnings: number): Promise<void> {
+    const { inspectWarnings, flow } = this.source;
+    if (warnings > 0 && inspectWarnings && !this.isEnded && !this.loss) {
+      flow.resume();
+      this.failure = await inspectWarnings().catch((error) => this.source.explain(error));
+    }
+    this.finish();
   }
 
   private finish(): void {

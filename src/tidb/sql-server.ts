@@ -29,6 +29,10 @@ export type Upkeep = 'replace' | 'undo';
 export interface Login {
   user: string;
   password: string;
+  /** A SET ROLE statement to run first. */
+  setRole?: string;
+  /** Throws if the password must not be tried. */
+  beforeDialing?: (() => Promise<void>) | undefined;
 }
 
 /** Runs any statement. */

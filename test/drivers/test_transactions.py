@@ -98,11 +98,9 @@ def test_replace_shows_at_commit(writer, client, table, end, expected):
     assert texts(client, table) == expected
 
 
-def test_repeatable_read_pins_the_snapshot(writer, client, table):
+def test_reads_repeat_by_default(writer, client, table):
     create_notes(client, table)
-    assert texts(writer, table) == ["a", "b"]
     client.query(f"DELETE FROM {table} WHERE id = 1")
-    writer.query("SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ")
     [snapshot] = writer.column("SELECT @@tiflight_snapshot_ts")
     assert client.column("SELECT @@tiflight_last_commit_ts")[0] < snapshot
     client.query(f"DELETE FROM {table}")
@@ -110,6 +108,19 @@ def test_repeatable_read_pins_the_snapshot(writer, client, table):
     assert texts(writer, table) == ["b"]
     writer.connection.commit()
     assert texts(writer, table) == []
+
+
+@pytest.mark.parametrize("mode", ["append", "replace"])
+def test_nothing_commits_by_itself_after_a_failed_commit(writer, client, table, mode):
+    create_notes(client, table)
+    writer.query(f"UPDATE {table} SET note = 'mine' WHERE id = 1")
+    client.query(f"UPDATE {table} SET note = 'theirs' WHERE id = 1")
+    with pytest.raises(dbapi.Error, match="9007"):
+        writer.connection.commit()
+    for _ in range(2):
+        with pytest.raises(dbapi.Error, match="open a new connection"):
+            writer.ingest(table, notes((3, "c")), mode)
+    assert texts(client, table) == ["theirs", "b"]
 
 
 def test_on_duplicate_by_header(writer, client, table):

@@ -1,4 +1,5 @@
 import { tmpdir } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { status } from '@grpc/grpc-js';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { startGateway } from '../../src/cli/gateway.js';
@@ -25,8 +26,16 @@ async function connect(address) {
 }
 
 /** To a gateway of its own, with other limits. */
-async function connectWith(writeLimits) {
-  const limited = await startGateway({ ...backend, host: '127.0.0.1', port: 0, log: SILENT_LOG, spool, writeLimits });
+async function connectWith(writeLimits, options = {}) {
+  const limited = await startGateway({
+    ...backend,
+    host: '127.0.0.1',
+    port: 0,
+    log: SILENT_LOG,
+    spool,
+    writeLimits,
+    ...options,
+  });
   onTestFinished(() => limited.close());
   return connect(`127.0.0.1:${limited.port}`);
 }
@@ -140,15 +149,95 @@ describe('a transaction', () => {
 });
 
 describe('the snapshot', () => {
-  it('is fresh for each statement until the first write', async () => {
+  it.each(['BEGIN', 'SET autocommit = 0'])('stays by default, after %s', async (sql) => {
+    await client.execute(sql);
+    expect(await variable('transaction_isolation')).toBe('REPEATABLE-READ');
+    expect(await rows(client)).toEqual(notes(3));
+    await loadNotes(other, table, notes(1, 0, 3));
+    expect(await rows(client)).toEqual(notes(3));
+    await client.execute('COMMIT');
+    expect(await rows(client)).toEqual(notes(4));
+  });
+
+  it.each([
+    ['BEGIN', 3],
+    ['SET autocommit = 0', 4],
+  ])('is taken as in TiDB after %s, and not by a query without tables', async (sql, count) => {
+    await client.execute(sql);
+    await selectRows(client, 'SELECT 1');
+    await loadNotes(other, table, notes(1, 0, 3));
+    expect(await rows(client)).toEqual(notes(count));
+  });
+
+  it('is fresh for each statement under READ COMMITTED, also after a write', async () => {
+    await client.execute("SET transaction_isolation = 'READ-COMMITTED'");
     await client.execute('BEGIN');
     expect(await rows(client)).toEqual(notes(3));
     await loadNotes(other, table, notes(1, 0, 3));
     await load([notes(1, 0, 4)]);
     await loadNotes(other, table, notes(1, 0, 5));
-    expect(await rows(client)).toEqual(notes(5));
-    await client.execute('COMMIT');
     expect(await rows(client)).toEqual(notes(6));
+    await client.execute('COMMIT');
+    expect(await rows(other)).toEqual(notes(6));
+  });
+
+  it.each([
+    [
+      'overwrite a change to a row that it has read',
+      "UPDATE $ SET note = 'new' WHERE id = 0",
+      "UPDATE $ SET note = 'mine'",
+    ],
+    ['miss a row that was added since', "INSERT INTO $ VALUES (7, 'new')", 'DELETE FROM $'],
+  ])('does not let a write %s', async (_, theirs, mine) => {
+    await client.execute('BEGIN');
+    await rows(client);
+    await other.execute(theirs.replace('$', table));
+    await client.execute(mine.replace('$', table));
+    await expect(client.execute('COMMIT')).rejects.toMatchObject(failure(status.ABORTED, /9007/));
+    expect((await rows(other)).flat()).toContain('new');
+  });
+
+  it('brings no conflict if nothing has read it', async () => {
+    await client.execute('BEGIN');
+    await other.execute(`UPDATE ${table} SET note = 'theirs'`);
+    await client.execute(`UPDATE ${table} SET note = CONCAT(note, '!') WHERE id = 0`);
+    await client.execute('COMMIT');
+    expect((await rows(other))[0]).toEqual([0, 'theirs!']);
+  });
+
+  it('names the remedy for a table that is newer', async () => {
+    await client.execute('BEGIN');
+    await rows(client);
+    table = `${table}_newer`;
+    await createNotes(other, table, []);
+    for (const mode of ['append', 'create_append', 'replace']) {
+      await expect(load([notes(1)], {}, mode)).rejects.toThrow(/8028.*made after.*Commit or roll back/);
+    }
+  });
+
+  it.each(['BEGIN', 'SET autocommit = 0'])('of an idle reader expires with one error, after %s', async (sql) => {
+    client = await connectWith({ idleSeconds: 0.5 });
+    await client.execute(sql);
+    await rows(client);
+    await loadNotes(other, table, notes(1, 0, 3));
+    await sleep(700);
+    await expect(rows(client)).rejects.toMatchObject(
+      failure(status.ABORTED, /snapshot has expired.*Run the statement again/),
+    );
+    expect(await rows(client)).toEqual(notes(4));
+    await sleep(700);
+    await client.execute('COMMIT');
+  });
+
+  it('that outlives its hold on GC expires with one error too', async () => {
+    client = await connectWith({}, { gcMaxWaitSeconds: 2 });
+    await client.execute('BEGIN');
+    await rows(client);
+    await sleep(2200);
+    await expect(rows(client)).rejects.toThrow(/snapshot has expired/);
+    await load([notes(1, 0, 3)]);
+    await client.execute('ROLLBACK');
+    expect(await rows(client)).toEqual(notes(3));
   });
 
   it('stays under REPEATABLE READ, and lies between the commits before and after it', async () => {

@@ -198,8 +198,8 @@ describe('replace', () => {
     await ddl('CREATE TABLE child (id INT)');
     const key = { cols: [], ref_cols: [], ref_schema: { O: 'TEST' }, ref_table: { O: 'T' }, state: 5 };
     const addKey = () => world.editTable('child', (stored) => Object.assign(stored, { fk_info: [key] }));
-    await expect(load('replace', 't', [words, addKey])).rejects.toThrow(/foreign key of 'test.child'/);
-    await expect(load('replace', 't', [unread, words])).rejects.toThrow(/foreign key of 'test.child'/);
+    await expect(load('replace', 't', [ids(1), addKey])).rejects.toThrow(/foreign key of 'test.child'/);
+    await expect(load('replace', 't', [unread, ids(1)])).rejects.toThrow(/foreign key of 'test.child'/);
     expect(await tableNames()).toEqual(['child', 't']);
   });
 });

@@ -105,7 +105,8 @@ export class Router {
       const outcome = await this.attempt(rpc, call, region, peer, isRetry);
       if ('response' in outcome) return outcome;
       const detail = `region ${region.id}: ${outcome.detail}`;
-      this.log.debug({ rpc: rpc.path, detail }, 'retrying a call');
+      // Not the store's own words, which may quote keys.
+      this.log.debug({ rpc: rpc.path, region: String(region.id), cause: outcome.remedy.pause }, 'retrying a call');
       if (outcome.remedy.pause === 'tooSlow') call.onTooSlow?.();
       const mustWait = itinerary.apply(outcome.remedy, region, peer);
       if (mustWait) await call.backoff.pause(outcome.remedy.pause, detail);

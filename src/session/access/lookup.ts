@@ -61,9 +61,9 @@ export async function databaseFor(user: User | undefined, schema: Schema, name: 
   }
 }
 
-export function needOf(action: TableAction, { database, name, files }: Table, views?: number[]): Need {
+export function needOf(action: TableAction, { database, name, files }: Table): Need {
   if (files) return { action: 'read-files', catalog: files.source.catalog };
-  return { action, database: database.name, table: name, views };
+  return { action, database: database.name, table: name };
 }
 
 export function unlessMissing(error: unknown): void {

@@ -31,7 +31,7 @@ export async function checkReads(services: Services, user: User, schema: Schema,
     }
     const views = viewsUnder(source);
     try {
-      source.need = needOf('select', table, views.length > 0 ? views.map(({ id }) => id) : undefined);
+      source.need = readNeed(table, views, schema.reader.snapshot.ts);
       await user.require(source.need);
       if (views.length > 0) await refuseRedefined(views, await services.catalog.latest(schema.reader.signal));
     } catch (error) {
@@ -46,6 +46,12 @@ export async function checkExplain(user: User | undefined, needs: Iterable<Need>
   for (const need of needs) {
     if (need.action === 'select' && need.views) await user?.require({ ...need, action: 'explain' });
   }
+}
+
+function readNeed(table: Table, views: Table[], snapshotTs: bigint): Need {
+  const need = needOf('select', table);
+  if (need.action === 'read-files') return need;
+  return table.view ? { ...need, views: views.map(({ id }) => id) } : { ...need, snapshotTs };
 }
 
 function viewsUnder(root: Source): Table[] {

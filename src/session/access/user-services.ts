@@ -8,7 +8,14 @@ import type { User } from './user.js';
 export function servicesOf(services: Services, user: User | undefined): Services {
   if (!user) return services;
   const housekeeper = services.sqlServer;
-  return { ...services, user, housekeeper, sqlServer: housekeeper && serverOf(housekeeper, user) };
+  const partsOf = (current: User) => ({ user: current, sqlServer: housekeeper && serverOf(housekeeper, current) });
+  const own: Services = {
+    ...services,
+    ...partsOf(user),
+    housekeeper,
+    followRole: (setRole) => void Object.assign(own, partsOf(user.withRole?.(setRole) ?? user)),
+  };
+  return own;
 }
 
 function serverOf(server: SqlServer, user: User): SqlServer | undefined {

@@ -1,3 +1,5 @@
+import type { PeerCertificate } from 'node:tls';
+import type { Catalog } from '../../catalog/catalog.js';
 import { TiflightError } from '../../model/errors.js';
 import type { TableAction } from '../../tidb/probes.js';
 import type { Login } from '../../tidb/sql-server.js';
@@ -14,6 +16,8 @@ export type Need =
       table?: string;
       /** The ids of the views involved: a verdict on one definition says nothing of the next. */
       views?: number[];
+      /** When the table was read, in case it has been dropped since. */
+      snapshotTs?: bigint;
     }
   | { action: 'read-files'; catalog: string };
 
@@ -21,13 +25,41 @@ export type Need =
 export const RIGHTS = ['process', 'super'] as const;
 export type Right = (typeof RIGHTS)[number];
 
+/** A client's own connection to the gateway. */
+export interface ClientSocket {
+  address: string;
+  /** The certificate is present only if `--tls-ca` has issued it. */
+  tls?: { cipher: string; certificate?: PeerCertificate | undefined } | undefined;
+}
+
+/** How a call came. */
+export interface Arrival {
+  /** Absent behind a trusted proxy. */
+  socket: ClientSocket | undefined;
+  /** Absent if the client has just given the password. */
+  token?: { stamp: string | undefined };
+}
+
+/** What TiDB gives the user's connections when they begin. */
+export interface Profile {
+  resourceGroup: string | undefined;
+  /** Those that `init_connect` sets. */
+  variables: ReadonlyMap<string, string>;
+}
+
 /** One name and password. Every method throws if the answer is no, or is not known. */
 export interface User {
   readonly name: string;
   /** Present for a user of TiDB's, whose statements may run there. */
   readonly login?: Login;
-  /** That the password is still the user's. */
-  confirm(): Promise<void>;
+  /** Of the stored password when this one last worked. A token holds it, and so shows a change without a failed login. */
+  readonly stamp?: string | undefined;
+  /** As of the last check, which every call begins with. */
+  readonly profile?: Profile | undefined;
+  /** The same user after a SET ROLE statement. */
+  withRole?(setRole: string): User;
+  /** That the password is still the user's, and that the account allows this client. */
+  confirm(arrival: Arrival): Promise<void>;
   require(need: Need): Promise<void>;
   /** Unlike the others, it answers no without throwing. */
   hasRight(right: Right): Promise<boolean>;
@@ -39,13 +71,17 @@ export interface User {
 }
 
 /** Where users come from. It checks nothing until the user is asked. */
-export type Directory = (login: Login) => User;
+export type Directory = (login: Login, catalog: Catalog) => User;
 
 /** The same whatever was wrong, so that it does not tell which names exist. */
 export const wrongLogin = (name: string): TiflightError =>
-  new TiflightError('unauthenticated', `Access denied for user '${name}'. Check the name and the password`, {
-    mysqlCode: 1045,
-  });
+  new TiflightError(
+    'unauthenticated',
+    `Access denied for user '${name}'. Check the name and the password, and that the account allows this client's host and its use of TLS`,
+    {
+      mysqlCode: 1045,
+    },
+  );
 
 export const closedCatalog = (name: string, catalog: string): TiflightError =>
   new TiflightError('denied', `Access denied for user '${name}' to catalog '${catalog}'`, { mysqlCode: 1044 });

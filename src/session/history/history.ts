@@ -147,6 +147,7 @@ export class History {
       const route = this.connection.tidb(scope);
       if (!route || !isRefusal(error)) throw error;
       const request = { sql: `SELECT ${sql.slice(value.span.start, value.span.end)}`, signal: scope.signal };
+      await route.refuseSequenceChanges(tokenize(request.sql, {}), scope);
       return (await route.withLink(scope, (link) => link.firstRow(request)))?.[0];
     }
   }

@@ -1,0 +1,102 @@
+// A client that believes that it is in a transaction must never be served in autocommit.
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { flightsql } from '#proto';
+import { FlightClient } from '../../src/client/flight-client.js';
+import { anyBackend } from '../support/backend.js';
+import { openVerbs } from '../support/flight-verbs.js';
+import { createNotes, loadNotes, notes, openGateway, selectRows } from '../support/gateway.js';
+
+const { COMMIT, ROLLBACK } = flightsql.ActionEndTransactionRequest.Ending;
+let [gateway, table, tableCount] = [undefined, '', 0];
+const stored = () => selectRows(gateway.client, `SELECT * FROM ${table}`);
+
+beforeAll(async () => {
+  gateway = await openGateway(await anyBackend());
+});
+afterAll(() => gateway.close());
+beforeEach(async () => {
+  table = `${gateway.database}.t${++tableCount}`;
+  await gateway.client.execute(`CREATE TABLE ${table} (id INT PRIMARY KEY, note TEXT)`);
+  await gateway.client.execute(`INSERT INTO ${table} VALUES (0, 'note 0')`);
+});
+
+function clientAt(address) {
+  const client = new FlightClient(address);
+  onTestFinished(() => client.close());
+  return client;
+}
+
+/** A client behind a proxy, and a way to cut its socket. */
+async function clientBehindProxy() {
+  const pairs = [];
+  const proxy = createServer((near) => {
+    const far = connect(Number(gateway.address.split(':')[1]), '127.0.0.1');
+    for (const socket of [near, far]) socket.on('error', () => {});
+    pairs.push([near.pipe(far), far.pipe(near)]);
+  }).listen(0, '127.0.0.1');
+  await once(proxy, 'listening');
+  onTestFinished(() => void proxy.close());
+  const client = clientAt(`127.0.0.1:${proxy.address().port}`);
+  const cut = async () => {
+    await Promise.all(pairs.splice(0).flatMap((pair) => pair.map((socket) => once(socket.destroy(), 'close'))));
+    // By the end of a later call, both ends have noticed.
+    await stored();
+  };
+  return { client, cut };
+}
+
+test.each(['BEGIN', 'SET autocommit = 0'])(
+  'a transaction that went with its socket fails what follows %s',
+  async (sql) => {
+    const { client, cut } = await clientBehindProxy();
+    await client.execute(sql);
+    await client.execute(`INSERT INTO ${table} VALUES (1, 'lost')`);
+    await cut();
+    expect(await selectRows(clientAt(gateway.address), `SELECT * FROM ${table}`)).toEqual(notes(1));
+    for (const next of [`SELECT * FROM ${table}`, `DELETE FROM ${table}`, 'COMMIT']) {
+      await expect(client.execute(next), next).rejects.toThrow(/rolled back, as it lost its socket/);
+    }
+    expect(await stored()).toEqual(notes(1));
+    await client.execute(`INSERT INTO ${table} VALUES (1, 'note 1')`);
+    expect(await stored()).toEqual(notes(2));
+  },
+);
+
+test('the loss is not forgotten once one socket has been told', async () => {
+  const { client, cut } = await clientBehindProxy();
+  await client.execute('BEGIN');
+  await cut();
+  await expect(client.execute('SELECT 1')).rejects.toThrow(/lost its socket/);
+  await cut();
+  await expect(client.execute(`DELETE FROM ${table}`)).rejects.toThrow(/Send ROLLBACK/);
+  await client.execute('ROLLBACK');
+  await cut();
+  expect(await client.update(`DELETE FROM ${table}`)).toBe(1);
+});
+
+test.each([
+  ['a new transaction', (verbs) => verbs.sqlAction('BeginTransaction', {})],
+  ['a rollback', (verbs, transactionId) => verbs.sqlAction('EndTransaction', { transactionId, action: ROLLBACK })],
+])('after a failed EndTransaction nothing is written before %s', async (_, recover) => {
+  const client = clientAt(gateway.address);
+  const verbs = await openVerbs(gateway.address, client);
+  onTestFinished(verbs.close);
+  await client.execute(`USE ${gateway.database}`);
+  const name = `own${tableCount}`;
+  await createNotes(client, name, notes(1));
+  const { transactionId } = await verbs.sqlAction('BeginTransaction', {});
+  await client.execute(`UPDATE ${table} SET note = 'mine'`);
+  await gateway.client.execute(`UPDATE ${table} SET note = 'theirs'`);
+  await expect(verbs.sqlAction('EndTransaction', { transactionId, action: COMMIT })).rejects.toThrow(/9007/);
+  const refusal = /failed to end.*open a new connection/;
+  await client.execute('ROLLBACK');
+  for (const mode of ['append', 'replace'])
+    await expect(loadNotes(client, name, notes(1, 0, 1), mode)).rejects.toThrow(refusal);
+  for (const sql of [`DELETE FROM ${name}`, `DROP TABLE ${name}`, 'COMMIT'])
+    await expect(client.execute(sql)).rejects.toThrow(refusal);
+  expect(await selectRows(client, `SELECT * FROM ${name}`)).toEqual(notes(1));
+  await recover(verbs, transactionId);
+  expect(await loadNotes(client, name, notes(1, 0, 1))).toBe(1);
+});
