@@ -3,7 +3,7 @@ import { formatAddress } from '../settings/addresses.js';
 import type { Settings } from '../settings/table.js';
 import type { Log } from '../telemetry/log.js';
 import type { SqlServer } from '../tidb/sql-server.js';
-import type { Certificates } from '../tls/certificates.js';
+import type { GatewayOptions } from './gateway.js';
 import type { Keep } from './lifetime.js';
 import { openCertificates } from './tls.js';
 
@@ -11,9 +11,14 @@ export async function connectBackend(
   settings: Settings,
   keep: Keep,
   log: Log,
-): Promise<{ pd: string[]; clusterTls: Certificates | undefined; sqlServer: SqlServer | undefined }> {
+): Promise<Pick<GatewayOptions, 'pd' | 'clusterTls' | 'sqlServer' | 'checksSqlServer'>> {
   const clusterTls = await openCertificates('clusterTls', settings, keep, log);
-  return { pd: settings.pd.map(formatAddress), clusterTls, sqlServer: await connectSqlServer(settings, keep, log) };
+  return {
+    pd: settings.pd.map(formatAddress),
+    clusterTls,
+    sqlServer: await connectSqlServer(settings, keep, log),
+    checksSqlServer: true,
+  };
 }
 
 async function connectSqlServer(settings: Settings, keep: Keep, log: Log): Promise<SqlServer | undefined> {

@@ -33,6 +33,8 @@ interface ServiceOptions extends SchemaOptions {
   tls?: Certificates | undefined;
   serverLimits?: Partial<ServerLimits>;
   sqlServer: SqlServer | undefined;
+  /** Whether `sqlServer` was named apart from `pd`, and so may belong to another cluster. */
+  checksSqlServer?: boolean;
   log: Log;
   settings?: Partial<QuerySettings>;
   compute?: typeof DEFAULT_COMPUTE;
@@ -81,7 +83,11 @@ export async function openServices(options: ServiceOptions): Promise<Services & 
       ...options.cluster?.limits,
     },
   });
-  const catalog = await openCatalog(cluster, options).catch(async (error) => {
+  const open = async () => {
+    if (options.checksSqlServer) await sqlServer?.restrictTo?.((id) => cluster.hasTidbNode(id));
+    return openCatalog(cluster, options);
+  };
+  const catalog = await open().catch(async (error) => {
     await cluster.close();
     throw error;
   });

@@ -10,7 +10,7 @@ import { LockResolver } from './locks/resolver.js';
 import { hasLocks, type Sweep, type Swept, sweepLocks } from './locks/sweep.js';
 import { PdClient } from './pd/client.js';
 import { SafePoint } from './pd/safe-point.js';
-import { type TidbNode, tidbNodes } from './pd/tidb-nodes.js';
+import { hasTidbNode, type TidbNode, tidbNodes } from './pd/tidb-nodes.js';
 import { PageMemory } from './read/page-memory.js';
 import { Reader } from './read/reader.js';
 import { ClusterSnapshot } from './read/snapshot.js';
@@ -98,6 +98,10 @@ export class Cluster {
 
   tidbNodes(signal?: AbortSignal): Promise<TidbNode[]> {
     return tidbNodes(this.services.pd, signal);
+  }
+
+  hasTidbNode(id: string): Promise<boolean> {
+    return hasTidbNode(this.services.pd, id);
   }
 
   /** Does no I/O. `ts` must be one that PD has reached. */

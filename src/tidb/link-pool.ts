@@ -30,6 +30,7 @@ export class LinkPool implements Tidb {
   readonly #serviceLogin: Login;
   readonly #tls: Certificates | undefined;
   readonly #addresses: Address[];
+  readonly #ownNodes = new Set<string>();
   readonly #links = new Set<Link>();
   #isOwnNode: ((id: string) => Promise<boolean>) | undefined;
   #idle: { link: Link; login: Login }[] = [];
@@ -69,7 +70,7 @@ export class LinkPool implements Tidb {
     return this.#connect(login);
   }
 
-  /** From now on every new connection must prove its node. Those that do not answer now are checked when they do. */
+  /** From now on every new connection must prove its node. An address that does not answer now is checked when it does. */
   async restrictTo(isOwnNode: (id: string) => Promise<boolean>): Promise<void> {
     this.#isOwnNode = isOwnNode;
     for (const { link } of this.#idle.splice(0)) link.destroy();
@@ -139,7 +140,8 @@ export class LinkPool implements Tidb {
   async #refuseStranger(address: Address, query: Ask): Promise<void> {
     if (!this.#isOwnNode) return;
     const [status] = await query("SHOW GLOBAL STATUS LIKE 'server_id'");
-    if (status && (await this.#isOwnNode(status.Value))) return;
+    const id = String(status?.Value);
+    if (this.#ownNodes.has(id) || (status && (await this.#isOwnNode(id)))) return void this.#ownNodes.add(id);
     const problem = `The server at ${formatAddress(address)} is not a TiDB node of the cluster that --pd names`;
     throw new TiflightError('invalid', `${problem}, so its users must not read these rows. Correct --tidb or --pd`);
   }

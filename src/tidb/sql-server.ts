@@ -9,6 +9,8 @@ export interface SqlServer {
   runDdl(sql: string, context: DdlContext): Promise<void>;
   /** Adds to the row counts in TiDB's statistics, under a fresh version: all of the changes, or none. */
   addRowCounts(changes: readonly RowCountChange[]): Promise<void>;
+  /** Throws unless its nodes are those of one cluster, and holds every later connection to that. */
+  restrictTo?(isOwnNode: (id: string) => Promise<boolean>): Promise<void>;
   close(): Promise<void>;
 }
 

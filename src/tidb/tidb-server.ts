@@ -46,6 +46,10 @@ class TidbServer implements SqlServer {
     });
   }
 
+  restrictTo(isOwnNode: (id: string) => Promise<boolean>): Promise<void> {
+    return this.tidb.restrictTo(isOwnNode);
+  }
+
   async close(): Promise<void> {
     this.tidb.close();
   }

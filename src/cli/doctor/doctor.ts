@@ -2,6 +2,7 @@ import type { Resolved } from '../../settings/resolve.js';
 import type { Settings } from '../../settings/table.js';
 import { SILENT_LOG } from '../../telemetry/log.js';
 import type { Certificates } from '../../tls/certificates.js';
+import { connectBackend, connectCluster } from '../backend.js';
 import { type Keep, runParts } from '../lifetime.js';
 import { loginOptions } from '../logins.js';
 import { configure, type Flags } from '../options.js';
@@ -45,6 +46,7 @@ export async function* examine(resolved: Resolved, keep: Keep): AsyncGenerator<F
     if (tls) yield* certificateFindings(peer, tls.current);
     if (check && !settings.embedded) yield* check(settings, tls);
   }
+  if (!settings.embedded && settings.tidb.length > 0) yield* identityFindings(settings, keep);
 }
 
 async function settingsFinding(resolved: Resolved): Promise<Finding> {
@@ -54,5 +56,22 @@ async function settingsFinding(resolved: Resolved): Promise<Finding> {
     return ok('Settings', 'valid');
   } catch (error) {
     return failure('Settings', error);
+  }
+}
+
+/** Nothing where either side cannot be reached, which another line has said. */
+async function* identityFindings(settings: Settings, keep: Keep): AsyncGenerator<Finding> {
+  const subject = 'TiDB and PD';
+  const parts = await Promise.allSettled([
+    connectCluster(settings, keep, SILENT_LOG),
+    connectBackend(settings, keep, SILENT_LOG),
+  ]);
+  const [cluster, backend] = parts;
+  if (cluster.status === 'rejected' || backend.status === 'rejected') return;
+  try {
+    await backend.value.sqlServer?.restrictTo?.((id) => cluster.value.hasTidbNode(id));
+    yield ok(subject, 'one cluster');
+  } catch (error) {
+    yield failure(subject, error);
   }
 }

@@ -20,6 +20,11 @@ export async function tidbNodes(pd: PdClient, signal?: AbortSignal): Promise<Tid
   return addresses.map((address) => ({ address, version: versionIn(values.get(`${address}/info`)) }));
 }
 
+/** Whether a node that runs has this id, which it shows as the status variable `server_id` and which is new at each start. */
+export async function hasTidbNode(pd: PdClient, id: string): Promise<boolean> {
+  return (await pd.etcdValues(`/tidb/server/info/${id}`)).has('');
+}
+
 function versionIn(info = '{}'): string {
   try {
     return String(JSON.parse(info).version ?? '');

@@ -50,7 +50,7 @@ async function runAndRollBack(tidb: Tidb, sql: string, signal: AbortSignal): Pro
   const link = await tidb.open(tidb.serviceLogin, { database: undefined, variables });
   try {
     // It locks nothing and sends TiKV no row.
-    await link.begin('BEGIN OPTIMISTIC');
+    await link.begin(['BEGIN OPTIMISTIC']);
     await link.execute({ sql, signal }).finally(() => link.end('rollback'));
   } finally {
     await link.release();
