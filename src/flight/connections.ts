@@ -121,12 +121,11 @@ export class Connections {
 
   private openForSocket(call: Call): Connection {
     const { credentialsId } = this.logins.of(call);
-    const connection = this.create(call);
-    this.usage.enter(connection, call);
+    const connection = this.announce(this.create(call), call);
     const onSocket = this.bySocket.get(call.peer) ?? new Map<string, Connection>();
     if (!call.signal.aborted) this.bySocket.set(call.peer, onSocket.set(credentialsId, connection));
     this.lostTransactions.warn(connection.likeness, connection.session.transactions);
-    return this.announce(connection, call);
+    return connection;
   }
 
   private create(call: Call): Connection {
@@ -138,7 +137,7 @@ export class Connections {
       user: user?.name ?? '',
       session: this.newSession(user),
       prepared: new PreparedStatements(),
-      likeness: JSON.stringify([addressOf(call.peer), credentialsId, userAgentOf(call)]),
+      likeness: JSON.stringify([addressOf(call.peer), credentialsId || userAgentOf(call)]),
     };
   }
 

@@ -8,7 +8,8 @@ const DOUBT_MS = 60_000;
 
 /**
  * The transactions that went with their sockets. gRPC clients reconnect without a word, so one that returns no token or
- * cookie would go on in autocommit. It cannot be told from a new client with the same address, login and user agent.
+ * cookie would go on in autocommit. It cannot be told from a new client with the same address and credentials or,
+ * where there are no logins, user agent.
  */
 export class LostTransactions {
   private readonly byLikeness: LRUCache<string, 'untold' | 'told'>;

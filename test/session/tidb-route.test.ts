@@ -1,11 +1,11 @@
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startGateway } from '../../src/cli/gateway.js';
 import { FlightClient } from '../../src/client/flight-client.js';
 import { columnType, TypeCode } from '../../src/model/column-type.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { connectTidb } from '../../src/tidb/tidb-server.js';
 import { embeddedBackend } from '../support/backend.js';
-import { NOTES, notes, notesBatch, readBatches, selectRows } from '../support/gateway.js';
+import { loadNotes, NOTES, notes, notesBatch, readBatches, selectRows } from '../support/gateway.js';
 import { freePort, hasMariadb, startMariadb } from '../support/mariadb.js';
 
 // MariaDB stands in for TiDB, beside an embedded cluster. The two share no rows, which shows where a statement ran.
@@ -85,6 +85,56 @@ describe.skipIf(!hasMariadb())('the tidb route against a MySQL-protocol server',
     expect(await selectRows(client, 'SELECT CAST(@a AS CHAR(4))')).toEqual([['kept']]);
     await connect();
     expect(await selectRows(client, 'SELECT CAST(@a AS CHAR(4))')).toEqual([[null]]);
+  });
+
+  test('a GROUP_CONCAT that is cut is an error, unless the connection chose the limit', async () => {
+    const sql = "SELECT CAST(GROUP_CONCAT(REPEAT('x', 600)) AS CHAR(2000)), 1 / 0 FROM seq_1_to_2";
+    await rows('SET GLOBAL group_concat_max_len = 1024');
+    await connect("SET tiflight_route = 'tidb'");
+    await expect(selectRows(client, sql)).rejects.toThrow(/1260.*SET group_concat_max_len/);
+    await expect(client.execute("SET @all = (SELECT GROUP_CONCAT(REPEAT('x', 600)) FROM seq_1_to_2)")).rejects.toThrow(/1260/);
+    expect(await selectRows(client, sql.replace('600', '6'))).toEqual([['xxxxxx,xxxxxx', null]]);
+    await client.execute('SET group_concat_max_len = 700');
+    expect((await selectRows(client, sql))[0][0]).toHaveLength(700);
+  });
+
+  test.each([
+    'SET NAMES latin1',
+    'SET NAMES gbk, @pinned = 1',
+    'SET CHARACTER SET ascii',
+    'SET character_set_client = latin1',
+    'SET character_set_results = NULL',
+    "SET character_set_connection = CONCAT('lat', 'in1')",
+    "SET collation_connection = 'latin1_bin'",
+    'SET NAMES DEFAULT',
+  ])('%s is refused, and text stays whole', async (sql) => {
+    await rows("SET GLOBAL character_set_client = 'latin1'");
+    await connect("SET tiflight_route = 'tidb'", 'SET @pinned = 1');
+    await expect(client.execute(`${sql}, @other = 1`)).rejects.toThrow(/1231.*must be utf8mb4/);
+    expect(await selectRows(client, "SELECT HEX('日😀'), '日😀'")).toEqual([['E697A5F09F9880', '日😀']]);
+  });
+
+  test("a write commits even where the server's autocommit is off", async () => {
+    await onBoth('CREATE TABLE kept (id INT PRIMARY KEY)');
+    await rows('SET GLOBAL autocommit = 0');
+    onTestFinished(() => rows('SET GLOBAL autocommit = 1'));
+    const link = await server.tidb.logIn(server.tidb.serviceLogin);
+    await link.configure({ database: 'test', variables: {} });
+    await link.execute({ sql: 'INSERT INTO kept VALUES (1)' });
+    await link.release();
+    expect(await rows('SELECT * FROM kept')).toEqual([[1]]);
+  });
+
+  test('a transaction that has only read there can still make a table', async () => {
+    await connect("SET tiflight_route = 'tidb'", 'BEGIN');
+    await selectRows(client, 'SELECT * FROM plain');
+    const ddl = vi.spyOn(server, 'runDdl').mockImplementation((sql, context) => backend.sqlServer.runDdl(sql, context));
+    onTestFinished(() => ddl.mockRestore());
+    await loadNotes(client, 'made', notes(2), 'create');
+    await expect(client.execute('SELECT * FROM plain')).rejects.toThrow(/cannot repeat its reads. Commit first/);
+    await client.execute('COMMIT');
+    await connect();
+    expect(await selectRows(client, 'SELECT * FROM made')).toEqual(notes(2));
   });
 
   test('a transaction stays where its first write ran', async () => {
