@@ -78,7 +78,8 @@ export class ComputePool {
     const attempt = new Attempt(worker, open);
     const ending = await attempt.run(job, false, give);
     if (ending.kind !== 'failed' || !ending.failure.isProvisional || attempt.hasGivenRows) return ending;
-    this.options.log.debug('A query starts again in the exact mode');
+    // Not the message, which may quote a row.
+    this.options.log.debug({ cause: ending.failure.kind }, 'A query starts again in the exact mode');
     return new Attempt(worker, open).run(job, true, give);
   }
 

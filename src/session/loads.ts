@@ -1,15 +1,21 @@
 import type { Schema } from '../catalog/catalog.js';
+import { readNamedValues } from '../catalog/system-tables.js';
 import { TiflightError } from '../model/errors.js';
 import { foldName } from '../model/names.js';
 import type { Table } from '../model/table.js';
 import { metrics } from '../telemetry/metrics.js';
 import { traced } from '../telemetry/traces.js';
 import { fullName, refuseIrreplaceable, refuseSystemDatabase, whyTidbIsNeeded } from '../write/eligibility.js';
+import { tableDefinition } from '../write/ingest/create-table.js';
 import { ingest } from '../write/ingest/ingest.js';
-import { keepsDefinition } from '../write/ingest/replacement.js';
+import { hasSameColumns, keepsDefinition } from '../write/ingest/replacement.js';
 import type { IngestRequest } from '../write/ingest/request.js';
 import { ingestThroughTidb } from '../write/ingest/through-tidb.js';
 import { refuseReadOnlyServer } from '../write/read-only.js';
+import { whyClusterNeedsTidb } from '../write/release.js';
+import { checkFieldNames } from '../write/rows/row-reader.js';
+import { TableDdl } from '../write/transaction/table-ddl.js';
+import { withdraw } from '../write/transaction/withdrawal.js';
 import { checkedLoad } from './access/writes.js';
 import type { Router } from './router.js';
 import { noteTidbRoute } from './running/routes.js';
@@ -30,36 +36,54 @@ export async function runLoad(
   if (!route) return direct();
   refuseSystemDatabase(request.database);
   const schema = await services.catalog.latest(scope.signal);
-  const table = await storedTarget(schema, request);
-  // A replace swaps a new table in wherever it can, which costs no DELETE.
-  const forced = request.ifPresent === 'append' || transactions.isOnTidb ? router.forced(scope) : undefined;
-  const reason = table && (forced ?? (await whyNotDirect(schema, table, request)));
-  if (!table || !reason) return direct();
+  const stored = await schema.findTable(schema.database(request.database), request.table);
+  // A load that makes a table is direct wherever it can be: a rollback then undoes it, and a replace costs no DELETE.
+  const forced = stored && (request.ifPresent === 'append' || transactions.isOnTidb) ? router.forced(scope) : undefined;
+  const reason = await whyThroughTidb(services, schema, stored, request, forced);
+  if (!reason) return direct();
 
   refuseReadOnlyServer(services);
   transactions.refuseReadOnly();
-  await route.join(`Loading '${fullName(table)}' needs TiDB, as ${reason}`, scope);
-  noteTidbRoute(scope.signal);
-  const rows = await traced('tidb', () => route.withLink(scope, (link) => ingestThroughTidb(link, table, request)));
-  metrics?.count('tidb_loads', 1);
-  services.log.info({ table: fullName(table), rows, reason }, 'Loaded through TiDB');
-  return rows;
+  const table = stored ?? (await createFor(services, request));
+  try {
+    await route.join(`Loading '${fullName(table)}' needs TiDB, as ${reason}`, scope);
+    noteTidbRoute(scope.signal);
+    const rows = await traced('tidb', () => route.withLink(scope, (link) => ingestThroughTidb(link, table, request)));
+    metrics?.count('tidb_loads', 1);
+    services.log.info({ table: fullName(table), rows, reason }, 'Loaded through TiDB');
+    return rows;
+  } catch (error) {
+    // A transaction that TiDB keeps open would hold the DDL up.
+    if (!stored && !transactions.isOnTidb) await withdraw(services, table);
+    throw error;
+  }
 }
 
-/** The table that is there and keeps its definition, if the load is for one. */
-async function storedTarget(schema: Schema, request: IngestRequest): Promise<Table | undefined> {
+/** Nothing for a load that is direct, or that is left for the direct route to refuse. */
+async function whyThroughTidb(
+  { writeLimits }: Services,
+  schema: Schema,
+  table: Table | undefined,
+  request: IngestRequest,
+  forced: string | undefined,
+): Promise<string | undefined> {
+  const ofCluster = async () =>
+    whyClusterNeedsTidb(schema.release, await readNamedValues(schema, 'global_variables'), writeLimits);
+  if (!table) return request.ifMissing === 'create' ? ofCluster() : undefined;
   if (request.ifPresent === 'fail') return undefined;
-  const table = await schema.findTable(schema.database(request.database), request.table);
-  if (table?.kind === 'view' || table?.kind === 'sequence') {
+  if (table.kind === 'view' || table.kind === 'sequence') {
     throw new TiflightError('invalid', `Cannot load '${fullName(table)}': it is a ${table.kind}. Name a table.`);
   }
-  if (!table || request.ifPresent === 'append') return table;
-  await refuseIrreplaceable(schema, table);
-  return keepsDefinition(table, request) ? table : undefined;
-}
-
-function whyNotDirect(schema: Schema, table: Table, request: IngestRequest): Promise<string | undefined> {
+  if (request.ifPresent === 'replace') {
+    await refuseIrreplaceable(schema, table);
+    if (!keepsDefinition(table, request)) return hasSameColumns(table, request) ? ofCluster() : undefined;
+  }
   const given = new Set(request.schema.fields.map(({ name }) => foldName(name)));
   const defaulted = table.columns.filter(({ name }) => !given.has(foldName(name)));
-  return whyTidbIsNeeded(schema, table, WRITE_KINDS[request.settings.onDuplicate], defaulted);
+  return forced ?? whyTidbIsNeeded(schema, table, WRITE_KINDS[request.settings.onDuplicate], defaulted, writeLimits);
+}
+
+function createFor(services: Services, { database, table, schema, settings }: IngestRequest): Promise<Table> {
+  checkFieldNames(schema);
+  return new TableDdl(services).create(database, table, tableDefinition(schema, settings.primaryKey));
 }

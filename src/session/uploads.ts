@@ -88,7 +88,13 @@ async function directTable(
   const reason =
     settings.route === 'tidb'
       ? "tiflight_route is 'tidb'"
-      : await whyTidbIsNeeded(schema, table, actions.includes('delete') ? 'replace' : 'insert', defaulted);
+      : await whyTidbIsNeeded(
+          schema,
+          table,
+          actions.includes('delete') ? 'replace' : 'insert',
+          defaulted,
+          services.writeLimits,
+        );
   if (!reason) return table;
   const problem = `Writing '${fullName(table)}' needs TiDB, as ${reason}, and TiDB cannot join many writers in one transaction`;
   throw new TiflightError('unsupported', `${problem}. Load it over one connection instead`);

@@ -134,7 +134,7 @@ export const WRITING = {
     'The same where a table has a TiFlash replica',
   ),
   idleTransactionTimeout: seconds(WRITES.idleSeconds, DAY, 'Without a statement, before a transaction is rolled back'),
-  allowNewerTidb: flag('Write directly to a TiDB newer than 8.5', WRITES.allowsNewerTidb),
+  allowNewerTidb: flag('Write directly to a TiDB newer than 8.5.7', WRITES.allowsNewerTidb),
   sweep: flag('Clear the locks that dead gateways left'),
 };
 

@@ -5,13 +5,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startGateway } from '../../src/cli/gateway.js';
 import { FlightClient } from '../../src/client/flight-client.js';
+import { Stores } from '../../src/kv/routing/stores.js';
 import { matchesHost, wouldChoose } from '../../src/session/access/accounts.js';
 import { tidbUsers } from '../../src/session/access/tidb-users.js';
 import { meetsTlsRequirements } from '../../src/session/access/tls-requirements.js';
-import { Stores } from '../../src/kv/routing/stores.js';
-import { connectTidb } from '../../src/tidb/tidb-server.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { LinkPool } from '../../src/tidb/link-pool.js';
+import { connectTidb } from '../../src/tidb/tidb-server.js';
 import { Certificates } from '../../src/tls/certificates.js';
 import { embeddedBackend, realTidb } from '../support/backend.js';
 import { createPki, hasProgram } from '../support/certificates.js';
@@ -49,7 +49,8 @@ test.each([
 
 test('a client does not get a wider account in place of its own', () => {
   const accounts = ['%', '10.%', '10.1.%', '10.1.1.1'].map((host) => ({ host }));
-  const chosen = (address) => accounts.filter(({ host }) => wouldChoose(host, accounts, address)).map(({ host }) => host);
+  const chosen = (address) =>
+    accounts.filter(({ host }) => wouldChoose(host, accounts, address)).map(({ host }) => host);
   expect(['9.1.1.1', '10.2.1.1', '10.1.2.1', '10.1.1.1'].map(chosen)).toEqual(accounts.map(({ host }) => [host]));
 });
 
@@ -133,7 +134,9 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's accounts", () => {
     const client = await loggedIn(await start(), name, PASSWORD);
     expect(await selectRows(client, 'SELECT @@time_zone')).toEqual([['+03:00']]);
     for (let round = 0; round < 3; round++) {
-      expect(await selectRows(client, 'SELECT CAST(@mark AS CHAR(1)), CAST(FROM_UNIXTIME(0) AS CHAR(13))')).toEqual([['7', '1970-01-01 03']]);
+      expect(await selectRows(client, 'SELECT CAST(@mark AS CHAR(1)), CAST(FROM_UNIXTIME(0) AS CHAR(13))')).toEqual([
+        ['7', '1970-01-01 03'],
+      ]);
     }
   });
 
@@ -141,7 +144,10 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's accounts", () => {
     test('a changed password does not lock the account, on any gateway or route', async () => {
       const name = await createUser('%', 'FAILED_LOGIN_ATTEMPTS 1 PASSWORD_LOCK_TIME 1');
       const secret = Buffer.alloc(32, 1);
-      const [first, second] = [await start({ secret, directory: tidbUsers(backend.sqlServer.tidb) }), await start({ secret })];
+      const [first, second] = [
+        await start({ secret, directory: tidbUsers(backend.sqlServer.tidb) }),
+        await start({ secret }),
+      ];
       const client = clientOf(first);
       const token = await client.logIn(name, PASSWORD);
       await admin(`ALTER USER ${name} IDENTIFIED BY 'another'`);
@@ -170,7 +176,9 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's accounts", () => {
       'the plugin %s is named as the cause',
       async (plugin) => {
         const name = uniqueName();
-        await admin(`CREATE USER ${name} IDENTIFIED WITH '${plugin}' ${plugin.includes('sm3') ? `BY '${PASSWORD}'` : ''}`);
+        await admin(
+          `CREATE USER ${name} IDENTIFIED WITH '${plugin}' ${plugin.includes('sm3') ? `BY '${PASSWORD}'` : ''}`,
+        );
         onTestFinished(() => admin(`DROP USER ${name}`));
         const refusal = { ...UNAUTHENTICATED, details: expect.stringContaining('authentication plugin') };
         await expect(loggedIn(await start(), name, PASSWORD)).rejects.toMatchObject(refusal);
@@ -194,8 +202,12 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's accounts", () => {
       await client.execute("SET tiflight_route = 'direct'");
       await client.execute(`INSERT INTO ${name} VALUES (1)`);
       await selectRows(client, `SELECT * FROM ${name}`);
-      const grouped = calls.mock.calls.filter(([, , request]) => request.context?.resourceControlContext?.resourceGroupName === group);
-      expect(grouped.map(([, rpc]) => rpc.path.split('/').pop())).toEqual(expect.arrayContaining(['KvPrewrite', 'KvCommit', 'Coprocessor']));
+      const grouped = calls.mock.calls.filter(
+        ([, , request]) => request.context?.resourceControlContext?.resourceGroupName === group,
+      );
+      expect(grouped.map(([, rpc]) => rpc.path.split('/').pop())).toEqual(
+        expect.arrayContaining(['KvPrewrite', 'KvCommit', 'Coprocessor']),
+      );
     });
   });
 });
@@ -207,7 +219,9 @@ describe.skipIf(!hasMariadb() || !hasProgram('openssl'))('a server that takes TL
   beforeAll(async () => {
     pki = createPki();
     for (const name of ['server', 'ana', 'bob']) pki.issue(name);
-    const flags = Object.entries({ ca: 'ca.pem', cert: 'server.pem', key: 'server.key' }).map(([flag, file]) => `--ssl-${flag}=${pki.path(file)}`);
+    const flags = Object.entries({ ca: 'ca.pem', cert: 'server.pem', key: 'server.key' }).map(
+      ([flag, file]) => `--ssl-${flag}=${pki.path(file)}`,
+    );
     [mariadb, backend] = await Promise.all([startMariadb(flags), embeddedBackend()]);
     // The gateway's own certificate meets every account's clause.
     pool = new LinkPool([{ host: mariadb.host, port: mariadb.port }], {}, await certificates(pki.files('ana')));
@@ -227,7 +241,11 @@ describe.skipIf(!hasMariadb() || !hasProgram('openssl'))('a server that takes TL
     const name = uniqueName();
     await mariadb.admin.query(`CREATE USER ${name} IDENTIFIED BY '${PASSWORD}' REQUIRE ${clause}`);
     const { ca, ...own } = pki.files('server');
-    const ways = [[], [own, { ca: pki.read('ca.pem') }], ...['bob', 'ana'].map((who) => [{ ca, ...own }, pki.material(who)])];
+    const ways = [
+      [],
+      [own, { ca: pki.read('ca.pem') }],
+      ...['bob', 'ana'].map((who) => [{ ca, ...own }, pki.material(who)]),
+    ];
     const admitted = [];
     for (const [files, material] of ways) {
       const gateway = await serve(backend, { directory: tidbUsers(pool), tls: files && (await certificates(files)) });

@@ -75,9 +75,8 @@ test.each([
   ['5.7.25-TiDB-v6.1.0', 'FAIL'],
   ['10.11.6-MariaDB', 'FAIL'],
   ['8.0.11-TiDB-v8.5.3', 'ok'],
-  ['8.0.11-TiDB-v9.0.0-beta.1', 'warn'],
 ])('the version %s is %s', (version, verdict) => {
-  expect(versionFinding('TiDB', version, false)).toMatchObject({ verdict });
+  expect(versionFinding('TiDB', version)).toMatchObject({ verdict });
 });
 
 test.runIf(realTidb)('the grants that it asks for are enough', async () => {

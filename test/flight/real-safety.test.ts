@@ -11,7 +11,7 @@ import { resolveSettings } from '../../src/settings/resolve.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { backendWithUsers, clientOf, DENIED, loggedIn, serve, uniqueName } from '../access/support.js';
 import { embeddedBackend, realTidb } from '../support/backend.js';
-import { loadNotes, notes, readBatches, selectRows } from '../support/gateway.js';
+import { loadNotes, NOTES, notes, notesBatch, readBatches, selectRows } from '../support/gateway.js';
 
 if (!realTidb) it.skip('needs a real cluster: set TIFLIGHT_TEST_PD and TIFLIGHT_TEST_TIDB', () => {});
 
@@ -68,7 +68,9 @@ describe.runIf(realTidb)('beside a real TiDB', { timeout: 180_000 }, () => {
       await loadNotes(creator, table, notes(1), 'create_append');
       if (other === 'tiflight') await loadNotes(writer, table, notes(1, 0, 1), 'create_append');
       else for (const text of ['BEGIN', `INSERT INTO ${table} VALUES (1, 'note 1')`]) await sql(text, tidb);
-      const commit = sleep(round * round).then(() => (other === 'TiDB' ? sql('COMMIT', tidb) : writer.execute('COMMIT')));
+      const commit = sleep(round * round).then(() =>
+        other === 'TiDB' ? sql('COMMIT', tidb) : writer.execute('COMMIT'),
+      );
       const [rolledBack, committed] = await Promise.allSettled([creator.execute('ROLLBACK'), commit]);
       expect(rolledBack.status).toBe('fulfilled');
       if (committed.status === 'rejected') expect(committed.reason.message).toMatch(/8028/);
@@ -107,12 +109,14 @@ describe.runIf(realTidb)('beside a real TiDB', { timeout: 180_000 }, () => {
     await sql(`CREATE TABLE ${t} (id INT PRIMARY KEY, balance INT, KEY (balance))`);
     await sql(`INSERT INTO ${t} VALUES (1, 100), (2, 100)`);
     const client = await connect(open, ...settings, 'SET autocommit = 0');
-    const balances = async (where) => (await selectRows(client, `SELECT balance FROM ${t} ${where} ORDER BY id`)).flat();
+    const balances = async (where) =>
+      (await selectRows(client, `SELECT balance FROM ${t} ${where} ORDER BY id`)).flat();
     expect(await balances('WHERE id = 1')).toEqual([100]);
     await sql(`UPDATE ${t} SET balance = balance + IF(id = 1, -50, 50)`);
     expect(await balances('WHERE id = 2')).toEqual([100]);
     await client.execute(`INSERT INTO ${t} VALUES (1, 0), (3, 7) ON DUPLICATE KEY UPDATE balance = balance + 1`);
-    for (const where of ['', 'WHERE id IN (1, 2, 3)', 'USE INDEX (balance)']) expect(await balances(where)).toEqual([51, 100, 7]);
+    for (const where of ['', 'WHERE id IN (1, 2, 3)', 'USE INDEX (balance)'])
+      expect(await balances(where)).toEqual([51, 100, 7]);
     expect(await balances('WHERE id = 3')).toEqual([7]);
     await client.execute(`UPDATE ${t} SET balance = balance + 1 WHERE id = 2`);
     await client.execute('COMMIT');
@@ -138,10 +142,38 @@ describe.runIf(realTidb)('beside a real TiDB', { timeout: 180_000 }, () => {
 
   it("looking at a query's warnings changes nothing that the next statement can ask", async () => {
     const client = await connect(open, 'SET @pinned = 1');
-    await selectRows(client, 'SELECT SQL_CALC_FOUND_ROWS 1 / 0 FROM (SELECT 1 UNION SELECT 2 UNION SELECT 3) t LIMIT 1');
+    await selectRows(
+      client,
+      'SELECT SQL_CALC_FOUND_ROWS 1 / 0 FROM (SELECT 1 UNION SELECT 2 UNION SELECT 3) t LIMIT 1',
+    );
     expect((await selectRows(client, 'SELECT FOUND_ROWS()'))[0]).toEqual([3n]);
     await selectRows(client, 'SELECT 1 / 0');
     expect((await selectRows(client, 'SHOW WARNINGS')).map(([, code]) => Number(code))).toEqual([1365]);
+  });
+
+  it('every mode loads through TiDB where only it can write the cluster', async () => {
+    await sql('SET GLOBAL tidb_enable_row_level_checksum = ON');
+    onTestFinished(() => sql('SET GLOBAL tidb_enable_row_level_checksum = OFF'));
+    const client = await connect();
+    await expect(
+      client.ingest({
+        table: t,
+        mode: 'create',
+        schema: NOTES,
+        batches: [
+          notesBatch([
+            [1, 'a'],
+            [1, 'b'],
+          ]),
+        ],
+        options: { primary_key: 'id' },
+      }),
+    ).rejects.toThrow(/1062/);
+    for (const [at, mode] of ['create', 'replace', 'create_append'].entries())
+      await loadNotes(client, t, notes(1, 0, at), mode);
+    expect(await sql(`SELECT * FROM ${t} ORDER BY id`)).toEqual(notes(2, 0, 1));
+    await client.execute("SET tiflight_route = 'direct'");
+    await expect(loadNotes(client, t, notes(1))).rejects.toThrow(/tidb_enable_row_level_checksum/);
   });
 
   it('a load obeys SET ROLE', async () => {
@@ -202,7 +234,10 @@ describe.runIf(realTidb)('beside a real TiDB', { timeout: 180_000 }, () => {
   it('history reads a dropped table, for a user who has SELECT today', async () => {
     await sql(`CREATE TABLE ${t} (id INT, note TEXT)`);
     await sql(`INSERT INTO ${t} VALUES (0, 'note 0')`);
-    const [reader, inserter] = [await logIn(await userWith(`SELECT ON ${database}.*`)), await logIn(await userWith(`INSERT ON ${database}.*`))];
+    const [reader, inserter] = [
+      await logIn(await userWith(`SELECT ON ${database}.*`)),
+      await logIn(await userWith(`INSERT ON ${database}.*`)),
+    ];
     const [[ts]] = await selectRows(reader, 'SELECT @@tiflight_snapshot_ts');
     await sql(`DROP TABLE ${t}`);
     for (const client of [reader, inserter]) await client.execute(`SET tidb_snapshot = '${ts}'`);

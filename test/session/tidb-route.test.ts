@@ -92,7 +92,9 @@ describe.skipIf(!hasMariadb())('the tidb route against a MySQL-protocol server',
     await rows('SET GLOBAL group_concat_max_len = 1024');
     await connect("SET tiflight_route = 'tidb'");
     await expect(selectRows(client, sql)).rejects.toThrow(/1260.*SET group_concat_max_len/);
-    await expect(client.execute("SET @all = (SELECT GROUP_CONCAT(REPEAT('x', 600)) FROM seq_1_to_2)")).rejects.toThrow(/1260/);
+    await expect(client.execute("SET @all = (SELECT GROUP_CONCAT(REPEAT('x', 600)) FROM seq_1_to_2)")).rejects.toThrow(
+      /1260/,
+    );
     expect(await selectRows(client, sql.replace('600', '6'))).toEqual([['xxxxxx,xxxxxx', null]]);
     await client.execute('SET group_concat_max_len = 700');
     expect((await selectRows(client, sql))[0][0]).toHaveLength(700);

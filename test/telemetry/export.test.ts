@@ -121,6 +121,12 @@ it("logs no more of a key than its table's prefix", () => {
   expect(events('failed')[0].error).toBe('Write conflict on key 7480000000000000705f72...; try again');
 });
 
+it('nor of one that a store quotes in its own words', () => {
+  const { log, events } = recordedLog();
+  log.warn({ error: 'range [7480000000000000FF705F72800000000000FF, 7A7480000000000000FF715F720361)' }, 'failed');
+  expect(events('failed')[0].error).toBe('range [7480000000000000FF705F..., 7A7480000000000000FF71...)');
+});
+
 it('writes an event as one line of text', () => {
   const { log, lines } = recordedLog('text');
   log.warn({ sql: 'a\nb', rows: 2 }, 'slow\nquery');

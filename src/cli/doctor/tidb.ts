@@ -8,7 +8,7 @@ import type { Certificates } from '../../tls/certificates.js';
 import { clockFinding, type Finding, failure, ok, warning } from './finding.js';
 
 const STATISTICS_TABLES = ['mysql.stats_meta', 'mysql.stats_table_locked'];
-/** To make TiDB drop its cached ids, and to rename a replacement into place. */
+/** To copy a definition and rename a replacement into place, to undo a CREATE, and to show TiDB an explicit id. */
 const UPKEEP_PRIVILEGES = ['ALTER', 'CREATE', 'DROP', 'INSERT', 'SELECT'];
 const DENIALS = [1044, 1142, 8121];
 
@@ -28,7 +28,7 @@ async function* serverFindings(address: Address, settings: Settings, tls?: Certi
     const opened = await pool.logIn(login);
     link = opened;
     const [version = '', account = ''] = (await link.firstRow({ sql: 'SELECT VERSION(), CURRENT_USER()' })) ?? [];
-    yield versionFinding(subject, version, settings.allowNewerTidb || settings.readOnly);
+    yield versionFinding(subject, version);
     const sql = 'SELECT UNIX_TIMESTAMP(NOW(3))';
     yield await clockFinding('TiDB', async () => Number((await opened.firstRow({ sql }))?.[0]) * 1000);
     if (settings.readOnly) return;
@@ -43,13 +43,12 @@ async function* serverFindings(address: Address, settings: Settings, tls?: Certi
   }
 }
 
-export function versionFinding(subject: string, version: string, mayBeNewer: boolean): Finding {
+export function versionFinding(subject: string, version: string): Finding {
   const [, release, major, minor] = /TiDB-v((\d+)\.(\d+)\S*)/.exec(version) ?? [];
   if (!release) return failure(subject, `it calls itself ${version}`, "Check that --tidb is TiDB's address");
   const order = Number(major) * 100 + Number(minor);
   if (order < 605) return failure(subject, `version ${release}`, 'Upgrade to 6.5 or later');
-  if (order <= 805 || mayBeNewer) return ok(subject, `version ${release}`);
-  return warning(subject, `version ${release} is newer than 8.5`, 'Direct writes need --allow-newer-tidb');
+  return ok(subject, `version ${release}`);
 }
 
 /** EXPLAIN checks a statement's privileges and does not run it. */

@@ -53,6 +53,12 @@ export function keepsDefinition(old: Table, load: Load): boolean {
   throw new TiflightError('invalid', `${problem}. ${remedy}`);
 }
 
+/** Whether the data has just the table's columns, so that new rows can do in place of a new table. */
+export const hasSameColumns = (table: Table, load: Load): boolean =>
+  !load.settings.replaceDefinition &&
+  !misfitOf(table, load) &&
+  visibleColumns(table).length === load.schema.fields.length;
+
 /** Before the swap: `current` has the name now, and the load was planned for `old`. */
 export function refuseNewFeatures(current: Table, old: Table, load: Load): void {
   if (load.settings.replaceDefinition) return;
