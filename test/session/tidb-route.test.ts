@@ -24,7 +24,7 @@ describe.skipIf(!hasMariadb())('the tidb route against a MySQL-protocol server',
   const onBoth = (sql) => Promise.all([rows(sql), backend.sqlServer.runDdl(sql, { database: 'test' })]);
 
   beforeAll(async () => {
-    [mariadb, backend] = await Promise.all([startMariadb(), embeddedBackend()]);
+    [mariadb, backend] = await Promise.all([startMariadb(['--group-concat-max-len=1024']), embeddedBackend()]);
     await rows('CREATE DATABASE test');
     await rows('USE test');
     const { host, port } = mariadb;
@@ -89,7 +89,6 @@ describe.skipIf(!hasMariadb())('the tidb route against a MySQL-protocol server',
 
   test('a GROUP_CONCAT that is cut is an error, unless the connection chose the limit', async () => {
     const sql = "SELECT CAST(GROUP_CONCAT(REPEAT('x', 600)) AS CHAR(2000)), 1 / 0 FROM seq_1_to_2";
-    await rows('SET GLOBAL group_concat_max_len = 1024');
     await connect("SET tiflight_route = 'tidb'");
     await expect(selectRows(client, sql)).rejects.toThrow(/1260.*SET group_concat_max_len/);
     await expect(client.execute("SET @all = (SELECT GROUP_CONCAT(REPEAT('x', 600)) FROM seq_1_to_2)")).rejects.toThrow(
