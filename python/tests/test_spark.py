@@ -134,7 +134,7 @@ def test_a_key_in_two_tasks_needs_replace(write, rows):
     assert rows() == [(-1, "9"), *((key - 1, str(key)) for key in range(1, 9))]
 
 
-def test_the_jdbc_source_reads_and_appends(spark, url, sales, table, rows):
+def test_the_jdbc_source_reads_and_appends(spark, client, url, sales, table, rows):
     options = {
         "url": url.replace("grpc:", "jdbc:arrow-flight-sql:") + "?useEncryption=false",
         "driver": "org.apache.arrow.driver.jdbc.ArrowFlightJdbcDriver",
@@ -146,9 +146,11 @@ def test_the_jdbc_source_reads_and_appends(spark, url, sales, table, rows):
     assert rows() == [STORED, (0, "a0"), (1, "A1"), (99, "A99")]
     with pytest.raises(Exception, match='"id" names a column'):
         spark.read.format("jdbc").load(**options, dbtable="sold.sales").select("id").collect()
-    moment = spark.read.format("jdbc").load(**options, dbtable="(SELECT TIMESTAMP('2024-06-01 12:00:00') AS at) \"t\"")
-    assert moment.dtypes == [("at", "timestamp")]
-    assert moment.selectExpr("string(at)").first()[0] == "2024-06-01 12:00:00"
+    client.query("CREATE TABLE moments (at TIMESTAMP NULL)")
+    client.query("INSERT INTO moments VALUES (FROM_UNIXTIME(86400))")
+    moments = spark.read.format("jdbc").load(**options, dbtable='"shop"."moments"')
+    assert moments.dtypes == [("at", "timestamp")]
+    assert moments.selectExpr("unix_seconds(at)").first()[0] == 86400
 
 
 # It comes last, as it leaves one gateway for a while.

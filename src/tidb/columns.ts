@@ -24,7 +24,7 @@ const ENUM_FLAG = 256;
 const SET_FLAG = 2048;
 const LONGEST_BLOB = 2 ** 32 - 1;
 const MAX_ARROW_PRECISION = 76;
-/** The widest sum that the direct routes send as a 128-bit decimal. The protocol does not tell a sum from the rest. */
+/** How wide TiDB declares a sum that real rows keep within 128 bits. The protocol does not tell a sum from the rest. */
 const WIDEST_ORDINARY_SUM = DECIMAL128_DIGITS - SUM_ROOM_DIGITS + SUM_DIGITS;
 const TEXT = { charset: 'utf8mb4', collation: 'utf8mb4_bin' };
 

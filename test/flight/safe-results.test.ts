@@ -1,9 +1,10 @@
 // With default settings a result is whole and exact, or it is an error. A real cluster's TiDB route is held to the same.
+import { Metadata } from '@grpc/grpc-js';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { textRows } from '../../src/cli/client/output/cells.js';
 import { anyBackend, realTidb } from '../support/backend.js';
 import { commandOf, openVerbs } from '../support/flight-verbs.js';
-import { createNotes, notes, openGateway, readBatches, selectRows } from '../support/gateway.js';
+import { createNotes, notes, openGateway, readBatches, rowsOf, selectRows } from '../support/gateway.js';
 
 let gateway;
 const run = (sql) => gateway.client.execute(sql);
@@ -157,6 +158,16 @@ test.runIf(realTidb)('a stored view keeps its string', async () => {
   await run("CREATE VIEW lettered AS SELECT 'a' AS letter FROM words WHERE a = 1");
   expect(await rows('SELECT * FROM lettered')).toEqual([['a']]);
   await expect(run('SELECT "letter" FROM lettered')).rejects.toThrow('names a column');
+});
+
+test('a client other than JDBC is told of REPEATABLE READ', async () => {
+  const verbs = await openVerbs(gateway.address, { headers: new Metadata() });
+  const { endpoint } = await verbs.info(commandOf('CommandGetSqlInfo', { info: [562, 564] }));
+  verbs.close();
+  expect(rowsOf(await readBatches(gateway.client, [endpoint[0].ticket.ticket]))).toEqual([
+    [562, 3n],
+    [564, 0b1100],
+  ]);
 });
 
 test('an unknown client gets one endpoint with all the rows, unless it asks for more', async () => {

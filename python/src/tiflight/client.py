@@ -93,8 +93,11 @@ class Client:
 
     def read(self, part: Part) -> Iterator[pa.RecordBatch]:
         if part.rows is not None:
-            return iter(part.rows.to_batches())
-        return self._read_ticket(part) if part.statement is None else self._run_again(*part.statement)
+            yield from part.rows.to_batches()
+        elif part.statement is not None:
+            yield from self._run_again(*part.statement)
+        else:
+            yield from self._read_ticket(part)
 
     def _run(self, connection: flight.FlightClient, sql: str) -> flight.FlightInfo:
         if needs_own_connection(sql):
