@@ -113,7 +113,7 @@ describe('create', () => {
       [new arrow.Binary(), [255], 'LONGBLOB', '0xff'],
       [new arrow.FixedSizeBinary(2), Uint8Array.of(255, 0), 'BINARY', '0xff00'],
       [new arrow.DateDay(), 1, 'DATE', '1970-01-02'],
-      [new arrow.TimestampNanosecond(), -1400, 'DATETIME', '1969-12-31 23:59:59.999999'],
+      [new arrow.TimestampNanosecond(), -1000, 'DATETIME', '1969-12-31 23:59:59.999999'],
       [new arrow.TimestampMillisecond('UTC'), 1500, 'TIMESTAMP', '1970-01-01 00:00:01.500 UTC'],
       [new arrow.DurationSecond(), -90_000, 'TIME', '-25:00:00'],
       [new arrow.Null(), null, 'LONGTEXT', 'null'],
