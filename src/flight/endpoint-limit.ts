@@ -2,7 +2,6 @@ import { flight } from '#proto';
 import { asBuffer } from '../codec/bytes.js';
 import type { Session } from '../session/session.js';
 import type { Call } from './calls.js';
-import { scopeOf } from './scope.js';
 import { readsAllEndpoints } from './user-agent.js';
 
 /** A table's path or SQL text, and not a Flight SQL command, which is packed under its type's name. */
@@ -17,5 +16,5 @@ export const isPlainDescriptor = ({ type, cmd }: flight.FlightDescriptor): boole
 export function takesManyEndpoints(session: Session, call: Call, isPlain: boolean): boolean {
   if (isPlain || readsAllEndpoints(call)) return true;
   const isInHeader = Object.keys(call.headers.getMap()).some((name) => /^tiflight[-_]max[-_]endpoints$/.test(name));
-  return isInHeader || scopeOf(session, call).settings.maxEndpoints !== session.services.settings.maxEndpoints;
+  return isInHeader || session.hasSet('tiflight_max_endpoints');
 }

@@ -111,6 +111,10 @@ export class Session {
     return this.state.names.current(this.state.database);
   }
 
+  hasSet(variable: string): boolean {
+    return this.state.variables.has(variable);
+  }
+
   async variableValues({ settings, signal }: Scope) {
     return this.state.variables.all(settings, await this.state.resultSettings(signal));
   }

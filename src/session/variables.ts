@@ -90,6 +90,10 @@ export class Variables {
     this.values = values;
   }
 
+  has(name: string): boolean {
+    return this.values.has(name);
+  }
+
   /** A value that TiDB has taken. */
   adopt(name: string, text: string): void {
     this.values.set(name, text);

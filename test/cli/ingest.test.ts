@@ -109,6 +109,19 @@ describe('into a table that is there', () => {
     expect(await world.rows()).toEqual([ROWS[0].with(2, '5.00'), ROWS[1]]);
   });
 
+  it('reads the text of a replacement by the definition that it keeps', async () => {
+    const before = await types();
+    await load('id,zip_code\n9,old\n');
+    await load('id,Zip Code,amount\n1,1e3,"1,234.50"\n', { mode: 'replace' });
+    expect([await types(), await world.rows('SELECT id, zip_code, amount FROM t')]).toEqual([
+      before,
+      [['1', '1e3', '1234.50']],
+    ]);
+    expect(await failure('other\n1\n', { mode: 'replace' })).toContain('would drop its primary key (id)');
+    await load('id\n1\n', { mode: 'replace', set: ['tiflight_replace_definition=ON'] });
+    expect(await types()).toEqual(['id bigint']);
+  });
+
   it('shows progress on a terminal', async () => {
     const { printed } = replaceStreams(true);
     const showsBar = () => expect(printed.stderr).toMatch(/\[#{24}\] 100% {2}2 rows {2}\d+ rows?\/s/);

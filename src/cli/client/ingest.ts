@@ -1,7 +1,7 @@
 import { type Data, DataType, type Field, makeData, RecordBatch, Schema, Struct } from 'apache-arrow';
 import { foldName } from '../../model/names.js';
 import type { IngestFlags } from './arguments.js';
-import { withConnection } from './connection.js';
+import { type Connection, withConnection } from './connection.js';
 import { invalid, isServiceError } from './errors.js';
 import { openSources } from './input/open-sources.js';
 import type { Source } from './input/source.js';
@@ -20,8 +20,16 @@ export async function ingestFiles(flags: IngestFlags): Promise<void> {
   const options = { ...(onDuplicate && { on_duplicate: onDuplicate }), ...(primaryKey && { primary_key: primaryKey }) };
   await withConnection(flags, (connection, signal) =>
     withProgress(async (progress) => {
-      const table = mode.endsWith('append') ? await describeTable(connection, name.quoted, signal) : undefined;
-      const upload = new Upload(await openSources(flags, table, signal), table ?? []);
+      const open = async (table: TargetColumn[] | undefined) => ({
+        table,
+        upload: new Upload(await openSources(flags, table, signal), table ?? []),
+      });
+      const target = await targetOf(connection, name.quoted, mode, signal);
+      const { table, upload } = await open(target).catch((error) => {
+        // Where the files do not fit a table that is to be replaced, the server says what would be dropped.
+        if (mode !== 'replace' || !target) throw error;
+        return open(undefined);
+      });
       const load = { ...name, mode, options, signal, schema: upload.schema, batches: upload.batches(progress) };
       const rows = await connection.client.ingest(load).catch(async (error) => {
         if (signal.aborted && progress.fraction === 1) {
@@ -34,6 +42,15 @@ export async function ingestFiles(flags: IngestFlags): Promise<void> {
       return `Loaded ${countRows(rows)} into ${table ? '' : 'the new table '}${flags.table}`;
     }),
   );
+}
+
+/** The columns by which text is read, if the load goes into a definition that is there. */
+async function targetOf(connection: Connection, table: string, mode: string, signal: AbortSignal) {
+  const columns = mode === 'create' ? undefined : await describeTable(connection, table, signal);
+  if (mode !== 'replace') return columns;
+  if (columns?.every(({ isPlain }) => isPlain)) return undefined;
+  const [[dropsDefinition]] = await connection.rows('SELECT @@tiflight_replace_definition', signal);
+  return dropsDefinition === '1' ? undefined : columns;
 }
 
 /** apache-arrow writes a slice of views wrongly, at any depth. */

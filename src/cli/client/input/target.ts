@@ -4,6 +4,8 @@ import { mysqlCodeOf } from '../errors.js';
 
 const NO_SUCH_TABLE = 1146;
 
+const OWN_TYPES = /^(mediumint|year|bit|enum|set|(var)?char|varbinary|(tiny|medium)?(text|blob))\b/;
+
 const KINDS = {
   integer: /^(tiny|small|medium|big)?int/,
   number: /^(decimal|float|double)/,
@@ -25,6 +27,8 @@ export interface TargetColumn {
   isNullable: boolean;
   isGenerated: boolean;
   isTimestamp?: boolean;
+  /** It has no key, no default and a type that a load could have chosen. */
+  isPlain?: boolean;
 }
 
 /** Nothing if there is no such table. */
@@ -32,11 +36,12 @@ export async function describeTable(connection: Connection, quotedName: string, 
   try {
     const rows = await connection.rows(`SHOW COLUMNS FROM ${quotedName}`, signal);
     return rows.map(
-      ([name, type, nullable, , , extra]): TargetColumn => ({
+      ([name, type, nullable, key, given, extra]): TargetColumn => ({
         name: name ?? '',
         kind: (Object.keys(KINDS) as (keyof typeof KINDS)[]).find((kind) => KINDS[kind].test(type ?? '')) ?? 'text',
         isNullable: nullable === 'YES',
         isTimestamp: type?.startsWith('timestamp'),
+        isPlain: !key && !given && !extra && !OWN_TYPES.test(type ?? ''),
         isGenerated: /(VIRTUAL|STORED) GENERATED/.test(extra ?? ''),
       }),
     );
