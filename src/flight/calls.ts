@@ -62,6 +62,21 @@ export interface CallTracking {
 /** Made once, as grpc-js also reports a cancel after every call that ends well. */
 const CANCELLED = new TiflightError('cancelled', 'The client cancelled the call');
 
+/** The method, which runs only once `step` has succeeded. */
+export function after(method: Method, step: (call: Call) => Promise<void>): Method {
+  async function* afterStep(call: Call, replies: () => Replies) {
+    await step(call);
+    yield* replies();
+  }
+  if (method.kind === 'unary') {
+    return { kind: 'unary', handle: (request, call) => step(call).then(() => method.handle(request, call)) };
+  }
+  if (method.kind === 'duplex') {
+    return { kind: 'duplex', handle: (requests, call) => afterStep(call, () => method.handle(requests, call)) };
+  }
+  return { kind: 'server-stream', handle: (request, call) => afterStep(call, () => method.handle(request, call)) };
+}
+
 export function registerMethod(server: Server, path: string, method: Method, tracking: CallTracking): void {
   const { log, running, statementSeconds } = tracking;
   const name = path.slice(path.lastIndexOf('/') + 1);

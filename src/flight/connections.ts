@@ -6,7 +6,7 @@ import type { Session } from '../session/session.js';
 import type { ServerLimits } from '../settings/server-limits.js';
 import type { Call } from './calls.js';
 import { addressOf, type Logins } from './logins.js';
-import { LostTransactions } from './lost-transactions.js';
+import { LostSockets } from './lost-sockets.js';
 import { PreparedStatements } from './prepared-statements.js';
 import { Usage } from './usage.js';
 import { isFromAdbc, userAgentOf } from './user-agent.js';
@@ -35,14 +35,14 @@ export class Connections {
   private readonly usage: Usage;
   private readonly byToken = new Map<string, Connection>();
   private readonly bySocket = new Map<string, Map<string, Connection>>();
-  private readonly lostTransactions: LostTransactions;
+  private readonly lostSockets: LostSockets;
 
   constructor(
     private readonly newSession: (user: User | undefined) => Session,
     private readonly logins: Logins,
     limits: ServerLimits,
   ) {
-    this.lostTransactions = new LostTransactions(limits);
+    this.lostSockets = new LostSockets(limits);
     this.usage = new Usage(limits, ({ token, session }) => {
       this.byToken.delete(token);
       void session.close();
@@ -58,10 +58,26 @@ export class Connections {
     if (!this.isKnown(call)) return connection ? this.announce(connection, call) : this.openForSocket(call);
     if (!connection) throw expired();
     this.usage.enter(connection, call);
+    connection.session.transactions.mayHaveForgotten = false;
     // A socket may carry other clients too, through a proxy.
     const onSocket = this.bySocket.get(call.peer);
     for (const [id, other] of onSocket ?? []) if (other === connection) onSocket?.delete(id);
     return connection;
+  }
+
+  /**
+   * Before a call that would begin a connection for its socket. A firewall can drop a socket without a word to the
+   * gateway, so those that have a transaction of the same likeness must first show that they are alive.
+   */
+  async findLosses(call: Call, answers: (peer: string) => Promise<boolean>): Promise<void> {
+    if (this.isKnown(call) || isFromAdbc(call) || this.find(call)) return;
+    const likeness = this.likenessOf(call);
+    const check = async (peer: string, { session }: Connection) =>
+      (await answers(peer)) || this.lostSockets.note(likeness, session);
+    const isAtRisk = (other: Connection) => other.likeness === likeness && other.session.transactions.isWanted;
+    await Promise.all(
+      [...this.bySocket].flatMap(([peer, all]) => [...all.values()].filter(isAtRisk).map((it) => check(peer, it))),
+    );
   }
 
   /** For the calls with which drivers begin: the connection is new, whoever else uses the socket. */
@@ -104,7 +120,7 @@ export class Connections {
   /** A client that never returned its token has gone with its socket, and nobody can end its transaction. */
   socketClosed(peer: string): void {
     for (const { session, likeness } of this.bySocket.get(peer)?.values() ?? []) {
-      if (session.transactions.isWanted) this.lostTransactions.add(likeness);
+      this.lostSockets.note(likeness, session);
       void session.close();
     }
     this.bySocket.delete(peer);
@@ -124,12 +140,13 @@ export class Connections {
     const connection = this.announce(this.create(call), call);
     const onSocket = this.bySocket.get(call.peer) ?? new Map<string, Connection>();
     if (!call.signal.aborted) this.bySocket.set(call.peer, onSocket.set(credentialsId, connection));
-    this.lostTransactions.warn(connection.likeness, connection.session.transactions);
+    connection.session.transactions.mayHaveForgotten = true;
+    this.lostSockets.warn(connection.likeness, connection.session);
     return connection;
   }
 
   private create(call: Call): Connection {
-    const { user, loginId, credentialsId } = this.logins.of(call);
+    const { user, loginId } = this.logins.of(call);
     const token = TOKEN_PREFIX + randomBytes(18).toString('base64url');
     return {
       token,
@@ -137,8 +154,12 @@ export class Connections {
       user: user?.name ?? '',
       session: this.newSession(user),
       prepared: new PreparedStatements(),
-      likeness: JSON.stringify([addressOf(call.peer), credentialsId || userAgentOf(call)]),
+      likeness: this.likenessOf(call),
     };
+  }
+
+  private likenessOf(call: Call): string {
+    return JSON.stringify([addressOf(call.peer), this.logins.of(call).credentialsId || userAgentOf(call)]);
   }
 
   private announce(connection: Connection, call: Call, bearer = this.bearerOf(connection, call)): Connection {

@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import { TiflightError } from '../model/errors.js';
 import type { ClientSocket, Directory, User } from '../session/access/user.js';
 import type { Services } from '../session/services.js';
-import type { Call, Method } from './calls.js';
+import type { Call } from './calls.js';
 import type { ClientSockets } from './client-sockets.js';
 import { FailedLogins, isRefusedLogin } from './failed-logins.js';
 import { type Credentials, Tokens } from './tokens.js';
@@ -58,21 +58,8 @@ export class Logins {
     this.failures = new FailedLogins(options.maxFailedLogins ?? DEFAULT_FAILED_LOGINS);
   }
 
-  guard(method: Method): Method {
-    const { directory } = this;
-    if (!directory) return method;
-    const admit = async (call: Call) => void this.callers.set(call.headers, await this.identify(call, directory));
-    async function* admitted(call: Call, replies: () => AsyncIterable<Uint8Array>) {
-      await admit(call);
-      yield* replies();
-    }
-    if (method.kind === 'unary') {
-      return { kind: 'unary', handle: (request, call) => admit(call).then(() => method.handle(request, call)) };
-    }
-    if (method.kind === 'duplex') {
-      return { kind: 'duplex', handle: (requests, call) => admitted(call, () => method.handle(requests, call)) };
-    }
-    return { kind: 'server-stream', handle: (request, call) => admitted(call, () => method.handle(request, call)) };
+  async admit(call: Call): Promise<void> {
+    if (this.directory) this.callers.set(call.headers, await this.identify(call, this.directory));
   }
 
   of(call: Call): Caller {

@@ -8,7 +8,7 @@ import { SpoolSpace } from '../spool/space.js';
 import { offerGauges } from '../telemetry/metrics.js';
 import { UploadStore } from '../write/uploads/store.js';
 import { doAction, handshake, listActions } from './actions.js';
-import { type Method, registerMethod } from './calls.js';
+import { after, type Method, registerMethod } from './calls.js';
 import { Cancellations } from './cancellations.js';
 import { ClientSockets } from './client-sockets.js';
 import { Connections } from './connections.js';
@@ -104,12 +104,16 @@ export async function startFlightServer(
     'grpc.max_receive_message_length': services.serverLimits.messageBytes,
     'grpc.enable_channelz': 0,
     'grpc-node.flow_control_window': 4 << 20,
-    interceptors: [reusingReplyMemory],
+    interceptors: [sockets.interceptor, reusingReplyMemory],
   });
   const { statementSeconds } = services.serverLimits;
   const running = new Set<Promise<void>>();
   for (const [name, method] of Object.entries(methodsOf(gateway))) {
-    registerMethod(server, SERVICE_PATH + name, observed(logins.guard(method)), { log, running, statementSeconds });
+    const admitted = after(method, async (call) => {
+      await logins.admit(call);
+      if (name !== 'DoGet' && name !== 'Handshake') await connections.findLosses(call, (peer) => sockets.answers(peer));
+    });
+    registerMethod(server, SERVICE_PATH + name, observed(admitted), { log, running, statementSeconds });
   }
   const health = new Health(services.cluster, log, options.pdSilenceSeconds);
   for (const [path, method] of Object.entries(health.methods)) {

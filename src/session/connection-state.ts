@@ -13,7 +13,7 @@ import { defaultIsolation, TransactionVariables } from './transaction-variables.
 import { type Scope, Transactions } from './transactions.js';
 import { type ResultSettings, Variables } from './variables.js';
 
-const DEFAULT_DATABASE = 'test';
+export const DEFAULT_DATABASE = 'test';
 
 /** What a connection keeps between statements, and the contexts that they get from it. */
 export class ConnectionState {
@@ -24,7 +24,8 @@ export class ConnectionState {
   readonly router: Router;
   readonly history: History;
   readonly names: ClientNames;
-  database = DEFAULT_DATABASE;
+  /** What USE has chosen, if anything. */
+  chosenDatabase: string | undefined;
 
   constructor(readonly services: Services) {
     this.names = new ClientNames(services);
@@ -43,6 +44,10 @@ export class ConnectionState {
     });
   }
 
+  get database(): string {
+    return this.chosenDatabase ?? DEFAULT_DATABASE;
+  }
+
   async listing(signal: AbortSignal): Promise<Listing> {
     return Listing.open(this.services, await this.services.catalog.latest(signal));
   }
@@ -58,13 +63,8 @@ export class ConnectionState {
     return this.context(scope, scope.past && !this.transactions.pastTs ? undefined : this.transactions.peek());
   }
 
-  /**
-   * As in TiDB, a write chooses among the latest rows, whatever the transaction has read before. Any of them that
-   * changed after its snapshot then fails the commit, and none is missed.
-   */
-  async writeContext(scope: Scope, transaction: Transaction, hadSnapshot: boolean): Promise<StatementContext> {
-    const schema = hadSnapshot ? this.services.catalog.latest(scope.signal) : transaction.schema(scope.signal);
-    return this.contextAt(await schema, scope, transaction, true);
+  async writeContext(scope: Scope, transaction: Transaction): Promise<StatementContext> {
+    return this.contextAt(await transaction.currentSchema(scope.signal), scope, transaction, true);
   }
 
   async context(scope: Scope, transaction: Transaction | undefined): Promise<StatementContext> {

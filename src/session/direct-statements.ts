@@ -111,8 +111,7 @@ export class DirectStatements {
     const { queries } = this.state.services;
     const run = () =>
       this.state.transactions.write(scope, (transaction, isLast) => {
-        const hadSnapshot = transaction.startTs !== undefined;
-        const contextOf = () => this.state.writeContext(scope, transaction, hadSnapshot);
+        const contextOf = () => this.state.writeContext(scope, transaction);
         return runDml({ statement, parameterRows, transaction, isLast, contextOf, queries, signal: scope.signal });
       });
     // By itself, a statement that lost a race has left nothing, and can start again.
@@ -120,7 +119,11 @@ export class DirectStatements {
   }
 
   private async use(statement: Use, signal: AbortSignal): Promise<void> {
-    this.state.database = await this.state.names.use(statement, await this.state.listing(signal), this.state.database);
+    this.state.chosenDatabase = await this.state.names.use(
+      statement,
+      await this.state.listing(signal),
+      this.state.database,
+    );
   }
 
   private async show(statement: Show, scope: Scope): Promise<ConstantPlan> {
@@ -150,6 +153,7 @@ export class DirectStatements {
 
   private async end({ kind, completion }: EndTransaction, scope: Scope): Promise<void> {
     if (completion) throw unsupported(`${kind.toUpperCase()} with ${completion.toUpperCase()}`);
+    if (kind === 'commit') this.state.transactions.refuseStrayCommit();
     await this.state.transactions.end(kind, scope);
   }
 

@@ -7,7 +7,7 @@ import { metrics } from '../telemetry/metrics.js';
 import { traced } from '../telemetry/traces.js';
 import { fullName, refuseIrreplaceable, refuseSystemDatabase, whyTidbIsNeeded } from '../write/eligibility.js';
 import { tableDefinition } from '../write/ingest/create-table.js';
-import { ingest } from '../write/ingest/ingest.js';
+import { createUnlessTaken, ingest } from '../write/ingest/ingest.js';
 import { hasSameColumns, keepsDefinition } from '../write/ingest/replacement.js';
 import type { IngestRequest } from '../write/ingest/request.js';
 import { ingestThroughTidb } from '../write/ingest/through-tidb.js';
@@ -45,6 +45,7 @@ export async function runLoad(
   refuseReadOnlyServer(services);
   transactions.refuseReadOnly();
   const table = stored ?? (await createFor(services, request));
+  if (!table) return runLoad({ services, transactions, router }, unchecked, scope);
   try {
     await route.join(`Loading '${fullName(table)}' needs TiDB, as ${reason}`, scope);
     noteTidbRoute(scope.signal);
@@ -83,7 +84,8 @@ async function whyThroughTidb(
   return forced ?? whyTidbIsNeeded(schema, table, WRITE_KINDS[request.settings.onDuplicate], defaulted, writeLimits);
 }
 
-function createFor(services: Services, { database, table, schema, settings }: IngestRequest): Promise<Table> {
+function createFor(services: Services, { database, table, schema, settings }: IngestRequest) {
   checkFieldNames(schema);
-  return new TableDdl(services).create(database, table, tableDefinition(schema, settings.primaryKey));
+  const definition = tableDefinition(schema, settings.primaryKey);
+  return createUnlessTaken(services, database, table, () => new TableDdl(services).create(database, table, definition));
 }

@@ -1,14 +1,16 @@
 import type { ColumnType } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
 import type { ResultColumn } from '../model/result-column.js';
+import type { TableName } from '../sql/ast/node.js';
 import type { Constant } from '../sql/bound/expr.js';
 import { ingestInChunks } from '../write/ingest/chunks.js';
 import type { IngestRequest } from '../write/ingest/request.js';
 import type { Place } from './client-names.js';
-import { ConnectionState } from './connection-state.js';
+import { ConnectionState, DEFAULT_DATABASE } from './connection-state.js';
 import { DirectStatements } from './direct-statements.js';
 import type { Listing } from './listing.js';
 import { runLoad } from './loads.js';
+import { namedTables, refuseLostDatabase } from './lost-database.js';
 import type { Outcome, ParsedStatement } from './outcome.js';
 import { parameterTypes } from './parameters.js';
 import { checkQuotedColumns } from './quoted-columns.js';
@@ -30,6 +32,8 @@ export type Upload = Pick<IngestRequest, 'table' | 'ifMissing' | 'ifPresent' | '
 export class Session {
   readonly transactions: Transactions;
   private readonly state: ConnectionState;
+  /** The database of an earlier connection that this one may be left of. */
+  private lostDatabase: string | undefined;
   private readonly direct: DirectStatements;
 
   constructor(
@@ -75,6 +79,7 @@ export class Session {
     const command = processCommandOf(parsed);
     if (command) return runProcessCommand(command, { ...this.services, statements: this.statements });
     const parameterRows = checkedParameters(parsed);
+    await this.refuseLostDatabase(() => namedTables(parsed.statement), call);
     const scope = await this.state.history.enter(parsed, call, 'execute');
     await checkQuotedColumns(this.state, parsed, scope);
     return this.state.router.run(parsed, scope, {
@@ -92,6 +97,7 @@ export class Session {
   }
 
   async ingest(upload: Upload, scope: Scope): Promise<number> {
+    await this.refuseLostDatabase(() => [{ database: upload.database, name: upload.table }], scope);
     const request = { ...upload, ...scope, ...(await this.loadTarget(upload, scope)) };
     const { services, transactions, router } = this.state;
     const load = (part: IngestRequest) => runLoad({ services, transactions, router }, part, scope);
@@ -109,6 +115,15 @@ export class Session {
 
   get place(): Place {
     return this.state.names.current(this.state.database);
+  }
+
+  /** What USE has chosen, if that is not where a connection begins. */
+  get chosenDatabase(): string | undefined {
+    return this.state.database === DEFAULT_DATABASE ? undefined : this.state.database;
+  }
+
+  suspectDatabase(database: string): void {
+    this.lostDatabase = database;
   }
 
   hasSet(variable: string): boolean {
@@ -131,6 +146,13 @@ export class Session {
     this.state.route?.dropResults();
     await this.transactions.close();
     this.state.route?.close();
+  }
+
+  private async refuseLostDatabase(tables: () => Pick<TableName, 'database' | 'name'>[], { signal }: Scope) {
+    if (this.lostDatabase === undefined || this.state.chosenDatabase !== undefined) return;
+    const names = tables().flatMap(({ database, name }) => (database === undefined ? [name] : []));
+    if (names.length > 0)
+      await refuseLostDatabase(await this.services.catalog.latest(signal), this.lostDatabase, names);
   }
 }
 

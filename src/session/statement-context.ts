@@ -109,6 +109,7 @@ export class StatementContext {
       const { table } = step;
       const found = settings.statisticsAutoLoad && (await this.services.statistics.of(schema, table));
       if (found) statistics.set(table.id, found);
+      if (!this.isForWrite && schema.reader.snapshot.ts === this.transaction?.startTs) this.transaction.noteRead(table);
       const viewId = await this.lendView(table);
       if (viewId) writtenViews.set(table.id, viewId);
     }

@@ -13,7 +13,7 @@ import type { Reply } from '../tidb/reply.js';
 import type { Login, Tidb } from '../tidb/sql-server.js';
 import { refuseReadOnlyServer } from '../write/read-only.js';
 import type { Transaction } from '../write/transaction/transaction.js';
-import { hasAsOf } from './history/as-of.js';
+import { hasAsOf, storedTableNamesIn } from './history/as-of.js';
 import { schemaOf } from './history/past.js';
 import { mayChangeSequence } from './sequences.js';
 import type { Services } from './services.js';
@@ -177,7 +177,7 @@ export class TidbRoute {
       if (!transactions.hasRead) await this.join(request.reason, scope, { writes: false });
     }
     // One that read before it moved to TiDB goes on reading that snapshot, over which TiDB lays its writes.
-    if (transactions.isOnTidb) return transactions.snapshotTs;
+    if (transactions.isOnTidb) return this.unlessTemporary(request, scope);
     const transaction = await transactions.forRead(scope.signal);
     if (transaction && this.transactions.hasDirectWrites && (await this.maySeeWrites(request, transaction, scope))) {
       const problem = `${request.reason}, and TiDB cannot see what this transaction has written directly`;
@@ -186,7 +186,27 @@ export class TidbRoute {
         `${problem}. Commit first, or SET tiflight_route = 'tidb' before the first write`,
       );
     }
-    return transactions.snapshotTs;
+    if (transactions.snapshotTs) transaction?.noteRead();
+    return this.unlessTemporary(request, scope);
+  }
+
+  /** TiDB reads no temporary table at a snapshot, and only the connection itself can have changed one. */
+  private async unlessTemporary({ statement, reason }: TidbStatement, { signal }: Scope): Promise<bigint | undefined> {
+    const { snapshotTs } = this.transactions;
+    const transaction = this.transactions.peek();
+    if (snapshotTs === undefined || !transaction || !this.held) return snapshotTs;
+    const schema = await transaction.schema(signal);
+    const current = (await this.connection.linkContext(signal)).database ?? '';
+    const kinds = new Set<string>();
+    for (const { database = current, name } of storedTableNamesIn(statement)) {
+      const found = schema.findDatabase(database);
+      kinds.add(
+        found ? ((await schema.findTable(found, name))?.kind ?? (this.pinnedBy ? 'temporary' : 'table')) : 'table',
+      );
+    }
+    if (!kinds.has('temporary')) return snapshotTs;
+    if (kinds.size > 1) throw cannotMove(`${reason}, it reads a temporary table beside others`, 'read');
+    return undefined;
   }
 
   /** Whether it belongs at the transaction's snapshot, which would hide from a listing the tables made since. */

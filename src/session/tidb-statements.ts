@@ -51,7 +51,7 @@ export async function executeOnTidb(
   const outcome = await route.execute(request, parameterRows, scope);
   if (statement.kind === 'set') await adoptValues(statement.items, state.variables, route, scope);
   if (request.tokens[0].key === 'SET' && request.tokens[1].key === 'ROLE') state.services.followRole?.(sql);
-  if (statement.kind === 'use') state.database = state.names.leaveFiles(statement.database);
+  if (statement.kind === 'use') state.chosenDatabase = state.names.leaveFiles(statement.database);
   return outcome;
 }
 

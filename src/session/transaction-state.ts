@@ -35,7 +35,7 @@ export type TransactionState =
   // ADBC forgets the id of a transaction that fails to end, and begins no other, but its user still has autocommit off.
   | { kind: 'commit-failed'; flightId: Uint8Array }
   // The client may be one whose transaction went with its last socket.
-  | { kind: 'perhaps-lost'; settled(): void };
+  | { kind: 'perhaps-lost'; isChained: boolean; settled(): void };
 
 const conflict = (problem: string, remedy: string) => new TiflightError('conflict', `${problem}. ${remedy}`);
 
@@ -54,11 +54,19 @@ export const expiredSnapshot = (idleSeconds: number): TiflightError =>
 export const afterFailedCommit = (): TiflightError =>
   conflict(
     "The connection's last transaction failed to end, and no other has begun, so a write would commit by itself",
-    'Begin a new transaction or, with ADBC, open a new connection',
+    'Call BeginTransaction again or, with ADBC, open a new connection',
   );
 
-export const perhapsLost = (): TiflightError =>
+const KEEP_COOKIE = 'A client that returns the session cookie is not tied to its socket';
+
+export const perhapsLost = (isChained: boolean): TiflightError =>
   conflict(
     'A transaction from this address has been rolled back, as it lost its socket, and this call has done nothing',
-    'Send ROLLBACK, and start again. A client that returns the session cookie is not tied to its socket',
+    `Send ${isChained ? 'SET autocommit' : 'ROLLBACK'}, and start again. ${KEEP_COOKIE}`,
+  );
+
+export const strayCommit = (): TiflightError =>
+  conflict(
+    'No transaction was begun on this socket, so each of its statements has committed by itself',
+    `If you began one, it was lost with an earlier socket or gateway: look at the data. ${KEEP_COOKIE}`,
   );

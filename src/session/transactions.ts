@@ -19,6 +19,7 @@ import {
   type OpenTransaction,
   perhapsLost,
   rolledBack,
+  strayCommit,
   type TransactionState,
 } from './transaction-state.js';
 
@@ -48,6 +49,8 @@ export class Transactions {
   readonly chosenIsolation: { always?: Isolation | undefined; once?: Isolation | undefined } = {};
   /** Throws if there is no room for another transaction that holds something. */
   beforeHolding = (): void => {};
+  /** The client is known by its socket and has begun nothing here. It may have done so before the gateway restarted. */
+  mayHaveForgotten = false;
   private state = NONE;
   /** While there is one, or autocommit is off, each transaction's end is the next one's beginning. */
   private flightId: Uint8Array | undefined;
@@ -188,7 +191,8 @@ export class Transactions {
   /** As in TiDB, it commits the one before, and takes its snapshot at once. `isRepeatable` overrides the level. */
   async begin(scope: Scope, options: { isReadOnly: boolean; isRepeatable: boolean }, pastTs?: bigint): Promise<void> {
     const { once } = this.chosenIsolation;
-    await this.end(this.state.kind === 'perhaps-lost' ? 'rollback' : 'commit', scope);
+    this.startAfresh();
+    await this.end('commit', scope);
     const isolation = options.isRepeatable ? 'REPEATABLE-READ' : once;
     const open = { ...this.opened(pastTs), isReadOnly: options.isReadOnly, isExplicit: true, isolation };
     this.state = { kind: 'unused', open };
@@ -200,9 +204,9 @@ export class Transactions {
   end(ending: Ending, scope: Scope): Promise<void> {
     return this.inTurn(scope.signal, async () => {
       const { state } = this;
-      if (state.kind !== 'commit-failed') this.state = NONE;
+      if (state.kind === 'perhaps-lost' && ending === 'rollback' && !state.isChained) this.startAfresh();
+      else if (state.kind !== 'commit-failed' && state.kind !== 'perhaps-lost') this.state = NONE;
       this.chosenIsolation.once = undefined;
-      if (state.kind === 'perhaps-lost') state.settled();
       if (!('open' in state)) {
         if (state.kind !== 'none' && ending === 'commit') throw this.refusalIn(state);
         return;
@@ -231,6 +235,7 @@ export class Transactions {
         "The driver has turned autocommit off. Turn it on with the driver's own option",
       );
     }
+    this.startAfresh();
     if (isOn && !this.autocommit) await this.end('commit', scope);
     this.isAutocommit = isOn;
   }
@@ -243,7 +248,8 @@ export class Transactions {
         'The connection has a transaction already. End it first, or use another connection',
       );
     }
-    if (this.state.kind === 'commit-failed' || this.state.kind === 'perhaps-lost') this.state = NONE;
+    this.startAfresh();
+    if (this.state.kind === 'commit-failed') this.state = NONE;
     this.flightId = randomBytes(16);
     return this.flightId;
   }
@@ -273,8 +279,12 @@ export class Transactions {
   }
 
   /** For a new connection whose client may believe that it is in a transaction. `settled` is told when it knows better. */
-  suspectLoss(settled: () => void): void {
-    this.state = { kind: 'perhaps-lost', settled };
+  suspectLoss(isChained: boolean, settled: () => void): void {
+    this.state = { kind: 'perhaps-lost', isChained, settled };
+  }
+
+  refuseStrayCommit(): void {
+    if (this.mayHaveForgotten && this.state.kind === 'none') throw strayCommit();
   }
 
   /** Rolls back, once a write in progress has ended. */
@@ -287,6 +297,14 @@ export class Transactions {
     clearTimeout(this.idleTimer);
     this.idleTimer = undefined;
     return work().finally(() => this.restartIdleTimer());
+  }
+
+  /** The client has said what it wants of transactions, so it relies on none from before. */
+  private startAfresh(): void {
+    this.mayHaveForgotten = false;
+    if (this.state.kind !== 'perhaps-lost') return;
+    this.state.settled();
+    this.state = NONE;
   }
 
   /** The transaction that the next statement belongs to. With autocommit off there always is one. */
@@ -302,9 +320,11 @@ export class Transactions {
     return this.current();
   }
 
-  private refusalIn({ kind }: TransactionState): TiflightError {
-    if (kind === 'commit-failed') return afterFailedCommit();
-    return kind === 'perhaps-lost' ? perhapsLost() : rolledBack(this.services.writeLimits.idleSeconds);
+  private refusalIn(state: TransactionState): TiflightError {
+    if (state.kind === 'commit-failed') return afterFailedCommit();
+    return state.kind === 'perhaps-lost'
+      ? perhapsLost(state.isChained)
+      : rolledBack(this.services.writeLimits.idleSeconds);
   }
 
   private async settleIsolation(open: OpenTransaction, signal: AbortSignal): Promise<Isolation> {
@@ -339,14 +359,14 @@ export class Transactions {
     }
     if (!this.isHolding) this.beforeHolding();
     await this.settleIsolation(open, scope.signal);
-    // A snapshot that nothing has read would only bring conflicts.
-    if (state.kind === 'unused') await transaction.dropSnapshot();
+    const hadSnapshot = transaction.startTs !== undefined;
+    await transaction.beginWrite(scope.signal);
     transaction.resourceGroup = scope.settings.resourceGroup;
     let result: Result;
     try {
       result = await work(transaction, false);
     } catch (error) {
-      if (this.state.kind === 'unused') await transaction.dropSnapshot();
+      if (!hadSnapshot && this.state.kind === 'unused') await transaction.dropSnapshot();
       throw error;
     }
     if (state.kind !== 'writing') this.state = { kind: 'writing', open, hasLeftTidb: state.kind === 'on-tidb' };

@@ -19,6 +19,7 @@ export interface LoginFacts {
 }
 
 const PLAIN: LinkContext = { database: undefined, variables: {} };
+const NO_SHOW_VIEW = 1345;
 const TIMEOUT_MS = 5000;
 /** No table has this name, so only a grant on the whole database covers it. */
 const ABSENT_TABLE = '_tiflight_probe_5f0c1e7a9b3d';
@@ -52,21 +53,22 @@ export class Probes {
     action: TableAction,
     database: string,
     name: string,
-    { isView, snapshotTs }: { isView: boolean; snapshotTs: bigint | undefined },
+    { hasSubquery, snapshotTs }: { hasSubquery: boolean | undefined; snapshotTs: bigint | undefined },
   ): Promise<void> {
     const table = `${quoteName(database)}.${quoteName(name)}`;
-    if (isView && action === 'select') {
-      // To plan a SELECT, TiDB runs the view's subqueries. The first of these takes the same privilege and plans nothing,
-      // and the second checks the definer's privileges and runs nothing.
+    const explain = `EXPLAIN SELECT /*+ SET_VAR(tidb_opt_enable_non_eval_scalar_subquery = 1) */ * FROM ${table} LIMIT 0`;
+    if (hasSubquery && action === 'select') {
+      // The first takes SELECT and plans nothing. The second checks the definer's privileges before it asks for SHOW VIEW.
       await this.rows(`SHOW TABLE ${table} NEXT_ROW_ID`);
-      await this.rows(`SHOW COLUMNS FROM ${table}`);
+      await this.rows(explain).catch((error) => {
+        if (!(error instanceof TiflightError) || error.mysqlCode !== NO_SHOW_VIEW) throw error;
+      });
       return;
     }
     const insert = `EXPLAIN INSERT INTO ${table} () VALUES ()`;
     const statements = {
       select: () => `SELECT * FROM ${table} LIMIT 0`,
-      explain: () =>
-        `EXPLAIN SELECT /*+ SET_VAR(tidb_opt_enable_non_eval_scalar_subquery = 1) */ * FROM ${table} LIMIT 0`,
+      explain: () => explain,
       describe: () => `SHOW COLUMNS FROM ${table}`,
       insert: () => insert,
       upsert: async () => `${insert} ON DUPLICATE KEY UPDATE ${await this.assignments(table)}`,

@@ -1,9 +1,11 @@
 // A client that believes that it is in a transaction must never be served in autocommit.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { Client, credentials } from '@grpc/grpc-js';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
-import { flightsql } from '#proto';
+import { flight, flightsql } from '#proto';
 import { FlightClient } from '../../src/client/flight-client.js';
+import { SERVICE_PATH } from '../../src/flight/messages.js';
 import { anyBackend } from '../support/backend.js';
 import { openVerbs } from '../support/flight-verbs.js';
 import { createNotes, loadNotes, notes, openGateway, selectRows } from '../support/gateway.js';
@@ -44,25 +46,69 @@ async function clientBehindProxy() {
     // By the end of a later call, both ends have noticed.
     await stored();
   };
-  return { client, cut };
+  /** The gateway's end stays open and hears nothing, as behind a firewall that has forgotten the socket. */
+  const cutSilently = async () => {
+    for (const [far, near] of pairs.splice(0)) {
+      near.unpipe(far);
+      far.unpipe(near).resume();
+      onTestFinished(() => void far.destroy());
+      await once(near.destroy(), 'close');
+    }
+    await stored();
+  };
+  return { client, cut, cutSilently };
 }
 
-test.each(['BEGIN', 'SET autocommit = 0'])(
-  'a transaction that went with its socket fails what follows %s',
-  async (sql) => {
-    const { client, cut } = await clientBehindProxy();
-    await client.execute(sql);
-    await client.execute(`INSERT INTO ${table} VALUES (1, 'lost')`);
-    await cut();
-    expect(await selectRows(clientAt(gateway.address), `SELECT * FROM ${table}`)).toEqual(notes(1));
-    for (const next of [`SELECT * FROM ${table}`, `DELETE FROM ${table}`, 'COMMIT']) {
-      await expect(client.execute(next), next).rejects.toThrow(/rolled back, as it lost its socket/);
-    }
-    expect(await stored()).toEqual(notes(1));
-    await client.execute(`INSERT INTO ${table} VALUES (1, 'note 1')`);
-    expect(await stored()).toEqual(notes(2));
-  },
-);
+test.each([
+  ['BEGIN', 'cut', 'ROLLBACK'],
+  ['BEGIN', 'cutSilently', 'ROLLBACK'],
+  ['SET autocommit = 0', 'cut', 'SET autocommit = 1'],
+])('after %s and %s, nothing is written before %s', async (begin, how, restart) => {
+  const { client, ...ways } = await clientBehindProxy();
+  await client.execute(begin);
+  await client.execute(`INSERT INTO ${table} VALUES (1, 'lost')`);
+  await ways[how]();
+  expect(await selectRows(clientAt(gateway.address), `SELECT * FROM ${table}`)).toEqual(notes(1));
+  const refused = (sql) => expect(client.execute(sql), sql).rejects.toThrow(/rolled back, as it lost its socket/);
+  for (const next of [`SELECT * FROM ${table}`, 'COMMIT', `DROP TABLE ${table}`, `DELETE FROM ${table}`, 'COMMIT'])
+    await refused(next);
+  if (restart !== 'ROLLBACK') await client.execute('ROLLBACK').then(() => refused(`DELETE FROM ${table}`));
+  expect(await stored()).toEqual(notes(1));
+  await client.execute(restart);
+  await client.execute(`INSERT INTO ${table} VALUES (1, 'note 1')`);
+  expect(await stored()).toEqual(notes(2));
+});
+
+test('a transaction whose socket is alive is no reason to refuse a client like it', async () => {
+  const clients = [1, 2].map(
+    () => new Client(gateway.address, credentials.createInsecure(), { 'grpc.use_local_subchannel_pool': 1 }),
+  );
+  const run = (client, sql) => {
+    const request = flight.FlightDescriptor.encode({ type: 2, cmd: Buffer.from(sql) }).finish();
+    return client.makeServerStreamRequest(`${SERVICE_PATH}GetFlightInfo`, Buffer.from, Buffer.from, request).toArray();
+  };
+  await run(clients[0], 'BEGIN');
+  await run(clients[1], `DELETE FROM ${table}`);
+  await run(clients[0], 'COMMIT');
+  for (const client of clients) client.close();
+  expect(await stored()).toEqual([]);
+});
+
+test('a COMMIT is not acknowledged on a socket that has begun nothing, as after a restart', async () => {
+  await expect(clientAt(gateway.address).execute('COMMIT')).rejects.toThrow(/No transaction was begun on this socket/);
+});
+
+test('a name is not taken for a table of the default database once USE has gone with the socket', async () => {
+  const { client, cut } = await clientBehindProxy();
+  const name = table.split('.')[1];
+  await client.execute(`USE ${gateway.database}`);
+  await cut();
+  await expect(client.execute(`DELETE FROM ${name}`)).rejects.toThrow(/lost its socket. Send USE/);
+  await expect(loadNotes(client, name, notes(1), 'replace')).rejects.toThrow(/Send USE/);
+  expect(await selectRows(client, `SELECT * FROM ${table}`)).toEqual(notes(1));
+  await client.execute(`USE ${gateway.database}`);
+  expect(await client.update(`DELETE FROM ${name}`)).toBe(1);
+});
 
 test('the loss is not forgotten once one socket has been told', async () => {
   const { client, cut } = await clientBehindProxy();

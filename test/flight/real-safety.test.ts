@@ -231,6 +231,35 @@ describe.runIf(realTidb)('beside a real TiDB', { timeout: 180_000 }, () => {
     expect((await selectRows(allowed, `EXPLAIN SELECT * FROM ${t}_other`))[0][1]).toBe('tidb');
   });
 
+  it.each(['id', '(SELECT MAX(id) FROM $)'])(
+    "a view of %s is closed once its definer's privilege is gone",
+    async (item) => {
+      await sql(`CREATE TABLE ${t} (id INT)`);
+      const definer = await userWith(`SELECT ON ${database}.${t}`);
+      await sql(`CREATE DEFINER = ${definer} VIEW ${t}_view AS SELECT ${item.replace('$', t)} AS id FROM ${t}`);
+      const read = async () => {
+        const client = await logIn(await userWith(`SELECT ON ${database}.${t}_view`));
+        await client.execute("SET tiflight_route = 'direct'");
+        return selectRows(client, `SELECT * FROM ${t}_view`);
+      };
+      expect(await read()).toEqual([]);
+      await sql(`REVOKE SELECT ON ${database}.${t} FROM ${definer}`);
+      await expect(read()).rejects.toThrow(/1356/);
+    },
+  );
+
+  it('a transaction that has read directly can use a temporary table', async () => {
+    await sql(`CREATE TABLE ${t} (id INT)`);
+    const client = await connect(open, 'SET autocommit = 0', `SELECT * FROM ${t}`);
+    for (const text of ['CREATE TEMPORARY TABLE own (id INT)', 'INSERT INTO own VALUES (1)'])
+      await client.execute(text);
+    expect(await selectRows(client, 'SELECT * FROM own')).toEqual([[1]]);
+    await expect(client.execute(`SELECT * FROM own, ${t}`)).rejects.toThrow(
+      /temporary table beside others.*Commit first/,
+    );
+    await client.execute('COMMIT');
+  });
+
   it('history reads a dropped table, for a user who has SELECT today', async () => {
     await sql(`CREATE TABLE ${t} (id INT, note TEXT)`);
     await sql(`INSERT INTO ${t} VALUES (0, 'note 0')`);

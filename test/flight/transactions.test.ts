@@ -205,14 +205,67 @@ describe('the snapshot', () => {
     expect((await rows(other))[0]).toEqual([0, 'theirs!']);
   });
 
-  it('names the remedy for a table that is newer', async () => {
+  it.each(['append', 'create_append', 'replace'])(
+    'does not keep a load in mode %s from a newer table',
+    async (mode) => {
+      await client.execute('BEGIN');
+      await rows(client);
+      table = `${table}_newer`;
+      await createNotes(other, table, []);
+      await load([notes(1)], {}, mode);
+      await client.execute('COMMIT');
+      expect(await rows(other)).toEqual(notes(1));
+    },
+  );
+
+  const SINCE = {
+    updated: "UPDATE $ SET note = 'other' WHERE id = 0",
+    deleted: 'DELETE FROM $ WHERE id = 0',
+    added: "INSERT INTO $ VALUES (7, 'new')",
+    altered: 'ALTER TABLE $ ADD INDEX (note(3))',
+  };
+  it.each([
+    ['updated', "UPDATE $ SET note = 'note 0' WHERE id = 0"],
+    ['updated', "REPLACE INTO $ VALUES (0, 'note 0')"],
+    ['deleted', "REPLACE INTO $ VALUES (0, 'note 0')"],
+    ['deleted', "INSERT IGNORE INTO $ VALUES (0, 'note 0')"],
+    ['deleted', "INSERT INTO $ VALUES (0, 'note 0')"],
+    ['deleted', 'merge'],
+    ['added', 'DELETE FROM $ WHERE id > 2 AND note IS NOT NULL'],
+    ['altered', "REPLACE INTO $ VALUES (0, 'note 0')"],
+  ])('of another table is no reason to miss what was %s since: %s', async (since, sql) => {
+    await createNotes(other, `${table}_read`, []);
+    const write = () =>
+      sql === 'merge' ? load([notes(1)], { on_duplicate: 'merge' }) : client.execute(sql.replace('$', table));
+    await client.execute('SET autocommit = 0');
+    await selectRows(client, `SELECT * FROM ${table}_read`);
+    await other.execute(SINCE[since].replace('$', table));
+    await write();
+    await client.execute('COMMIT');
+    expect(await rows(other)).toEqual(notes(3));
+
+    // After a first write the same is a conflict, and never a write that is acknowledged and lost.
+    await client.execute(`INSERT INTO ${table}_read VALUES (1, '')`);
+    if (since === 'altered') return void (await client.execute('ROLLBACK'));
+    await other.execute(SINCE[since].replace('$', table));
+    await write();
+    await expect(client.execute('COMMIT')).rejects.toThrow(/9007/);
+  });
+
+  it("stays BEGIN's after a first statement that writes", async () => {
     await client.execute('BEGIN');
-    await rows(client);
-    table = `${table}_newer`;
-    await createNotes(other, table, []);
-    for (const mode of ['append', 'create_append', 'replace']) {
-      await expect(load([notes(1)], {}, mode)).rejects.toThrow(/8028.*made after.*Commit or roll back/);
-    }
+    await loadNotes(other, table, notes(1, 0, 4));
+    await load([notes(1, 0, 3)]);
+    expect(await rows(client)).toEqual(notes(4));
+    await client.execute('ROLLBACK');
+  });
+
+  it('does not let rows from before and after DDL commit together', async () => {
+    await client.execute('BEGIN');
+    await load([notes(1, 0, 3)]);
+    await other.execute(`ALTER TABLE ${table} ADD INDEX (note(3))`);
+    await expect(load([notes(1, 0, 4)])).rejects.toThrow(/8028/);
+    await expect(client.execute('COMMIT')).rejects.toThrow(/8028/);
   });
 
   it.each(['BEGIN', 'SET autocommit = 0'])('of an idle reader expires with one error, after %s', async (sql) => {

@@ -89,3 +89,17 @@ test.each(['(id INT)', '(id INT PRIMARY KEY)'])(
     expect(await tableNames()).toEqual(['t']);
   },
 );
+
+test('NOT NULL is kept for the same columns, and is no reason to refuse others', async () => {
+  await ddl('CREATE TABLE t (id INT NOT NULL)');
+  await expect(load('replace', 't', [batchOf({ id: ints(null) })])).rejects.toMatchObject({ mysqlCode: 1048 });
+  await load('replace', 't', [otherColumns]);
+  expect(await rows('t')).toEqual(['new']);
+});
+
+test('a table with a foreign key is not swapped for a copy without it', async () => {
+  await ddl('CREATE TABLE parent (id INT PRIMARY KEY)');
+  await ddl('CREATE TABLE t (id INT, FOREIGN KEY (id) REFERENCES parent (id))');
+  await expect(load('replace', 't', [batchOf({ id: ints(1) })])).rejects.toThrow('it has a foreign key');
+  expect(await tableNames()).toEqual(['parent', 't']);
+});

@@ -2,9 +2,13 @@ import type { Schema } from '../../catalog/catalog.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Table } from '../../model/table.js';
 import type { TableName } from '../../sql/ast/node.js';
+import { nodesIn, viewQuery } from '../../sql/binder/table-names.js';
+import { unsupported } from '../../sql/binder/unsupported.js';
 import type { Services } from '../services.js';
 import { failureFor, needOf } from './lookup.js';
 import type { Need, User } from './user.js';
+
+const SUBQUERIES: readonly unknown[] = ['subquery', 'exists'];
 
 /** A name that a statement or one of its views has in a FROM clause. */
 export interface Source {
@@ -51,7 +55,13 @@ export async function checkExplain(user: User | undefined, needs: Iterable<Need>
 function readNeed(table: Table, views: Table[], snapshotTs: bigint): Need {
   const need = needOf('select', table);
   if (need.action === 'read-files') return need;
-  return table.view ? { ...need, views: views.map(({ id }) => id) } : { ...need, snapshotTs };
+  if (!table.view) return { ...need, snapshotTs };
+  const hasSubquery = views.some((view) =>
+    nodesIn(viewQuery(view)).some((node) => 'kind' in node && SUBQUERIES.includes(node.kind)),
+  );
+  // The one probe that would run none of it says nothing of a view in a view.
+  if (hasSubquery && views.length > 1) throw unsupported('nested views with subqueries for a logged-in user');
+  return { ...need, views: views.map(({ id }) => id), hasSubquery };
 }
 
 function viewsUnder(root: Source): Table[] {

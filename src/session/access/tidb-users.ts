@@ -114,15 +114,14 @@ class TidbUser implements User {
       if (!this.seesCatalog(need.catalog)) throw closedCatalog(this.name, need.catalog);
       return;
     }
-    const { action, database, table, views, snapshotTs } = need;
+    const { action, database, table, views, hasSubquery, snapshotTs } = need;
     // The statement itself runs as the user.
     if (action === 'create' || action === 'alter') return;
     if (action === 'drop' || table === undefined) return this.ask((probes) => probes.dropInDatabase(database));
     const { allowed } = this.term(this.stamp);
     const key = JSON.stringify([action, database, table, views]);
     const verdict =
-      allowed.get(key) ??
-      this.ask((probes) => probes.table(action, database, table, { isView: views !== undefined, snapshotTs }));
+      allowed.get(key) ?? this.ask((probes) => probes.table(action, database, table, { hasSubquery, snapshotTs }));
     allowed.set(key, verdict);
     await verdict.catch((error) => {
       allowed.delete(key);

@@ -16,6 +16,8 @@ export type Need =
       table?: string;
       /** The ids of the views involved: a verdict on one definition says nothing of the next. */
       views?: number[];
+      /** The view has a subquery, which TiDB would run to plan a SELECT from it. */
+      hasSubquery?: boolean;
       /** When the table was read, in case it has been dropped since. */
       snapshotTs?: bigint;
     }

@@ -2,7 +2,7 @@ import type { RecordBatch } from 'apache-arrow';
 import { abortable } from '../../kv/abort.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Table } from '../../model/table.js';
-import { fullName, refuseSystemDatabase } from '../eligibility.js';
+import { fullName, refuseSystemDatabase, refuseUnwritable } from '../eligibility.js';
 import { refuseReadOnly } from '../read-only.js';
 import { type GivenRows, NewRows } from '../rows/new-rows.js';
 import { checkFieldNames, matchColumns, RowReader } from '../rows/row-reader.js';
@@ -24,23 +24,33 @@ const WHOLE_LOAD: Chunk = { rowsBefore: 0, rowsToSkip: 0, mostRows: Number.POSIT
 export async function ingest(transaction: Transaction, request: IngestRequest, isLast: boolean): Promise<number> {
   const { services, ownTables } = transaction;
   refuseSystemDatabase(request.database);
-  const schema = await transaction.schema(request.signal);
+  const schema = await transaction.currentSchema(request.signal);
   const database = schema.database(request.database);
   await refuseReadOnly(services, schema);
   const old = ownTables.find(database.name, request.table) ?? (await schema.findTable(database, request.table));
-  if (!old && transaction.startTs) await refuseNewerTable(services, request);
   if (!old && request.ifMissing === 'fail') await schema.table(database, request.table); // which throws
   if (old && request.ifPresent === 'append') return load(transaction, request, old, isLast);
-  if (old && request.ifPresent === 'fail') throw alreadyExists(old);
+  if (old && request.ifPresent === 'fail') {
+    const message = `Table '${fullName(old)}' already exists. Use the mode append or replace.`;
+    throw new TiflightError('exists', message, { mysqlCode: TABLE_EXISTS });
+  }
 
   checkFieldNames(request.schema);
   const define = () => tableDefinition(request.schema, request.settings.primaryKey);
+  const keeps = old !== undefined && keepsDefinition(old, request);
+  // A copy of its definition would lack a foreign key, and so pass for one that can be written.
+  if (keeps) refuseUnwritable(old);
   const table = old
-    ? await ownTables.stage(schema, old, keepsDefinition(old, request) ? undefined : define(), (current) =>
+    ? await ownTables.stage(schema, old, keeps ? undefined : define(), (current) =>
         refuseNewFeatures(current, old, request),
       )
-    : await create(transaction, database.name, request.table, define());
-  if (!table) return ingest(transaction, request, isLast);
+    : await createUnlessTaken(services, database.name, request.table, () =>
+        ownTables.create(database.name, request.table, define()),
+      );
+  if (!table) {
+    await transaction.beginWrite(request.signal);
+    return ingest(transaction, request, isLast);
+  }
   try {
     const rowCount = await load(transaction, request, table, isLast);
     if (old) await transaction.forget(old);
@@ -52,27 +62,19 @@ export async function ingest(transaction: Transaction, request: IngestRequest, i
 }
 
 /** Nothing if another client has just made the table. */
-async function create(transaction: Transaction, database: string, name: string, definition: string) {
-  if (await restoreWithdrawn(transaction.services, database, name)) return undefined;
-  return transaction.ownTables.create(database, name, definition).catch(async (error) => {
+export async function createUnlessTaken(
+  services: WriteServices,
+  database: string,
+  name: string,
+  create: () => Promise<Table>,
+): Promise<Table | undefined> {
+  if (await restoreWithdrawn(services, database, name)) return undefined;
+  return create().catch(async (error) => {
     const isTaken = error instanceof TiflightError && error.mysqlCode === TABLE_EXISTS;
-    if (!isTaken || !(await new TableDdl(transaction.services).find(database, name))) throw error;
+    if (isTaken && (await new TableDdl(services).find(database, name))) return undefined;
+    throw error;
   });
 }
-
-async function refuseNewerTable({ catalog }: WriteServices, { database, table, ifPresent, signal }: IngestRequest) {
-  const latest = await catalog.latest(signal);
-  const newer = await latest.findTable(latest.database(database), table);
-  if (!newer) return;
-  if (ifPresent === 'fail') throw alreadyExists(newer);
-  const problem = `Table '${fullName(newer)}' was made after this transaction's snapshot`;
-  throw new TiflightError('conflict', `${problem}. Commit or roll back, and load again`, { mysqlCode: 8028 });
-}
-
-const alreadyExists = (table: Table): TiflightError =>
-  new TiflightError('exists', `Table '${fullName(table)}' already exists. Use the mode append or replace.`, {
-    mysqlCode: TABLE_EXISTS,
-  });
 
 async function load(transaction: Transaction, request: IngestRequest, table: Table, isLast: boolean): Promise<number> {
   const { binding, settings, signal } = request;

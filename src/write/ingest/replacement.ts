@@ -2,7 +2,7 @@
 import { DataType, type Field } from 'apache-arrow';
 import { findKernel } from '../../codec/arrow-in/conversions.js';
 import { valueTypeOf } from '../../codec/arrow-in/values.js';
-import { familyOf, hasFlag, TypeCode, TypeFlag, typeName } from '../../model/column-type.js';
+import { familyOf, hasFlag, isNotNull, TypeCode, TypeFlag, typeName } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { foldName } from '../../model/names.js';
 import { type Column, type Table, visibleColumns } from '../../model/table.js';
@@ -45,7 +45,9 @@ const OTHER_TYPES: readonly number[] = [
  */
 export function keepsDefinition(old: Table, load: Load): boolean {
   const features = featuresOf(old, load);
-  if (features.length === 0 || load.settings.replaceDefinition) return false;
+  if (load.settings.replaceDefinition) return false;
+  // A load can make a column NOT NULL, so that alone is no reason to refuse.
+  if (features.length === 0) return old.columns.some(({ type }) => isNotNull(type)) && hasSameColumns(old, load);
   const misfit = misfitOf(old, load);
   if (!misfit) return true;
   const problem = `Cannot replace '${fullName(old)}': ${misfit}, and a new definition would drop ${features.join(', ')}`;

@@ -41,6 +41,11 @@ export class Transaction {
   resourceGroup: string | undefined;
   private start: { snapshot: Snapshot; hold: SnapshotHold } | undefined;
   private starting: Promise<Snapshot> | undefined;
+  /** When the write in progress reads stored rows, if that is later than the snapshot. */
+  private currentTs: bigint | undefined;
+  private firstWriteTs: bigint | undefined;
+  /** By id. TiDB may have read any. */
+  private readTables: Set<number> | 'any' = new Set();
   private writes: Writes = new Map();
   /** The only change, if its unique keys are left for TiKV to check. */
   private unchecked: Change | undefined;
@@ -87,7 +92,8 @@ export class Transaction {
   async dropSnapshot(): Promise<void> {
     await this.starting?.catch(() => undefined);
     this.start?.hold.release();
-    [this.start, this.starting] = [undefined, undefined];
+    [this.start, this.starting, this.currentTs] = [undefined, undefined, undefined];
+    this.readTables = new Set();
   }
 
   /** False once GC may have passed its snapshot. */
@@ -107,8 +113,25 @@ export class Transaction {
     return this.start ? catalog.at(this.start.snapshot, signal) : catalog.latest(signal);
   }
 
-  /** Its writes over the rows at `readTs`, which may be later than its snapshot. The caller closes it. */
-  async view(table: Table, signal: AbortSignal, readTs?: bigint): Promise<View> {
+  /** A query has read that table at the snapshot, or without one some table. */
+  noteRead(table?: Table): void {
+    if (!table) this.readTables = 'any';
+    else if (this.readTables !== 'any') this.readTables.add(table.id);
+  }
+
+  /** As in TiDB, a write works on the latest rows, whatever the snapshot. One that misses none can only fail by a conflict. */
+  async beginWrite(signal: AbortSignal): Promise<void> {
+    this.currentTs = this.start && (await this.services.cluster.timestamp(signal));
+  }
+
+  /** For the write in progress. */
+  currentSchema(signal: AbortSignal): Promise<Schema> {
+    const { catalog, cluster } = this.services;
+    return this.currentTs ? catalog.at(cluster.snapshot(this.currentTs), signal) : this.schema(signal);
+  }
+
+  /** Its writes over the rows at `readTs`, by default those that the write in progress sees. The caller closes it. */
+  async view(table: Table, signal: AbortSignal, readTs = this.currentTs): Promise<View> {
     const ts = readTs ?? (await this.snapshot(signal)).ts;
     this.refuseClosed();
     return new View(this.services.cluster.snapshot(ts, this.resourceGroup), this.writes.get(table.id)?.layers ?? []);
@@ -140,8 +163,11 @@ export class Transaction {
     const view = await this.view(table, signal);
     const victims = new Layer(settings.spool);
     try {
-      if (!this.ownTables.has(table)) await checkSchemaUnchanged(view.snapshot, table, signal);
-      if (change.altersRows) await refuseReferenced(await this.schema(signal), table);
+      // Its earlier rows were encoded for the definition of their time.
+      const encodedFor = new Set([table, this.writes.get(table.id)?.table ?? table]);
+      if (!this.ownTables.has(table))
+        for (const it of encodedFor) await checkSchemaUnchanged(view.snapshot, it, signal);
+      if (change.altersRows) await refuseReferenced(await this.currentSchema(signal), table);
       const settled = await namingDuplicates(change, () => settle(change, view, victims, signal));
       this.checkBytes(table, change.bytes + victims.bytes);
       await this.accept(change, victims.bytes > 0 ? [victims, layer] : [layer], signal);
@@ -207,7 +233,10 @@ export class Transaction {
   }
 
   private async commitRows(commit: Omit<Commit, 'startTs'>): Promise<bigint> {
-    const { services, startTs, unchecked } = this;
+    const { services, readTables, unchecked } = this;
+    // TiKV fails the commit if a key has changed since this. Values may have been worked out from what was read.
+    const hasReadThem = commit.writes.some(({ table }) => readTables === 'any' || readTables.has(table.id));
+    const startTs = hasReadThem ? this.startTs : (this.firstWriteTs ?? this.startTs);
     const commitAt = (ts: bigint) => commitWrites(services, { ...commit, startTs: ts });
     // Having read nothing, it may start again: it then succeeds, or meets the other's row and can name the duplicate.
     const run = () =>
@@ -234,6 +263,7 @@ export class Transaction {
     const others = new Map([...this.writes].filter(([id]) => id !== table.id));
     const layers = await compacted([...(before?.layers ?? []), ...added], this.services.spool, signal);
     retainAll(layersOf(others));
+    this.firstWriteTs ??= this.currentTs ?? this.startTs;
     const bytes = (before?.bytes ?? 0) + change.bytes;
     const idsReservedAt = earliest([before?.idsReservedAt, change.idsReservedAt]);
     await this.become(
