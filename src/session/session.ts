@@ -48,7 +48,8 @@ export class Session {
   /** For one call, which may set some `tiflight_…` variables for itself. */
   scope(signal: AbortSignal, overrides?: ReadonlyMap<string, string>): Scope {
     const settings = this.state.variables.querySettings(this.services.settings, overrides);
-    return { signal, settings: { ...settings, resourceGroup: this.services.user?.profile?.resourceGroup } };
+    const resourceGroup = this.services.user?.profile?.resourceGroup;
+    return { signal, settings: resourceGroup ? { ...settings, resourceGroup } : settings };
   }
 
   async parse(sql: string, signal: AbortSignal): Promise<ParsedStatement> {

@@ -88,6 +88,9 @@ test('only transactions that hold something count, and their connections are not
   await createNotes(writer, 'held', []);
   await writer.execute('BEGIN');
   await loadNotes(writer, 'held', notes(1));
+  // A snapshot is something held.
+  await expect(idle.execute('BEGIN')).rejects.toThrow('--max-transactions');
+  await idle.execute("SET transaction_isolation = 'READ-COMMITTED'");
   await idle.execute('BEGIN');
   expect(await selectRows(idle, 'SELECT id FROM held')).toEqual([]);
   await expect(loadNotes(idle, 'held', notes(1, 0, 1))).rejects.toThrow('--max-transactions');

@@ -1,4 +1,5 @@
 import { status } from '@grpc/grpc-js';
+import Long from 'long';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { coprocessor } from '#proto';
 import { ByteReader } from '../../src/codec/byte-reader.js';
@@ -12,6 +13,7 @@ import { Stores } from '../../src/kv/routing/stores.js';
 import { bytesOf, collect, gate, handlesOf, key, sequence, setUp } from './support.js';
 
 const MB = 1_000_000;
+const LOCKING = { startVersion: Long.ONE, primaryLock: key(1) };
 const STREAMED = { options: { isStreamed: true } };
 
 /** Stores whose one channel answers by `call`. */
@@ -45,7 +47,7 @@ describe('the caps on store calls', () => {
 
   it.each([
     ['readBytesPerSecond', TIKV.coprocessor, {}],
-    ['writeBytesPerSecond', TIKV.prewrite, { mutations: [{ key: key(1), value: Buffer.alloc(MB) }] }],
+    ['writeBytesPerSecond', TIKV.prewrite, { ...LOCKING, mutations: [{ key: key(1), value: Buffer.alloc(MB) }] }],
   ])('keep to %s, and let small calls pass', async (limit, rpc, request) => {
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
     onTestFinished(() => vi.useRealTimers());
@@ -58,7 +60,7 @@ describe('the caps on store calls', () => {
     await vi.advanceTimersByTimeAsync(2000);
     expect(done).toBe(4);
     await stores.call(1n, TIKV.get, { key: key(1) }, {});
-    await stores.call(1n, TIKV.prewrite, { mutations: [{ key: key(1) }] }, {});
+    await stores.call(1n, TIKV.prewrite, { ...LOCKING, mutations: [{ key: key(1) }] }, {});
     await vi.advanceTimersByTimeAsync(3000);
     expect(done).toBe(10);
   });

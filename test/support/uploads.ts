@@ -11,7 +11,11 @@ const { IfMissing, IfPresent } = flightsql.CommandStatementIngest;
 
 /** The calls of a job with many writers, to one gateway. */
 export function writerAt(address, { database = 'test', login = '', tls = undefined } = {}) {
-  const options = { 'grpc.enable_http_proxy': 0, 'grpc.use_local_subchannel_pool': 1 };
+  const options = {
+    'grpc.enable_http_proxy': 0,
+    'grpc.use_local_subchannel_pool': 1,
+    'grpc.primary_user_agent': 'tiflight/test',
+  };
   const grpc = new Client(address, ...dialing(address, tls, options));
   const headers = new Metadata();
   if (login) headers.set('authorization', `Basic ${Buffer.from(login).toString('base64')}`);

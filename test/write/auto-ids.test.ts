@@ -141,7 +141,7 @@ describe("an explicit id that may be in a TiDB node's cache", () => {
   /** An account that notes what it is sent, and fails an INSERT with `failure`. */
   function account(sent, failure = undefined) {
     const execute = async ({ sql }) => (failure ? Promise.reject(failure) : sent.push(sql));
-    const link = { begin: async (sql) => sent.push(sql), execute, end: async (sql) => sent.push(sql), release() {} };
+    const link = { begin: async (sql) => sent.push(...sql), execute, end: async (sql) => sent.push(sql), release() {} };
     return { runDdl: async (sql) => sent.push(sql), tidb: { open: async () => link } };
   }
   function watched(accountsOf = (sent) => ({ sqlServer: account(sent) })) {
