@@ -22,7 +22,7 @@ const PINNING_WORDS = wordSet(':= SQL_CALC_FOUND_ROWS');
 const hasPair = (tokens: Token[], first: string, second: string): boolean =>
   tokens.some(({ key }, at) => key === first && tokens[at + 1].key === second);
 
-const calls = (tokens: Token[], names: string[]): string | undefined =>
+export const calls = (tokens: Token[], names: string[]): string | undefined =>
   names.find((name) => hasPair(tokens, name, '('));
 
 export const isQueryText = (tokens: Token[]): boolean => QUERY_VERBS.has(tokens[0].key);

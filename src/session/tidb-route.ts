@@ -18,7 +18,7 @@ import { schemaOf } from './history/past.js';
 import { mayChangeSequence } from './sequences.js';
 import type { Services } from './services.js';
 import { isShow } from './show.js';
-import { type Effect, effectOf, isQueryText, leavesState, recollection } from './statement-effects.js';
+import { calls, type Effect, effectOf, isQueryText, leavesState, recollection } from './statement-effects.js';
 import type { TidbResult } from './tidb-results.js';
 import { cannotMove, type Scope, type Transactions } from './transactions.js';
 
@@ -80,6 +80,7 @@ export class TidbRoute {
         isPrepared,
         isRead,
         verb: tokens[0].key,
+        callsFoundRows: calls(tokens, ['FOUND_ROWS']) !== undefined,
         signal,
       });
       if (!isRead) await reply.settle(signal);

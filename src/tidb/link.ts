@@ -8,7 +8,7 @@ import { resultColumnOf, type TidbColumn } from './columns.js';
 import { reasonOf, refusalIn } from './mysql-errors.js';
 import { boundValue } from './parameters.js';
 import { Reply } from './reply.js';
-import { cutInWarnings } from './warnings.js';
+import { cutInWarnings, foundRowsLost } from './warnings.js';
 
 export interface LinkContext {
   database: string | undefined;
@@ -35,6 +35,7 @@ export interface Request {
   isRead?: boolean;
   /** The first word of a client's own statement, whose warnings are then looked at. */
   verb?: string;
+  callsFoundRows?: boolean;
   signal?: AbortSignal;
 }
 
@@ -61,6 +62,8 @@ export class Link {
   private variables: LinkContext['variables'] | undefined;
   private timeZone = UTC;
   private mayCutGroupConcat = false;
+  /** By our own SHOW WARNINGS, whose rows TiDB counts as any others. */
+  private isFoundRowsOverwritten = false;
   private isInTransaction = false;
   private latest: Reply | undefined;
 
@@ -87,11 +90,17 @@ export class Link {
   }
 
   /** Resolves once the statement has ended, or has given its first page of rows. */
-  async start({ sql, parameters = [], isPrepared, isRead, verb, signal }: Request): Promise<Reply> {
+  async start({ sql, parameters = [], isPrepared, isRead, verb, callsFoundRows, signal }: Request): Promise<Reply> {
     const values = parameters.map((parameter) => boundValue(parameter, this.timeZone));
     await this.ready();
     throwIfAborted(signal);
+    if (callsFoundRows && this.isFoundRowsOverwritten) throw foundRowsLost();
+    if (verb && isRead) this.isFoundRowsOverwritten = false;
     const { connection } = this;
+    const inspectWarnings = () => {
+      this.isFoundRowsOverwritten = true;
+      return cutInWarnings(connection);
+    };
     const isBinary = isPrepared === true || values.length > 0;
     const command = isBinary
       ? connection.execute({ sql, values, ...RAW_ROWS })
@@ -103,7 +112,7 @@ export class Link {
       kill: () => this.home.killQuery().catch((error) => this.destroy(error)),
       explain: (error) => this.explain(error, isRead),
       isAssignment: verb === 'SET',
-      inspectWarnings: verb && verb !== 'SHOW' && !this.mayCutGroupConcat ? () => cutInWarnings(connection) : undefined,
+      inspectWarnings: verb && verb !== 'SHOW' && !this.mayCutGroupConcat ? inspectWarnings : undefined,
     });
     this.latest = reply;
     await reply.started(signal);

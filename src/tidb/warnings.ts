@@ -29,3 +29,8 @@ export async function cutInWarnings(connection: Connection): Promise<TiflightErr
     mysqlCode: GROUP_CONCAT_CUT,
   });
 }
+
+export function foundRowsLost(): TiflightError {
+  const problem = "FOUND_ROWS() is lost, since the last query's warnings were searched for a cut GROUP_CONCAT";
+  return new TiflightError('invalid', `${problem}. Count the rows that you read, or SET group_concat_max_len first`);
+}

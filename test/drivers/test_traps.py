@@ -90,8 +90,10 @@ def test_ticket_of_another_server_is_refused(client, flight_client):
 
 def test_clients_that_never_close_keep_nobody_out(client, url, database, table):
     client.query(f"CREATE TABLE {table} (id INT PRIMARY KEY)")
-    for _ in range(150):
-        with flight.connect(url, generic_options=[("grpc.use_local_subchannel_pool", 1)]) as leaver:
+    for number in range(150):
+        # Each has a name of its own, or it would be taken for the last one, and told of its lost transaction.
+        options = [("grpc.use_local_subchannel_pool", 1), ("grpc.primary_user_agent", f"leaver/{number}")]
+        with flight.connect(url, generic_options=options) as leaver:
             info_of(leaver, "BEGIN")
             info_of(leaver, f"INSERT INTO {database}.{table} VALUES (1)")
     assert client.ingest(table, IDS, "append") == 2

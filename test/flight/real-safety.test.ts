@@ -140,13 +140,17 @@ describe.runIf(realTidb)('beside a real TiDB', { timeout: 180_000 }, () => {
     expect(await selectRows(client, `SELECT DISTINCT note FROM ${t}`)).toEqual([['日😀']]);
   });
 
-  it("looking at a query's warnings changes nothing that the next statement can ask", async () => {
+  it("looking at a query's warnings gives the next statement no wrong answer", async () => {
     const client = await connect(open, 'SET @pinned = 1');
-    await selectRows(
-      client,
-      'SELECT SQL_CALC_FOUND_ROWS 1 / 0 FROM (SELECT 1 UNION SELECT 2 UNION SELECT 3) t LIMIT 1',
-    );
-    expect((await selectRows(client, 'SELECT FOUND_ROWS()'))[0]).toEqual([3n]);
+    const foundAfter = async (item) => {
+      await selectRows(client, `SELECT ${item} FROM (SELECT 1 n UNION SELECT 2 UNION SELECT 3) t`);
+      return (await selectRows(client, 'SELECT FOUND_ROWS()'))[0][0];
+    };
+    await expect(foundAfter('1 / (n - 1)')).rejects.toThrow('FOUND_ROWS() is lost');
+    expect(await foundAfter('n')).toBe(3n);
+    const uninspected = await connect(open, 'SET @pinned = 1', 'SET group_concat_max_len = 1024');
+    await selectRows(uninspected, 'SELECT 1 / (n - 1) FROM (SELECT 1 n UNION SELECT 2 UNION SELECT 3) t');
+    expect(await selectRows(uninspected, 'SELECT FOUND_ROWS()')).toEqual([[3n]]);
     await selectRows(client, 'SELECT 1 / 0');
     expect((await selectRows(client, 'SHOW WARNINGS')).map(([, code]) => Number(code))).toEqual([1365]);
   });

@@ -2,8 +2,10 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { Catalog } from '../../src/catalog/catalog.js';
 import { startGateway } from '../../src/cli/gateway.js';
 import { FlightClient } from '../../src/client/flight-client.js';
+import { Cluster } from '../../src/kv/cluster.js';
 import { fileUsers } from '../../src/session/access/file-users.js';
 import { hashPassword } from '../../src/session/access/passwords.js';
 import { tidbUsers } from '../../src/session/access/tidb-users.js';
@@ -133,11 +135,14 @@ describe.runIf(realTidb)('beside TiDB', () => {
       { pd: process.env.TIFLIGHT_TEST_PD.split(','), sqlServer, close },
       { settings: { route: 'tidb' } },
     );
+    const cluster = await Cluster.connect({ pd: process.env.TIFLIGHT_TEST_PD.split(','), log: SILENT_LOG });
+    onTestFinished(() => cluster.close());
+    const catalog = new Catalog(cluster);
     const [name, role] = [gateway.database, `${gateway.database}_role`];
     onTestFinished(() => gateway.client.update(`DROP USER ${name}, ${role}`).finally(gateway.close));
     const after = async (...statements) => {
       for (const sql of statements) await gateway.client.update(sql);
-      const user = tidbUsers(sqlServer.tidb, { verdictMs: 1000 })({ user: name, password: '' });
+      const user = tidbUsers(sqlServer.tidb, { verdictMs: 1000 })({ user: name, password: '' }, catalog);
       return [await user.hasRight('process'), await user.hasRight('super')];
     };
     expect(await after(`CREATE USER ${name}`, `CREATE ROLE ${role}`, `GRANT ALL ON ${name}.* TO ${name}`)).toEqual([
