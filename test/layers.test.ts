@@ -21,6 +21,7 @@ const LAYERS = [
   ['tls'],
   ['codec'],
   ['settings', 'telemetry'],
+  ['util'],
   ['model'],
 ];
 const PURE_FOLDERS = ['planner', 'sql', 'codec', 'model'];

@@ -2,7 +2,7 @@
 import { createInterface } from 'node:readline';
 import { flight } from '#proto';
 import { openServices } from '../../dist/cli/gateway.js';
-import { IpcDecoder } from '../../dist/codec/arrow-in/ipc-decoder.js';
+import { IpcDecoder } from '../../dist/codec/arrow-in/ipc/ipc-decoder.js';
 import { PageConverter } from '../../dist/codec/arrow-out/page-converter.js';
 import { arrowSchema, schemaHeader } from '../../dist/codec/arrow-out/schema.js';
 import { rowsIn } from '../../dist/codec/chunk/chunk.js';

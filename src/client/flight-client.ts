@@ -3,16 +3,16 @@ import { once } from 'node:events';
 import { Client, type ClientDuplexStream, connectivityState, Metadata } from '@grpc/grpc-js';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { flight, flightsql } from '#proto';
-import { IpcDecoder } from '../codec/arrow-in/ipc-decoder.js';
+import { IpcDecoder } from '../codec/arrow-in/ipc/ipc-decoder.js';
 import { batchMessages } from '../codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../codec/arrow-out/schema.js';
 import { asBuffer } from '../codec/bytes.js';
 import { fromLong } from '../codec/long.js';
 import { pack, SERVICE_PATH } from '../flight/messages.js';
-import { onAbort } from '../kv/abort.js';
 import { VERSION } from '../settings/version.js';
 import { dialing } from '../tls/grpc.js';
 import type { Material } from '../tls/material.js';
+import { onAbort } from '../util/abort.js';
 
 const { IfMissing, IfPresent } = flightsql.CommandStatementIngest;
 

@@ -10,11 +10,11 @@ import {
   type PeerProofs,
   PROOF_HEADER,
 } from '../flight/peer-protocol.js';
-import { onAbort, throwIfAborted } from '../kv/abort.js';
 import { TiflightError } from '../model/errors.js';
 import type { Certificates } from '../tls/certificates.js';
 import { dialing } from '../tls/grpc.js';
 import type { Material } from '../tls/material.js';
+import { onAbort, throwIfAborted } from '../util/abort.js';
 import type { Part, UploadFacts, UploadRef } from '../write/uploads/store.js';
 
 const CHANNEL_OPTIONS = {

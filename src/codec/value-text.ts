@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type ColumnType, familyOf } from '../model/column-type.js';
 import type { Value } from '../model/value.js';
-import { formatCivil, formatDuration } from './arrow-in/time-text.js';
+import { formatCivil, formatDuration } from './arrow-in/values/time-text.js';
 import { asBuffer, toHex } from './bytes.js';
 import { formatDecimal } from './decimal.js';
 import { unpackTime } from './packed-time.js';

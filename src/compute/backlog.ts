@@ -1,9 +1,9 @@
 import { deserialize, serialize } from 'node:v8';
-import { onAbort, throwIfAborted } from '../kv/abort.js';
 import { TiflightError } from '../model/errors.js';
 import { Block } from '../spool/block.js';
 import type { SpoolSpace } from '../spool/space.js';
 import { type Extent, SpillFile } from '../spool/spill-file.js';
+import { onAbort, throwIfAborted } from '../util/abort.js';
 import type { Chunks } from './job.js';
 
 /** How long a client may leave a page untaken before it counts as stalled. */

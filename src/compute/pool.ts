@@ -1,8 +1,8 @@
-import { NO_LONGER_WANTED, onAbort, throwIfAborted } from '../kv/abort.js';
-import { Semaphore } from '../kv/semaphore.js';
 import { errorOf, TiflightError } from '../model/errors.js';
 import { SpoolSpace } from '../spool/space.js';
 import { traced } from '../telemetry/traces.js';
+import { NO_LONGER_WANTED, onAbort, throwIfAborted } from '../util/abort.js';
+import { Semaphore } from '../util/semaphore.js';
 import { Attempt, type Ending } from './attempt.js';
 import { Backlog } from './backlog.js';
 import type { Chunks, ComputeJob, OpenInput } from './job.js';

@@ -10,9 +10,9 @@ import type {
   UntypedHandleCall,
 } from '@grpc/grpc-js';
 import { asBuffer } from '../codec/bytes.js';
-import { abortable } from '../kv/abort.js';
 import { TiflightError } from '../model/errors.js';
 import type { Log } from '../telemetry/log.js';
+import { abortable } from '../util/abort.js';
 import { statusOf } from './status.js';
 
 // Presents grpc-js's calls as functions over bytes: a failure is a throw, and a cancel is an AbortSignal.

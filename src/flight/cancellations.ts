@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { onAbort, throwIfAborted } from '../kv/abort.js';
 import { TiflightError } from '../model/errors.js';
+import { onAbort, throwIfAborted } from '../util/abort.js';
 
 const MOST_REMEMBERED = 10_000;
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { Semaphore } from '../kv/semaphore.js';
 import { TiflightError } from '../model/errors.js';
+import { Semaphore } from '../util/semaphore.js';
 
 const WINDOW_MS = 60_000;
 /** An address may have many users behind it. */

@@ -1,8 +1,8 @@
 import { health } from '#proto';
-import { abortable, sleep } from '../kv/abort.js';
 import type { Cluster } from '../kv/cluster.js';
 import { TiflightError } from '../model/errors.js';
 import type { Log } from '../telemetry/log.js';
+import { abortable, sleep } from '../util/abort.js';
 import type { Method } from './calls.js';
 import { decode, SERVICE_PATH } from './messages.js';
 

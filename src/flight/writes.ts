@@ -1,6 +1,6 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { flight, flightsql } from '#proto';
-import { IpcDecoder } from '../codec/arrow-in/ipc-decoder.js';
+import { IpcDecoder } from '../codec/arrow-in/ipc/ipc-decoder.js';
 import { toInt64 } from '../codec/long.js';
 import { TiflightError } from '../model/errors.js';
 import type { Session, Upload } from '../session/session.js';

@@ -1,6 +1,6 @@
 import { type ErrorKind, TiflightError } from '../model/errors.js';
 import { metrics } from '../telemetry/metrics.js';
-import { sleep } from './abort.js';
+import { sleep } from '../util/abort.js';
 import type { Limits } from './limits.js';
 
 interface Curve {

@@ -3,7 +3,7 @@ import { messageOf, TiflightError } from '../model/errors.js';
 import { observeStoreCall } from '../telemetry/store-calls.js';
 import type { Certificates } from '../tls/certificates.js';
 import { briefReason } from '../tls/failures.js';
-import { abortError, onAbort, throwIfAborted } from './abort.js';
+import { abortError, onAbort, throwIfAborted } from '../util/abort.js';
 import type { Call, CallListener } from './grpc/call.js';
 import { type CallOptions, Connection } from './grpc/connection.js';
 import type { CallFailure } from './grpc/messages.js';

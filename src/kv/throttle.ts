@@ -1,4 +1,4 @@
-import { sleep } from './abort.js';
+import { sleep } from '../util/abort.js';
 
 /** Time that went unused can be made up for, but only this much of it. */
 const BURST_MS = 100;

@@ -1,9 +1,9 @@
 import { type ColumnType, familyOf, MAX_PRECISION } from '../model/column-type.js';
 import type { ResultColumn } from '../model/result-column.js';
-import { unsupported } from '../sql/binder/unsupported.js';
 import { columnRef, idsOf } from '../sql/bound/expr.js';
 import type { BoundQuery, Relation } from '../sql/bound/relation.js';
 import { stepsOf } from '../sql/bound/relation-tree.js';
+import { unsupported } from '../sql/errors.js';
 import { isFloating } from '../sql/functions/conversions/types.js';
 import type { PlanContext } from './context.js';
 import type { QueryPlan, StoreRead } from './plan.js';

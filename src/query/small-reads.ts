@@ -4,11 +4,11 @@ import { ByteWriter } from '../codec/byte-writer.js';
 import { NO_BYTES } from '../codec/bytes.js';
 import { packRanges } from '../codec/packed-ranges.js';
 import type { Chunks } from '../compute/job.js';
-import { abortable, NO_LONGER_WANTED, onAbort } from '../kv/abort.js';
 import { keepPage } from '../kv/grpc/reply-memory.js';
 import { flattened } from '../model/lists.js';
 import type { StoreRead } from '../planner/plan.js';
 import { SMALL_READ_BYTES } from '../planner/read-size.js';
+import { abortable, NO_LONGER_WANTED, onAbort } from '../util/abort.js';
 import { readAll } from './read.js';
 import type { StoreSession } from './store.js';
 

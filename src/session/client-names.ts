@@ -2,10 +2,10 @@ import { DEFAULT_FILE_DATABASE } from '../compute/files/folder.js';
 import { TiflightError } from '../model/errors.js';
 import { CATALOG_NAME, foldName } from '../model/names.js';
 import type { Statement, Use } from '../sql/ast/statement.js';
-import { nodesIn } from '../sql/binder/table-names.js';
+import { isDdl, isDml, isQuery } from '../sql/ast/statement-kinds.js';
+import { nodesIn } from '../sql/binder/from/table-names.js';
 import { catalogNamed, type Listing, withoutPrefix } from './listing.js';
 import type { Services } from './services.js';
-import { isDdl, isDml, isQuery } from './statement-kinds.js';
 
 export interface Place {
   catalog: string;

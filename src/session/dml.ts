@@ -4,11 +4,12 @@ import type { QueryPlan } from '../planner/plan.js';
 import type { QueryRunner } from '../query/query-runner.js';
 import type { TableName } from '../sql/ast/node.js';
 import type { Delete, Insert, Update } from '../sql/ast/statement.js';
+import type { Dml } from '../sql/ast/statement-kinds.js';
 import { bindInsertTarget, selectedValues } from '../sql/binder/dml/insert.js';
 import { changedTable, RowChoice } from '../sql/binder/dml/row-choice.js';
-import { unsupported } from '../sql/binder/unsupported.js';
 import type { Constant } from '../sql/bound/expr.js';
 import { stepsOf } from '../sql/bound/relation-tree.js';
+import { unsupported } from '../sql/errors.js';
 import { createBinding } from '../sql/functions/binding.js';
 import type { Binding } from '../sql/functions/definition.js';
 import { deleteRows } from '../write/dml/delete.js';
@@ -21,7 +22,6 @@ import type { Transaction } from '../write/transaction/transaction.js';
 import { actionsOf } from './access/writes.js';
 import { unwritable } from './client-names.js';
 import type { StatementContext } from './statement-context.js';
-import type { Dml } from './statement-kinds.js';
 
 export interface DmlRequest {
   statement: Dml;

@@ -2,7 +2,7 @@ import type { Schema } from '../catalog/catalog.js';
 import { TiflightError } from '../model/errors.js';
 import type { TableName } from '../sql/ast/node.js';
 import type { Statement } from '../sql/ast/statement.js';
-import { tableNamesIn } from '../sql/binder/table-names.js';
+import { tableNamesIn } from '../sql/binder/from/table-names.js';
 
 /** For a connection that may be what is left of one whose USE went with its socket. `names` are given without a database. */
 export async function refuseLostDatabase(schema: Schema, lost: string, names: readonly string[]): Promise<void> {

@@ -2,7 +2,7 @@ import { type ColumnType, familyOf, TypeFlag } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
 import type { TableName } from '../sql/ast/node.js';
 import type { Statement } from '../sql/ast/statement.js';
-import { inferParameterTypes } from '../sql/binder/parameter-types.js';
+import { inferParameterTypes } from '../sql/binder/parameters/types.js';
 import { type Constant, constant } from '../sql/bound/expr.js';
 import { stringType } from '../sql/functions/conversions/types.js';
 import type { StatementContext } from './statement-context.js';

@@ -2,7 +2,7 @@ import { type ErrorKind, TiflightError } from '../model/errors.js';
 import { quoteName } from '../model/names.js';
 import { visibleColumns } from '../model/table.js';
 import type { TableName } from '../sql/ast/node.js';
-import { refuseQuotedColumns } from '../sql/binder/quoted-columns.js';
+import { refuseQuotedColumns } from '../sql/binder/expressions/quoted-columns.js';
 import { parseStatement } from '../sql/parser.js';
 import { tokenize } from '../sql/syntax/lexer.js';
 import type { ConnectionState } from './connection-state.js';

@@ -1,5 +1,5 @@
 import { TiflightError } from '../model/errors.js';
-import { SEND_TO_TIDB } from '../sql/binder/unsupported.js';
+import { SEND_TO_TIDB } from '../sql/errors.js';
 
 /** The direct routes cannot give TiDB's answer, and have done nothing. */
 export const isRefusal = (error: unknown): error is TiflightError =>

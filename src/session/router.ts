@@ -1,8 +1,9 @@
 import { TiflightError } from '../model/errors.js';
 import { isSystemSchema } from '../model/names.js';
 import type { Statement } from '../sql/ast/statement.js';
-import { tableNamesIn } from '../sql/binder/table-names.js';
-import { unsupported } from '../sql/binder/unsupported.js';
+import { isDdl, isDml, isQuery } from '../sql/ast/statement-kinds.js';
+import { tableNamesIn } from '../sql/binder/from/table-names.js';
+import { unsupported } from '../sql/errors.js';
 import { type ParseOptions, parseStatement } from '../sql/parser.js';
 import { type Token, tokenize } from '../sql/syntax/lexer.js';
 import { requoteNames } from '../sql/syntax/quoted-names.js';
@@ -11,7 +12,6 @@ import { causeOf, isRefusal, withRemedy } from './refusals.js';
 import { noteTidbRoute } from './running/routes.js';
 import { isSavepoint } from './savepoints.js';
 import { brokenAssumption, locksRows } from './statement-effects.js';
-import { isDdl, isDml, isQuery } from './statement-kinds.js';
 import type { TidbRoute, TidbStatement } from './tidb-route.js';
 import type { Scope, Transactions } from './transactions.js';
 

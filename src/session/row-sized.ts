@@ -2,7 +2,7 @@ import { foldName } from '../model/names.js';
 import type { Table } from '../model/table.js';
 import type { Expression } from '../sql/ast/expression.js';
 import type { TableName } from '../sql/ast/node.js';
-import type { Dml } from './statement-kinds.js';
+import type { Dml } from '../sql/ast/statement-kinds.js';
 
 const MOST_ROWS = 100;
 const FIXED_KINDS = ['parameter', 'string', 'integer', 'decimal', 'hex'];

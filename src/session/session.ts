@@ -19,7 +19,6 @@ import { processColumns, processCommandOf, runProcessCommand } from './running/c
 import type { RunningStatements } from './running/statements.js';
 import type { SavepointStep } from './savepoints.js';
 import type { Services } from './services.js';
-import { refuseLongSql } from './sql-length.js';
 import { describeOnTidb, executeOnTidb, preferenceFor } from './tidb-statements.js';
 import type { Scope, Transactions } from './transactions.js';
 
@@ -164,4 +163,12 @@ function checkedParameters({ statement: { parameterCount }, parameters }: Parsed
   if (!odd) return rows;
   const message = `The statement has ${parameterCount} parameters, and ${odd.length} values are bound to it`;
   throw new TiflightError('invalid', message, { mysqlCode: 1210 });
+}
+
+function refuseLongSql({ length }: string, most: number): void {
+  if (length <= most) return;
+  const problem = `The statement has ${length} characters, and the most is ${most}`;
+  throw new TiflightError('exhausted', `${problem}. Load long lists into a table, or raise --max-sql-mib`, {
+    mysqlCode: 1153,
+  });
 }

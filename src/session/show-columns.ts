@@ -1,5 +1,5 @@
 import type { StoredTable } from '../catalog/stored-schema.js';
-import { formatCivil } from '../codec/arrow-in/time-text.js';
+import { formatCivil } from '../codec/arrow-in/values/time-text.js';
 import { insertDefaultValue } from '../codec/cast/default-value.js';
 import { unpackTime } from '../codec/packed-time.js';
 import { civilFromSeconds, secondsFromCivil, type TimeZone } from '../codec/time-zone.js';
@@ -14,7 +14,7 @@ import {
   typeName,
 } from '../model/column-type.js';
 import { type Column, type Table, visibleColumns } from '../model/table.js';
-import { unsupported } from '../sql/binder/unsupported.js';
+import { unsupported } from '../sql/errors.js';
 
 export const COLUMN_FACTS = ['Field', 'Type', 'Null', 'Key', 'Default', 'Extra'] as const;
 export const FULL_COLUMN_FACTS = [

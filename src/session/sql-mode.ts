@@ -1,5 +1,5 @@
 import { TiflightError } from '../model/errors.js';
-import { unsupported } from '../sql/binder/unsupported.js';
+import { unsupported } from '../sql/errors.js';
 
 export const DEFAULT_SQL_MODE =
   'ONLY_FULL_GROUP_BY,STRICT_TRANS_TABLES,NO_ZERO_IN_DATE,NO_ZERO_DATE,ERROR_FOR_DIVISION_BY_ZERO,NO_AUTO_CREATE_USER,NO_ENGINE_SUBSTITUTION';

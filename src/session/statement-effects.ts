@@ -1,8 +1,8 @@
 import type { Statement } from '../sql/ast/statement.js';
+import { isDdl, isDml, isQuery } from '../sql/ast/statement-kinds.js';
 import type { Token } from '../sql/syntax/lexer.js';
 import { wordSet } from '../sql/syntax/words.js';
 import { namesSequenceChange } from './sequences.js';
-import { isDdl, isDml, isQuery } from './statement-kinds.js';
 
 /** What a statement does, as far as running it on TiDB goes. It is read from the words, as the parser may have failed. */
 export type Effect =

@@ -1,16 +1,16 @@
-import { Semaphore } from '../kv/semaphore.js';
 import { familyOf } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
 import { foldName, isSystemSchema } from '../model/names.js';
 import type { ResultColumn } from '../model/result-column.js';
 import type { Statement } from '../sql/ast/statement.js';
-import { tableNamesIn } from '../sql/binder/table-names.js';
+import { tableNamesIn } from '../sql/binder/from/table-names.js';
 import type { Constant } from '../sql/bound/expr.js';
 import type { Token } from '../sql/syntax/lexer.js';
 import type { TidbColumn } from '../tidb/columns.js';
 import type { Link, LinkContext } from '../tidb/link.js';
 import type { Reply } from '../tidb/reply.js';
 import type { Login, Tidb } from '../tidb/sql-server.js';
+import { Semaphore } from '../util/semaphore.js';
 import { refuseReadOnlyServer } from '../write/read-only.js';
 import type { Transaction } from '../write/transaction/transaction.js';
 import { hasAsOf, storedTableNamesIn } from './history/as-of.js';

@@ -1,6 +1,7 @@
 import { TiflightError } from '../model/errors.js';
 import type { ResultColumn } from '../model/result-column.js';
 import type { TableName } from '../sql/ast/node.js';
+import { isDml } from '../sql/ast/statement-kinds.js';
 import type { Constant } from '../sql/bound/expr.js';
 import { adoptValues, refuseGatewayVariables } from './assignments.js';
 import type { ConnectionState } from './connection-state.js';
@@ -8,7 +9,6 @@ import { isDirectExplain } from './direct-statements.js';
 import { explainColumns, tidbExplanation } from './explain.js';
 import { DONE, type Outcome, type ParsedStatement } from './outcome.js';
 import { isRowSized } from './row-sized.js';
-import { isDml } from './statement-kinds.js';
 import type { TidbRoute, TidbStatement } from './tidb-route.js';
 import type { Scope } from './transactions.js';
 

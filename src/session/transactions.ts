@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { equalBytes } from '../codec/bytes.js';
-import { Semaphore } from '../kv/semaphore.js';
 import { TiflightError } from '../model/errors.js';
 import type { InResourceGroup } from '../model/read-options.js';
 import type { QuerySettings } from '../settings/query-settings.js';
+import { Semaphore } from '../util/semaphore.js';
 import { refuseReadOnlyServer } from '../write/read-only.js';
 import type { WriteServices } from '../write/services.js';
 import { Transaction } from '../write/transaction/transaction.js';

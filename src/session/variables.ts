@@ -5,7 +5,7 @@ import { QUERY_SETTING_KEYS, QUERY_SETTINGS, type QuerySettings } from '../setti
 import { parseSwitch, spell } from '../settings/setting.js';
 import type { Expression } from '../sql/ast/expression.js';
 import type { SetItem } from '../sql/ast/statement.js';
-import { unsupported } from '../sql/binder/unsupported.js';
+import { unsupported } from '../sql/errors.js';
 import type { BindSettings } from '../sql/functions/definition.js';
 import { DEFAULT_SQL_MODE, parseSqlMode } from './sql-mode.js';
 

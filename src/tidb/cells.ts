@@ -1,4 +1,4 @@
-import { formatCivil } from '../codec/arrow-in/time-text.js';
+import { formatCivil } from '../codec/arrow-in/values/time-text.js';
 import type { CivilTime } from '../codec/calendar.js';
 import { isRealDate } from '../codec/calendar.js';
 import { castVector } from '../codec/cast/vector.js';

@@ -1,10 +1,12 @@
+import { connect } from 'node:net';
+import type { ConnectionOptions } from 'mysql2';
 import { type Connection, createConnection, type RowDataPacket } from 'mysql2';
 import { TiflightError } from '../model/errors.js';
 import { type Address, formatAddress } from '../settings/addresses.js';
 import type { Certificates } from '../tls/certificates.js';
+import type { Material } from '../tls/material.js';
 import { Link, type LinkContext, type Setup } from './link.js';
 import { reasonOf, refusalIn } from './mysql-errors.js';
-import { secureDialing } from './secure-dialing.js';
 import type { Login, Tidb } from './sql-server.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -200,4 +202,13 @@ async function dial<T>(
 function refusedLogin(address: Address, { user }: Login, { kind, message, mysqlCode }: TiflightError): TiflightError {
   const text = `TiDB at ${formatAddress(address)} refused the login of '${user}': ${message}`;
   return new TiflightError(kind === 'invalid' ? 'unauthenticated' : kind, text, { mysqlCode });
+}
+
+/** The options with which mysql2 insists on TLS, and checks the server's certificate and name. */
+function secureDialing(host: string, port: number, material: Material): ConnectionOptions {
+  return {
+    ssl: { ...material, rejectUnauthorized: true, verifyIdentity: true },
+    // mysql2 tells Node no name for an IP address. Node then checks against the socket's `_host`, or else "localhost".
+    stream: () => Object.assign(connect({ host, port, noDelay: true, keepAlive: true }), { _host: host }),
+  };
 }

@@ -1,9 +1,9 @@
 import type { Connection, FieldPacket, PrepareStatementInfo } from 'mysql2';
 import type { Parameter } from '../codec/arrow-in/parameters.js';
 import { type TimeZone, UTC } from '../codec/time-zone.js';
-import { throwIfAborted } from '../kv/abort.js';
 import { TiflightError } from '../model/errors.js';
 import { quoteName } from '../model/names.js';
+import { throwIfAborted } from '../util/abort.js';
 import { resultColumnOf, type TidbColumn } from './columns.js';
 import { reasonOf, refusalIn } from './mysql-errors.js';
 import { boundValue } from './parameters.js';

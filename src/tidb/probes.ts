@@ -1,6 +1,6 @@
-import { Semaphore } from '../kv/semaphore.js';
 import { TiflightError } from '../model/errors.js';
 import { quoteName } from '../model/names.js';
+import { Semaphore } from '../util/semaphore.js';
 import type { Link, LinkContext } from './link.js';
 
 /** What a probe can ask about a table. `upsert` is INSERT with ON DUPLICATE KEY UPDATE. */

@@ -1,7 +1,7 @@
 import type { FieldPacket, Query, ResultSetHeader } from 'mysql2';
 import type { TimeZone } from '../codec/time-zone.js';
-import { abortError, onAbort } from '../kv/abort.js';
 import { TiflightError } from '../model/errors.js';
+import { abortError, onAbort } from '../util/abort.js';
 import { resultColumnOf, type TidbColumn, withShownScale } from './columns.js';
 import { countWarnings } from './warnings.js';
 

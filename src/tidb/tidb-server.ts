@@ -1,7 +1,7 @@
-import { Semaphore } from '../kv/semaphore.js';
 import { TiflightError } from '../model/errors.js';
 import type { Address } from '../settings/addresses.js';
 import type { Certificates } from '../tls/certificates.js';
+import { Semaphore } from '../util/semaphore.js';
 import type { Link, LinkContext } from './link.js';
 import { LinkPool } from './link-pool.js';
 import { reasonOf, refusalIn } from './mysql-errors.js';

@@ -4,7 +4,7 @@ import { DictionaryBatch, Message } from 'apache-arrow/ipc/metadata/message';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { startGateway } from '../../src/cli/gateway.js';
 import { FlightClient } from '../../src/client/flight-client.js';
-import { IpcDecoder } from '../../src/codec/arrow-in/ipc-decoder.js';
+import { IpcDecoder } from '../../src/codec/arrow-in/ipc/ipc-decoder.js';
 import { batchMessages } from '../../src/codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../../src/codec/arrow-out/schema.js';
 import { boundRows } from '../../src/flight/bound-rows.js';

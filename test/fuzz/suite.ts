@@ -2,7 +2,7 @@ import * as zstd from '@bokuweb/zstd-wasm';
 import { compressFrameSync } from 'lz4-napi';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { flight, flightsql } from '#proto';
-import { codecOf } from '../../src/codec/arrow-in/codecs.js';
+import { codecOf } from '../../src/codec/arrow-in/ipc/codecs.js';
 import { pack, unpack } from '../../src/flight/messages.js';
 import { selectRows } from '../support/gateway.js';
 import { mutateBytes, randomOf } from './random.js';

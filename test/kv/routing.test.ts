@@ -8,7 +8,7 @@ import { TIKV } from '../../src/kv/protocol.js';
 import { contains, rangesBefore, rangesFrom } from '../../src/kv/routing/ranges.js';
 import { RegionCache } from '../../src/kv/routing/region-cache.js';
 import { Stores } from '../../src/kv/routing/stores.js';
-import { Semaphore } from '../../src/kv/semaphore.js';
+import { Semaphore } from '../../src/util/semaphore.js';
 import { ALL_ROWS, collect, eventually, gate, handlesOf, key, put, sequence, setUp, textOf } from './support.js';
 
 const PASSING_ERRORS = [

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
-import { sleep } from '../../src/kv/abort.js';
 import { SMALL_READ_BYTES } from '../../src/planner/read-size.js';
 import { SmallReads } from '../../src/query/small-reads.js';
+import { sleep } from '../../src/util/abort.js';
 
 const NEVER = new AbortController().signal;
 const runsTo = (end) => [[{ start: Uint8Array.of(1), end: Uint8Array.of(end) }]];

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { isNotNull } from '../../src/model/column-type.js';
-import { integerConstant, stringConstant } from '../../src/sql/binder/literals.js';
 import { bindQuery } from '../../src/sql/binder/query.js';
+import { integerConstant, stringConstant } from '../../src/sql/bound/literals.js';
 import { stepsOf } from '../../src/sql/bound/relation-tree.js';
 import { parseStatement } from '../../src/sql/parser.js';
 import { testBinding } from '../support/evaluate-sql.js';

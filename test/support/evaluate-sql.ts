@@ -8,7 +8,7 @@ import { type ColumnType, familyOf } from '../../src/model/column-type.js';
 import type { Value } from '../../src/model/value.js';
 import { DEFAULT_SQL_MODE, parseSqlMode } from '../../src/session/sql-mode.js';
 import { unknownColumn } from '../../src/sql/binder/errors.js';
-import { bindExpression } from '../../src/sql/binder/expression.js';
+import { bindExpression } from '../../src/sql/binder/expressions/expression.js';
 import type { Expr } from '../../src/sql/bound/expr.js';
 import { createBinding } from '../../src/sql/functions/binding.js';
 import { toBytes } from '../../src/sql/functions/conversions/to-string.js';

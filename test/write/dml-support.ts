@@ -1,7 +1,7 @@
 import { afterAll, beforeAll } from 'vitest';
 import { openServices } from '../../src/cli/gateway.js';
 import { Session } from '../../src/session/session.js';
-import { integerConstant, nullConstant, stringConstant } from '../../src/sql/binder/literals.js';
+import { integerConstant, nullConstant, stringConstant } from '../../src/sql/bound/literals.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 
 const constantOf = (value) =>

@@ -1,5 +1,5 @@
 import { createInterface } from 'node:readline';
-import { onAbort } from '../../kv/abort.js';
+import { onAbort } from '../../util/abort.js';
 import { explain } from './errors.js';
 import { HISTORY_LINES, History } from './history.js';
 import type { Runner } from './runner.js';

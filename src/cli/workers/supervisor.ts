@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { isWildcard } from '../../flight/fleet.js';
-import { sleep } from '../../kv/abort.js';
 import { messageOf } from '../../model/errors.js';
 import { formatAddress } from '../../settings/addresses.js';
 import type { Resolved } from '../../settings/resolve.js';
 import type { Settings } from '../../settings/table.js';
 import type { Log } from '../../telemetry/log.js';
+import { sleep } from '../../util/abort.js';
 import type { Embedded } from '../embedded.js';
 import { WorkerProcess } from './worker-process.js';
 

@@ -3,10 +3,10 @@ import { isNotNull } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { castError, showValue } from '../cast/errors.js';
 import { castText } from '../cast/text.js';
-import { cellText } from './cell-text.js';
-import { findKernel } from './conversions.js';
-import type { CellTarget, Kernel } from './kernel.js';
-import { bindValues } from './values.js';
+import { findKernel } from './kernels/conversions.js';
+import type { CellTarget, Kernel } from './kernels/kernel.js';
+import { cellText } from './values/cell-text.js';
+import { bindValues } from './values/values.js';
 
 /** Sets the target cell from one row of a batch. A value that does not fit throws, with TiDB's code. */
 export type ReadCell = (row: number) => void;

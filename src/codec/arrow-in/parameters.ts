@@ -14,12 +14,12 @@ import type { Value } from '../../model/value.js';
 import { castError } from '../cast/errors.js';
 import { castText } from '../cast/text.js';
 import { UTC } from '../time-zone.js';
-import { nullTest, positionsOf } from './buffers.js';
-import { isArrowBytes, isArrowText } from './byte-values.js';
-import { cellText } from './cell-text.js';
-import { malformed } from './malformed.js';
-import { numbersOf } from './number-values.js';
-import { isInstant } from './time-values.js';
+import { malformed } from './ipc/malformed.js';
+import { nullTest, positionsOf } from './values/buffers.js';
+import { isArrowBytes, isArrowText } from './values/byte-values.js';
+import { cellText } from './values/cell-text.js';
+import { numbersOf } from './values/number-values.js';
+import { isInstant } from './values/time-values.js';
 
 export interface Parameter {
   value: Value;

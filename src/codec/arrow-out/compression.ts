@@ -2,7 +2,7 @@ import { Message } from 'apache-arrow';
 import { CompressionType } from 'apache-arrow/fb/compression-type';
 import { BodyCompression, BufferRegion, RecordBatch } from 'apache-arrow/ipc/metadata/message';
 import { flight } from '#proto';
-import { codecOf } from '../arrow-in/codecs.js';
+import { codecOf } from '../arrow-in/ipc/codecs.js';
 import { ByteWriter } from '../byte-writer.js';
 import { asBuffer } from '../bytes.js';
 

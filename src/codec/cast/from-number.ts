@@ -1,5 +1,5 @@
 import { type ColumnType, familyOf, typeName } from '../../model/column-type.js';
-import { formatCivil } from '../arrow-in/time-text.js';
+import { formatCivil } from '../arrow-in/values/time-text.js';
 import type { TimeZone } from '../time-zone.js';
 import { castDate } from './date.js';
 import { castError, wrongTime } from './errors.js';

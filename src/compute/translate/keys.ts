@@ -1,7 +1,7 @@
 import { effectiveCollation } from '../../codec/collation/collations.js';
 import { sortKey } from '../../codec/collation/sort-key.js';
 import { columnType, familyOf, TypeCode } from '../../model/column-type.js';
-import { unsupported } from '../../sql/binder/unsupported.js';
+import { unsupported } from '../../sql/errors.js';
 import { jsonGroupKey } from './json-key.js';
 import type { Term, Translation } from './translation.js';
 

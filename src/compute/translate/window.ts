@@ -1,8 +1,8 @@
 import { columnType, familyOf, TypeCode } from '../../model/column-type.js';
-import { unsupported } from '../../sql/binder/unsupported.js';
 import type { Expr } from '../../sql/bound/expr.js';
 import type { SortKey } from '../../sql/bound/relation.js';
 import { type Frame, type FrameEdge, isAggregateWindow, type WindowFunction } from '../../sql/bound/window.js';
+import { unsupported } from '../../sql/errors.js';
 import { aggregateValueSql } from './aggregate.js';
 import { directionOf, keyOf, orderTerm } from './keys.js';
 import { atScale, cappedRows } from './numbers.js';

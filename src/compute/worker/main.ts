@@ -1,6 +1,6 @@
 import { compareAs } from '../../codec/collation/sort-key.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
-import { unsupported } from '../../sql/binder/unsupported.js';
+import { unsupported } from '../../sql/errors.js';
 import { watchingFiles } from '../files/watch.js';
 import type { Outcome, WorkerSettings } from '../protocol.js';
 import { needsExactMode } from '../translate/storage.js';

@@ -4,7 +4,7 @@ import { viewOf } from '../../codec/bytes.js';
 import { messageOf } from '../../model/errors.js';
 import type { CatalogFolders } from '../../model/file-table.js';
 import type { Value } from '../../model/value.js';
-import { unsupported } from '../../sql/binder/unsupported.js';
+import { unsupported } from '../../sql/errors.js';
 import type { Evaluator } from '../../sql/functions/definition.js';
 import type { ComputeJob } from '../job.js';
 import { jobSql } from '../translate/relation.js';

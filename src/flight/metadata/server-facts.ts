@@ -1,5 +1,5 @@
 import { VERSION } from '../../settings/version.js';
-import { INTERNAL_NAMES } from '../../sql/binder/expression.js';
+import { INTERNAL_NAMES } from '../../sql/binder/expressions/expression.js';
 import { FUNCTION_GROUPS } from '../../sql/functions/table.js';
 import { RESERVED_WORDS } from '../../sql/syntax/words.js';
 

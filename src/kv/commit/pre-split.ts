@@ -3,7 +3,7 @@ import { fromLong } from '../../codec/long.js';
 import { decodeRegionKey } from '../../codec/region-key.js';
 import { messageOf } from '../../model/errors.js';
 import { countLeading } from '../../model/search.js';
-import { onAbort, throwIfAborted } from '../abort.js';
+import { onAbort, throwIfAborted } from '../../util/abort.js';
 import type { Backoff } from '../backoff.js';
 import { describeKey } from '../errors.js';
 import { TIKV } from '../protocol.js';

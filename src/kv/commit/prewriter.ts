@@ -1,14 +1,14 @@
 import { kvrpcpb } from '#proto';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import { countLeading } from '../../model/search.js';
-import { abortable, throwIfAborted } from '../abort.js';
+import { abortable, throwIfAborted } from '../../util/abort.js';
+import { mapInParallel } from '../../util/semaphore.js';
 import { EntryTooLargeError } from '../errors.js';
 import { locksAmong } from '../locks/lock.js';
 import type { LockResolver } from '../locks/resolver.js';
 import { isBefore } from '../routing/ranges.js';
 import type { Region } from '../routing/region.js';
 import type { Router } from '../routing/router.js';
-import { mapInParallel } from '../semaphore.js';
 import { BATCH_BYTES, sizeOf, type WireMutation } from './batches.js';
 import { Footprint } from './footprint.js';
 import { PREWRITE } from './prewrite-request.js';

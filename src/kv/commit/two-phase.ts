@@ -1,14 +1,14 @@
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { Log } from '../../telemetry/log.js';
-import { abortable, onAbort, sleep, throwIfAborted } from '../abort.js';
+import { abortable, onAbort, sleep, throwIfAborted } from '../../util/abort.js';
+import { mapInParallel } from '../../util/semaphore.js';
 import { rolledBackByOthers } from '../errors.js';
 import { resolveRegions, rollBackKeys } from '../locks/release.js';
 import type { LockResolver } from '../locks/resolver.js';
 import type { PdClient } from '../pd/client.js';
 import type { SafePoint } from '../pd/safe-point.js';
 import type { Router } from '../routing/router.js';
-import { mapInParallel } from '../semaphore.js';
 import type { SnapshotHold, Write } from '../types.js';
 import { batchesOf } from './batches.js';
 import { tokenOf } from './outcome.js';

@@ -1,6 +1,6 @@
 import { messageOf } from '../../model/errors.js';
 import type { Log } from '../../telemetry/log.js';
-import { sleep } from '../abort.js';
+import { sleep } from '../../util/abort.js';
 import type { Cluster } from '../cluster.js';
 import { TTL_MARGIN_MS } from '../commit/primary.js';
 import { ALL_TIDB_KEYS } from './sweep.js';

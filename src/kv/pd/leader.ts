@@ -1,7 +1,7 @@
 import type Long from 'long';
 import type { pdpb } from '#proto';
 import { TiflightError } from '../../model/errors.js';
-import { abortable } from '../abort.js';
+import { abortable } from '../../util/abort.js';
 import { Backoff } from '../backoff.js';
 import { type Channel, type Channels, NoAnswerError } from '../channel.js';
 import type { Limits } from '../limits.js';

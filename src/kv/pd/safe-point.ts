@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { Log } from '../../telemetry/log.js';
 import { offerGauges } from '../../telemetry/metrics.js';
-import { abortable, throwIfAborted } from '../abort.js';
+import { abortable, throwIfAborted } from '../../util/abort.js';
 import { later, physicalMs } from '../timestamp.js';
 import type { SnapshotHold } from '../types.js';
 import type { PdClient } from './client.js';

@@ -1,6 +1,6 @@
 import type { pdpb } from '#proto';
 import { fromLong } from '../../codec/long.js';
-import { abortable, throwIfAborted } from '../abort.js';
+import { abortable, throwIfAborted } from '../../util/abort.js';
 import { NoAnswerError } from '../channel.js';
 import type { Call } from '../grpc/call.js';
 import { PD } from '../protocol.js';

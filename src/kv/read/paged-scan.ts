@@ -1,6 +1,6 @@
 import type { TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
-import { NO_LONGER_WANTED, onAbort, throwIfAborted } from '../abort.js';
+import { NO_LONGER_WANTED, onAbort, throwIfAborted } from '../../util/abort.js';
 import { orderedRanges, rangesBefore, rangesFrom } from '../routing/ranges.js';
 import type { CoprocessorRequest, Page } from '../types.js';
 import { type Fetched, PageFetcher } from './coprocessor.js';

@@ -5,7 +5,7 @@ import { messageOf, TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { TiflashUse } from '../../model/read-options.js';
 import type { Log } from '../../telemetry/log.js';
-import { throwIfAborted } from '../abort.js';
+import { throwIfAborted } from '../../util/abort.js';
 import type { Backoff } from '../backoff.js';
 import { NoAnswerError, UnimplementedError } from '../channel.js';
 import { type Lock, locksIn } from '../locks/lock.js';

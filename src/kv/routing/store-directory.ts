@@ -1,7 +1,7 @@
 import { health } from '#proto';
 import { messageOf } from '../../model/errors.js';
 import type { Log } from '../../telemetry/log.js';
-import { abortable } from '../abort.js';
+import { abortable } from '../../util/abort.js';
 import { type Channel, type Channels, NoAnswerError } from '../channel.js';
 import type { Limits } from '../limits.js';
 import type { PdClient, StoreInfo } from '../pd/client.js';

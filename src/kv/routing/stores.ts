@@ -1,9 +1,9 @@
 import type { errorpb } from '#proto';
 import { observeStoreCall } from '../../telemetry/store-calls.js';
-import { throwIfAborted } from '../abort.js';
+import { throwIfAborted } from '../../util/abort.js';
+import { Semaphore } from '../../util/semaphore.js';
 import type { ClientRpc, Streamed } from '../channel.js';
 import type { Limits } from '../limits.js';
-import { Semaphore } from '../semaphore.js';
 import { Throttle } from '../throttle.js';
 import { checkRequest, type StoreRequest } from './request-checks.js';
 import type { StoreDirectory } from './store-directory.js';

@@ -1,4 +1,4 @@
-import { Semaphore } from '../semaphore.js';
+import { Semaphore } from '../../util/semaphore.js';
 
 /** Below this, requests go one at a time anyway. */
 const SMALLEST_BYTES = 64 * 1024;

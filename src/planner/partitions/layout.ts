@@ -4,7 +4,7 @@ import { TiflightError } from '../../model/errors.js';
 import { foldName, sameName } from '../../model/names.js';
 import type { Column, Partitioning, Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
-import { bindTableExpression } from '../../sql/binder/table-expression.js';
+import { bindTableExpression } from '../../sql/binder/expressions/table-expression.js';
 import { columnRef, type Expr } from '../../sql/bound/expr.js';
 import { type Comparator, comparatorOf } from '../../sql/functions/conditions/compare-values.js';
 import { asDatetime, asDuration, asInteger } from '../../sql/functions/conversions/convert.js';

@@ -1,13 +1,13 @@
 import type { DdlStatement } from '../../sql/ast/ddl.js';
 import type { Node, TableName } from '../../sql/ast/node.js';
 import type { Statement } from '../../sql/ast/statement.js';
+import { type Dml, isDml } from '../../sql/ast/statement-kinds.js';
 import { changedTable } from '../../sql/binder/dml/row-choice.js';
-import { nodesIn, tableNamesIn } from '../../sql/binder/table-names.js';
+import { nodesIn, tableNamesIn } from '../../sql/binder/from/table-names.js';
 import type { TableAction } from '../../tidb/probes.js';
 import type { IngestRequest } from '../../write/ingest/request.js';
 import type { Services } from '../services.js';
 import type { StatementContext } from '../statement-context.js';
-import { type Dml, isDml } from '../statement-kinds.js';
 import { databaseFor, needOf, tableFor, unlessMissing } from './lookup.js';
 import type { Need, User } from './user.js';
 

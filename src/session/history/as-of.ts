@@ -2,8 +2,8 @@ import { foldName } from '../../model/names.js';
 import type { Expression } from '../../sql/ast/expression.js';
 import type { Node, TableName } from '../../sql/ast/node.js';
 import type { With } from '../../sql/ast/query.js';
-import { isTableReference, nodesIn } from '../../sql/binder/table-names.js';
-import { unsupported } from '../../sql/binder/unsupported.js';
+import { isTableReference, nodesIn } from '../../sql/binder/from/table-names.js';
+import { unsupported } from '../../sql/errors.js';
 
 const isWith = (node: object): node is With => 'recursive' in node && 'tables' in node;
 

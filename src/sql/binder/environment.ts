@@ -3,9 +3,9 @@ import type { ColumnReference } from '../ast/expression.js';
 import type { TableName } from '../ast/node.js';
 import type { Constant, Expr } from '../bound/expr.js';
 import type { NamedObject } from '../bound/relation.js';
+import { unsupported } from '../errors.js';
 import type { Binding } from '../functions/definition.js';
-import type { BoundRows } from './rows.js';
-import { unsupported } from './unsupported.js';
+import type { BoundRows } from './expressions/rows.js';
 
 export interface StatementInputs {
   binding: Binding;

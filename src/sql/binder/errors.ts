@@ -1,16 +1,11 @@
-import { TiflightError } from '../../model/errors.js';
+import type { TiflightError } from '../../model/errors.js';
 import { suggestName } from '../../model/names.js';
 import type { ColumnReference } from '../ast/expression.js';
+import { invalid, notFound } from '../errors.js';
 
 /** As TiDB's messages call them. */
 export type Clause =
   'field list' | 'from clause' | 'on clause' | 'where clause' | 'group statement' | 'having clause' | 'order clause';
-
-export const invalid = (mysqlCode: number, message: string): TiflightError =>
-  new TiflightError('invalid', message, { mysqlCode });
-
-export const notFound = (mysqlCode: number, message: string): TiflightError =>
-  new TiflightError('not-found', message, { mysqlCode });
 
 export const writtenName = ({ database, table, name }: Omit<ColumnReference, 'kind' | 'span'>): string =>
   [database, table, name].filter((part) => part !== undefined).join('.');

@@ -1,6 +1,5 @@
 import type { TiflightError } from '../../model/errors.js';
-import { invalid } from '../binder/errors.js';
-import { unsupported } from '../binder/unsupported.js';
+import { invalid, unsupported } from '../errors.js';
 
 /** The names that TiDB knows and the function table lacks. */
 const ONLY_IN_TIDB = `aes_decrypt aes_encrypt any_value benchmark bin_to_uuid bitand bitneg bitor bitxor cast

@@ -1,8 +1,8 @@
 import { DataType, type Decimal, type Field, type FixedSizeList, Precision, type Schema } from 'apache-arrow';
-import { isArrowBytes, isArrowText } from '../../codec/arrow-in/byte-values.js';
 import { isDocument } from '../../codec/arrow-in/kernels/json.js';
-import { isJsonText } from '../../codec/arrow-in/lost-digits.js';
-import { valueTypeOf } from '../../codec/arrow-in/values.js';
+import { isJsonText } from '../../codec/arrow-in/losses/lost-digits.js';
+import { isArrowBytes, isArrowText } from '../../codec/arrow-in/values/byte-values.js';
+import { valueTypeOf } from '../../codec/arrow-in/values/values.js';
 import { MAX_DIMENSIONS } from '../../codec/cast/vector.js';
 import { MAX_PRECISION, MAX_SCALE } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';

@@ -1,5 +1,5 @@
 import type { RecordBatch } from 'apache-arrow';
-import { lostDigitsCheck, lostFractionCheck } from '../../codec/arrow-in/lost-digits.js';
+import { lostDigitsCheck, lostFractionCheck } from '../../codec/arrow-in/losses/lost-digits.js';
 import type { Table } from '../../model/table.js';
 import { fullName } from '../eligibility.js';
 import { matchColumns, placed } from '../rows/row-reader.js';

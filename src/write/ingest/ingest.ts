@@ -1,7 +1,7 @@
 import type { RecordBatch } from 'apache-arrow';
-import { abortable } from '../../kv/abort.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Table } from '../../model/table.js';
+import { abortable } from '../../util/abort.js';
 import { fullName, refuseSystemDatabase, refuseUnwritable } from '../eligibility.js';
 import { refuseReadOnly } from '../read-only.js';
 import { type GivenRows, NewRows } from '../rows/new-rows.js';

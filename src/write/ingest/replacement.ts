@@ -1,7 +1,7 @@
 // What mode `replace` does with the definition of the table that it replaces.
 import { DataType, type Field } from 'apache-arrow';
-import { findKernel } from '../../codec/arrow-in/conversions.js';
-import { valueTypeOf } from '../../codec/arrow-in/values.js';
+import { findKernel } from '../../codec/arrow-in/kernels/conversions.js';
+import { valueTypeOf } from '../../codec/arrow-in/values/values.js';
 import { familyOf, hasFlag, isNotNull, TypeCode, TypeFlag, typeName } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { foldName } from '../../model/names.js';

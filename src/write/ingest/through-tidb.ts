@@ -1,11 +1,11 @@
 import type { Parameter } from '../../codec/arrow-in/parameters.js';
 import { decodeCell } from '../../codec/row/decode-row.js';
 import { RowCells } from '../../codec/row/row-cells.js';
-import { abortable } from '../../kv/abort.js';
 import { isNotNull } from '../../model/column-type.js';
 import { quoteName } from '../../model/names.js';
 import type { Column, Table } from '../../model/table.js';
 import type { Link } from '../../tidb/link.js';
+import { abortable } from '../../util/abort.js';
 import { matchColumns, RowReader } from '../rows/row-reader.js';
 import { refuseLostDigits } from './exact-values.js';
 import { matchKeyOf } from './merge.js';

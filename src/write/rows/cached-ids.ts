@@ -1,8 +1,8 @@
-import { throwIfAborted } from '../../kv/abort.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import { quoteName } from '../../model/names.js';
 import type { Table } from '../../model/table.js';
 import type { Tidb } from '../../tidb/sql-server.js';
+import { throwIfAborted } from '../../util/abort.js';
 import { fullName } from '../eligibility.js';
 import type { WriteServices } from '../services.js';
 import { autoColumnOf } from './id-format.js';

@@ -1,8 +1,8 @@
-import { throwIfAborted } from '../../kv/abort.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import type { SpoolSettings } from '../../spool/settings.js';
 import { Spool } from '../../spool/spool.js';
+import { throwIfAborted } from '../../util/abort.js';
 import { netEntries, type Span } from './net-entries.js';
 import { RowSet } from './row-set.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';

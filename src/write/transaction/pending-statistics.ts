@@ -1,9 +1,9 @@
-import { abortable } from '../../kv/abort.js';
 import { later } from '../../kv/timestamp.js';
 import { messageOf } from '../../model/errors.js';
 import type { Log } from '../../telemetry/log.js';
 import type { RowCountChange } from '../../tidb/row-counts.js';
 import type { SqlServer } from '../../tidb/sql-server.js';
+import { abortable } from '../../util/abort.js';
 
 const GATHER_MS = 3000;
 /** A write of this many rows changes plans, and is worth a transaction of its own. */

@@ -1,8 +1,8 @@
 import { ByteWriter } from '../../codec/byte-writer.js';
 import { equalBytes, NO_BYTES, toHex, viewOf } from '../../codec/bytes.js';
-import { throwIfAborted } from '../../kv/abort.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { Spool } from '../../spool/spool.js';
+import { throwIfAborted } from '../../util/abort.js';
 import type { Change } from './change.js';
 import { addAll } from './layers.js';
 import { RowSet } from './row-set.js';

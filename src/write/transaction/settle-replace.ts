@@ -1,8 +1,8 @@
 import { equalBytes, NO_BYTES } from '../../codec/bytes.js';
 import { indexPrefix, isRecordKey, physicalIdIn } from '../../codec/table-keys.js';
-import { throwIfAborted } from '../../kv/abort.js';
 import type { Index, Table } from '../../model/table.js';
 import type { SpoolEntry } from '../../spool/entry.js';
+import { throwIfAborted } from '../../util/abort.js';
 import { autoColumnOf } from '../rows/id-format.js';
 import type { Change } from './change.js';
 import { addAll, type Layer } from './layers.js';

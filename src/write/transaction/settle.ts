@@ -1,7 +1,7 @@
 import { equalBytes } from '../../codec/bytes.js';
-import { throwIfAborted } from '../../kv/abort.js';
 import { DuplicateKeyError } from '../../kv/errors.js';
 import type { SpoolEntry } from '../../spool/entry.js';
+import { throwIfAborted } from '../../util/abort.js';
 import type { Change } from './change.js';
 import type { Layer } from './layers.js';
 import { settleIgnore } from './settle-ignore.js';

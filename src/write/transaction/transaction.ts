@@ -1,11 +1,11 @@
 import type { Schema } from '../../catalog/catalog.js';
 import { lastRelease } from '../../catalog/release.js';
-import { throwIfAborted } from '../../kv/abort.js';
 import type { Snapshot, SnapshotHold } from '../../kv/cluster.js';
 import { retryLostRaces } from '../../kv/errors.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
+import { throwIfAborted } from '../../util/abort.js';
 import { fullName, hasTiflashReplica, refuseReferenced, refuseUnwritable, type WriteKind } from '../eligibility.js';
 import { skipCachedIds } from '../rows/cached-ids.js';
 import { earliest } from '../rows/id-counter.js';

@@ -1,9 +1,9 @@
 import { prefixRange, tablePrefix } from '../../codec/table-keys.js';
-import { throwIfAborted } from '../../kv/abort.js';
 import type { Mutation } from '../../kv/cluster.js';
 import { TiflightError } from '../../model/errors.js';
 import { physicalIds, type Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
+import { throwIfAborted } from '../../util/abort.js';
 import { fullName } from '../eligibility.js';
 import { earliest, larger } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';

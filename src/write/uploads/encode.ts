@@ -1,5 +1,5 @@
-import { throwIfAborted } from '../../kv/abort.js';
 import type { Table } from '../../model/table.js';
+import { throwIfAborted } from '../../util/abort.js';
 import { encodeRows } from '../ingest/ingest.js';
 import type { IngestRequest } from '../ingest/request.js';
 import type { WriteServices } from '../services.js';

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
-import { sleep } from '../../kv/abort.js';
 import { tokenOf } from '../../kv/commit/outcome.js';
 import { errorOf, type Failure, failureOf, messageOf, TiflightError } from '../../model/errors.js';
+import { sleep } from '../../util/abort.js';
 import type { WriteServices } from '../services.js';
 import { commitUploads, type UploadCommit } from './commit.js';
 import { JobRecord, LEASE_MS, type Receipt } from './job-record.js';

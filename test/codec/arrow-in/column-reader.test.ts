@@ -2,7 +2,7 @@ import * as arrow from 'apache-arrow';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ColumnReader } from '../../../src/codec/arrow-in/column-reader.js';
-import { findKernel } from '../../../src/codec/arrow-in/conversions.js';
+import { findKernel } from '../../../src/codec/arrow-in/kernels/conversions.js';
 import { castText } from '../../../src/codec/cast/text.js';
 import { formatDecimal } from '../../../src/codec/decimal.js';
 import { RowCells } from '../../../src/codec/row/row-cells.js';

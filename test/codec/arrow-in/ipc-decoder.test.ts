@@ -12,7 +12,7 @@ import fc from 'fast-check';
 import { compressFrameSync } from 'lz4-napi';
 import { describe, expect, test } from 'vitest';
 import { ColumnReader } from '../../../src/codec/arrow-in/column-reader.js';
-import { IpcDecoder } from '../../../src/codec/arrow-in/ipc-decoder.js';
+import { IpcDecoder } from '../../../src/codec/arrow-in/ipc/ipc-decoder.js';
 import { RowCells } from '../../../src/codec/row/row-cells.js';
 import { UTC } from '../../../src/codec/time-zone.js';
 import { columnType, TypeCode } from '../../../src/model/column-type.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { flight } from '#proto';
-import { IpcDecoder } from '../../../src/codec/arrow-in/ipc-decoder.js';
+import { IpcDecoder } from '../../../src/codec/arrow-in/ipc/ipc-decoder.js';
 import { batchMessages } from '../../../src/codec/arrow-out/batch-messages.js';
 import { compressed } from '../../../src/codec/arrow-out/compression.js';
 import { schemaHeader } from '../../../src/codec/arrow-out/schema.js';

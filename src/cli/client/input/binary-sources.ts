@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { Message, type RecordBatch, type Table, tableFromIPC } from 'apache-arrow';
 import { Footer } from 'apache-arrow/ipc/metadata/file';
-import { IpcDecoder } from '../../../codec/arrow-in/ipc-decoder.js';
+import { IpcDecoder } from '../../../codec/arrow-in/ipc/ipc-decoder.js';
 import { schemaHeader } from '../../../codec/arrow-out/schema.js';
 import { NO_BYTES } from '../../../codec/bytes.js';
 import { messageOf } from '../../../model/errors.js';

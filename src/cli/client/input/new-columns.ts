@@ -1,5 +1,5 @@
 import { type DataType, DateDay, Decimal, Float64, Int64, TimestampMicrosecond, Utf8 } from 'apache-arrow';
-import { fitsDouble } from '../../../codec/arrow-in/lost-digits.js';
+import { fitsDouble } from '../../../codec/arrow-in/losses/lost-digits.js';
 import { MAX_PRECISION, MAX_SCALE } from '../../../model/column-type.js';
 import { foldName } from '../../../model/names.js';
 import type { IngestFlags } from '../arguments.js';

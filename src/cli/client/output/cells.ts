@@ -1,10 +1,10 @@
 import { type Data, DataType, type Field, Precision, type RecordBatch } from 'apache-arrow';
-import { isArrowBytes, isArrowText } from '../../../codec/arrow-in/byte-values.js';
-import { cellText } from '../../../codec/arrow-in/cell-text.js';
-import { numbersOf } from '../../../codec/arrow-in/number-values.js';
-import { formatCivil } from '../../../codec/arrow-in/time-text.js';
-import { isInstant } from '../../../codec/arrow-in/time-values.js';
-import { bindValues, isArrowList, itemStarts } from '../../../codec/arrow-in/values.js';
+import { isArrowBytes, isArrowText } from '../../../codec/arrow-in/values/byte-values.js';
+import { cellText } from '../../../codec/arrow-in/values/cell-text.js';
+import { numbersOf } from '../../../codec/arrow-in/values/number-values.js';
+import { formatCivil } from '../../../codec/arrow-in/values/time-text.js';
+import { isInstant } from '../../../codec/arrow-in/values/time-values.js';
+import { bindValues, isArrowList, itemStarts } from '../../../codec/arrow-in/values/values.js';
 import { TIME_ZONE_KEY } from '../../../codec/arrow-out/schema.js';
 import { asBuffer, toHex } from '../../../codec/bytes.js';
 import { civilFromSeconds, parseTimeZone, type TimeZone, UTC } from '../../../codec/time-zone.js';

@@ -1,6 +1,6 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
-import { isArrowText } from '../../../codec/arrow-in/byte-values.js';
-import { isArrowList } from '../../../codec/arrow-in/values.js';
+import { isArrowText } from '../../../codec/arrow-in/values/byte-values.js';
+import { isArrowList } from '../../../codec/arrow-in/values/values.js';
 import { csvCell } from '../csv-cells.js';
 import { distinctNames } from '../names.js';
 import { factOf, isNumeric, textRows } from './cells.js';

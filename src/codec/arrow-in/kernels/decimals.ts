@@ -1,9 +1,9 @@
 import { DataType } from 'apache-arrow';
 import { isUnsigned } from '../../../model/column-type.js';
 import { DOUBLE_DIGITS, decimalGroups, groupBytes } from '../../decimal.js';
-import { wordsOf } from '../buffers.js';
-import type { CellTarget, Kernel } from '../kernel.js';
-import { isWideInteger, numbersOf } from '../number-values.js';
+import { wordsOf } from '../values/buffers.js';
+import { isWideInteger, numbersOf } from '../values/number-values.js';
+import type { CellTarget, Kernel } from './kernel.js';
 import { Magnitude } from './magnitude.js';
 
 const GROUP_DIGITS = 9;

@@ -6,12 +6,12 @@ import { castError, showValue } from '../../cast/errors.js';
 import { plainDigits } from '../../cast/lenient-number.js';
 import { JsonLiteral, JsonType } from '../../json/binary.js';
 import { UTC } from '../../time-zone.js';
-import { wordsOf } from '../buffers.js';
-import { isArrowBytes, isArrowText } from '../byte-values.js';
-import { cellText } from '../cell-text.js';
-import type { Kernel } from '../kernel.js';
-import { isWideInteger, numbersOf } from '../number-values.js';
-import { isInstant } from '../time-values.js';
+import { wordsOf } from '../values/buffers.js';
+import { isArrowBytes, isArrowText } from '../values/byte-values.js';
+import { cellText } from '../values/cell-text.js';
+import { isWideInteger, numbersOf } from '../values/number-values.js';
+import { isInstant } from '../values/time-values.js';
+import type { Kernel } from './kernel.js';
 
 /** Appends a row's value as binary JSON, and returns its type byte, which goes elsewhere. */
 export type WriteJson = (row: number) => number;

@@ -3,7 +3,7 @@ import type { ByteWriter } from '../../byte-writer.js';
 import { castError } from '../../cast/errors.js';
 import { JsonLiteral, JsonType } from '../../json/binary.js';
 import { checkDepth, checkKey, KEY_ENTRY_SIZE, VALUE_ENTRY_SIZE } from '../../json/parse.js';
-import { bindValues, isArrowList, itemStarts, valueTypeOf } from '../values.js';
+import { bindValues, isArrowList, itemStarts, valueTypeOf } from '../values/values.js';
 import { bindScalar, isJsonScalar, jsonKernel, jsonText, type WriteJson, writeLiteral } from './json-scalars.js';
 
 /** The most that TiDB can be set to take in a row. Nulls and dictionaries let a small batch stand for far more. */

@@ -2,10 +2,10 @@ import { DataType } from 'apache-arrow';
 import { type ColumnType, familyOf, integerBits, isUnsigned, MAX_FLOAT } from '../../../model/column-type.js';
 import { TWO_TO_32 } from '../../bytes.js';
 import { castError, outOfRange } from '../../cast/errors.js';
-import { wordsOf } from '../buffers.js';
-import { cellText } from '../cell-text.js';
-import type { Kernel } from '../kernel.js';
-import { isWideInteger, numbersOf } from '../number-values.js';
+import { wordsOf } from '../values/buffers.js';
+import { cellText } from '../values/cell-text.js';
+import { isWideInteger, numbersOf } from '../values/number-values.js';
+import type { Kernel } from './kernel.js';
 
 /** TiDB rounds a float this way, unlike a decimal or text. */
 function roundHalfToEven(value: number): number {

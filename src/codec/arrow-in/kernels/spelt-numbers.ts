@@ -1,7 +1,7 @@
 import { type Data, DataType } from 'apache-arrow';
 import { castNumberToDate, castNumberToMembers } from '../../cast/from-number.js';
-import type { Kernel } from '../kernel.js';
-import { numbersOf } from '../number-values.js';
+import { numbersOf } from '../values/number-values.js';
+import type { Kernel } from './kernel.js';
 
 function integersOf(data: Data): (row: number) => bigint {
   const numberAt = numbersOf(data);

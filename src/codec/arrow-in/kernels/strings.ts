@@ -2,8 +2,8 @@ import { isAscii } from 'node:buffer';
 import { type ColumnType, isBinaryString, TypeCode } from '../../../model/column-type.js';
 import { viewOf } from '../../bytes.js';
 import { codePointAt, encodedLength, endWithoutSpaces, MALFORMED } from '../../collation/utf8.js';
-import { ByteValues } from '../byte-values.js';
-import type { Kernel } from '../kernel.js';
+import { ByteValues } from '../values/byte-values.js';
+import type { Kernel } from './kernel.js';
 
 const UNSURE = Number.POSITIVE_INFINITY;
 const LAST_ASCII = 0x7f;

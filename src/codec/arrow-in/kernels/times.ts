@@ -3,9 +3,8 @@ import { familyOf, LAST_TIMESTAMP } from '../../../model/column-type.js';
 import { civilFromDays } from '../../calendar.js';
 import { wrongTime } from '../../cast/errors.js';
 import type { TimeZone } from '../../time-zone.js';
-import { wordsOf } from '../buffers.js';
-import { dateText } from '../cell-text.js';
-import type { CellTarget, Kernel } from '../kernel.js';
+import { wordsOf } from '../values/buffers.js';
+import { dateText } from '../values/cell-text.js';
 import {
   DAY_SECONDS,
   END_SECOND,
@@ -14,7 +13,8 @@ import {
   isNearCalendar,
   SECOND_NANOS,
   TimeValues,
-} from '../time-values.js';
+} from '../values/time-values.js';
+import type { CellTarget, Kernel } from './kernel.js';
 
 const FIRST_DAY = (FIRST_SECOND / DAY_SECONDS) | 0;
 const END_DAY = (END_SECOND / DAY_SECONDS) | 0;

@@ -2,10 +2,10 @@ import { type Data, DataType } from 'apache-arrow';
 import { castError } from '../../cast/errors.js';
 import { checkDimensions } from '../../cast/vector.js';
 import { UTC } from '../../time-zone.js';
-import { cellText } from '../cell-text.js';
-import type { Kernel } from '../kernel.js';
-import { numbersOf } from '../number-values.js';
-import { bindValues, isArrowList, itemStarts, valueTypeOf } from '../values.js';
+import { cellText } from '../values/cell-text.js';
+import { numbersOf } from '../values/number-values.js';
+import { bindValues, isArrowList, itemStarts, valueTypeOf } from '../values/values.js';
+import type { Kernel } from './kernel.js';
 
 /** A list that has only ever been empty or null has items of the null type. */
 export function isListOfNumbers(type: DataType): boolean {

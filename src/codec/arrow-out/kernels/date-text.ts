@@ -1,6 +1,6 @@
 import { familyOf, MAX_FSP } from '../../../model/column-type.js';
 import type { ResultColumn } from '../../../model/result-column.js';
-import { formatCivil, formatDuration } from '../../arrow-in/time-text.js';
+import { formatCivil, formatDuration } from '../../arrow-in/values/time-text.js';
 import { type CivilTime, isRealDate } from '../../calendar.js';
 import type { ChunkColumn } from '../../chunk/chunk.js';
 import { civilFromSeconds, parseTimeZone, secondsFromCivil } from '../../time-zone.js';

@@ -9,7 +9,7 @@ import {
   TypeCode,
 } from '../../../model/column-type.js';
 import type { ResultColumn } from '../../../model/result-column.js';
-import { formatDuration } from '../../arrow-in/time-text.js';
+import { formatDuration } from '../../arrow-in/values/time-text.js';
 import type { ChunkColumn } from '../../chunk/chunk.js';
 import { readDecimalCell } from '../../chunk/values.js';
 import { formatDecimal, powerOfTen, rescale } from '../../decimal.js';

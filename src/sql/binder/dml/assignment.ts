@@ -17,6 +17,7 @@ import {
 } from '../../../model/column-type.js';
 import type { Decimal, Value } from '../../../model/value.js';
 import { columnRef, type Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { refuseUnevenText } from '../../functions/conditions/uneven-digits.js';
 import { checkCast, conversionOf } from '../../functions/conversions/cast.js';
 import { type Conversion, castOption, wallTime } from '../../functions/conversions/cast-context.js';
@@ -34,7 +35,6 @@ import {
   isNumeric,
 } from '../../functions/conversions/types.js';
 import type { Binding } from '../../functions/definition.js';
-import { unsupported } from '../unsupported.js';
 
 // Storing a value in a column is not a CAST: nothing is cut or clamped, and some pairs of types convert otherwise.
 

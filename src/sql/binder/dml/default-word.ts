@@ -1,6 +1,6 @@
 import type { Column, Table } from '../../../model/table.js';
 import type { Expression } from '../../ast/expression.js';
-import { invalid } from '../errors.js';
+import { invalid } from '../../errors.js';
 
 export const isDefault = (node: Expression): boolean => node.kind === 'default' && !node.column;
 

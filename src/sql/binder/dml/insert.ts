@@ -5,11 +5,11 @@ import type { Insert } from '../../ast/statement.js';
 import { type Constant, columnRef, type Expr } from '../../bound/expr.js';
 import type { BoundQuery } from '../../bound/relation.js';
 import { stepsOf } from '../../bound/relation-tree.js';
+import { invalid, unsupported } from '../../errors.js';
 import type { Binding } from '../../functions/definition.js';
-import { invalid, unknownColumn, writtenName } from '../errors.js';
-import { bindExpression } from '../expression.js';
-import { partitionsNamed } from '../from.js';
-import { unsupported } from '../unsupported.js';
+import { unknownColumn, writtenName } from '../errors.js';
+import { bindExpression } from '../expressions/expression.js';
+import { partitionsNamed } from '../from/from.js';
 import { generatedValue, isDefault } from './default-word.js';
 
 export interface InsertTarget {

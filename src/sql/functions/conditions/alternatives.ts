@@ -8,8 +8,8 @@ import {
   TypeCode,
   TypeFlag,
 } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
 import { constant, type Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asDatetime, asDecimal, asDouble, castTo } from '../conversions/convert.js';
 import {
   binaryType,

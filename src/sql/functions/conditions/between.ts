@@ -1,6 +1,6 @@
 import { familyOf, isBinaryString } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { isBinaryLiteral } from '../conversions/convert.js';
 import { hasDate, isIntegral, isTemporal } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';

@@ -1,6 +1,6 @@
 import { carriedScale, familyOf, isNotNull, TypeFlag } from '../../../model/column-type.js';
-import { nullConstant } from '../../binder/literals.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { nullConstant } from '../../bound/literals.js';
 import { asCondition } from '../conversions/convert.js';
 import type { Binding, DuckdbDialect, Evaluator, FunctionDefinition } from '../definition.js';
 import { type Alternatives, makeChoice, unify, withTypedNulls } from './alternatives.js';

@@ -1,8 +1,7 @@
 import { type Collation, findCollation } from '../../../codec/collation/collations.js';
 import { familyOf, TypeCode } from '../../../model/column-type.js';
-import { invalid } from '../../binder/errors.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Expr } from '../../bound/expr.js';
+import { invalid, unsupported } from '../../errors.js';
 import { asString, castTo } from '../conversions/convert.js';
 import { binaryType, stringType } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';

@@ -1,7 +1,7 @@
 import { type ColumnType, familyOf, isNotNull, isUnsigned, TypeCode } from '../../../model/column-type.js';
 import type { Value } from '../../../model/value.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asDouble, asString, castTo } from '../conversions/convert.js';
 import {
   dateType,

@@ -1,8 +1,8 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { equalBytes } from '../../../codec/bytes.js';
 import { effectiveCollation } from '../../../codec/collation/collations.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asInteger } from '../conversions/convert.js';
 import { booleanType, notNullIf } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';

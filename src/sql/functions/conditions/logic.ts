@@ -1,7 +1,7 @@
 import { familyOf } from '../../../model/column-type.js';
 import type { Value } from '../../../model/value.js';
-import { integerConstant } from '../../binder/literals.js';
 import type { Expr } from '../../bound/expr.js';
+import { integerConstant } from '../../bound/literals.js';
 import { always } from '../always.js';
 import { asCondition, asInteger, asJson } from '../conversions/convert.js';
 import { booleanType, isTemporal, notNullIf } from '../conversions/types.js';

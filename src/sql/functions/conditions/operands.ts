@@ -1,9 +1,9 @@
 import { rescale } from '../../../codec/decimal.js';
 import { carriedScale, familyOf } from '../../../model/column-type.js';
 import type { Decimal } from '../../../model/value.js';
-import { integerConstant } from '../../binder/literals.js';
-import { unsupported } from '../../binder/unsupported.js';
 import { type Constant, type Expr, MIRRORED } from '../../bound/expr.js';
+import { integerConstant } from '../../bound/literals.js';
+import { unsupported } from '../../errors.js';
 import { asDatetime, asDecimal, asDouble, asDuration, asInteger, asJson } from '../conversions/convert.js';
 import { hasDate, isIntegral } from '../conversions/types.js';
 import type { Binding } from '../definition.js';

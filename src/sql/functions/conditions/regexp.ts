@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { asBuffer } from '../../../codec/bytes.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asInteger, asString } from '../conversions/convert.js';
 import { booleanType, integerType, stringType } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { isBinaryString } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asString } from '../conversions/convert.js';
 import type { Binding } from '../definition.js';
 import { deriveComparisonCollation } from './collation.js';

@@ -1,6 +1,6 @@
 import { type ColumnType, familyOf } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 
 /** The option of a call whose values TiDB writes with their own digits, where ours all have those of the type. */
 export const UNEVEN_DIGITS = 'uneven digits';

@@ -1,5 +1,5 @@
 import type { ColumnType } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { unsupported } from '../../errors.js';
 import type { BindSettings } from '../definition.js';
 import { binaryType, stringType } from './types.js';
 

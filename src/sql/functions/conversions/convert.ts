@@ -9,8 +9,8 @@ import {
   MAX_SCALE,
   TypeFlag,
 } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
 import { constant, type Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { coercibilityOf } from '../conditions/collation.js';
 import { refuseUnevenText } from '../conditions/uneven-digits.js';
 import type { Binding } from '../definition.js';

@@ -10,9 +10,8 @@ import {
   TypeCode,
 } from '../../../model/column-type.js';
 import type { CastType } from '../../ast/expression.js';
-import { invalid } from '../../binder/errors.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Expr } from '../../bound/expr.js';
+import { invalid, unsupported } from '../../errors.js';
 import { Coercibility } from '../conditions/collation.js';
 import type { Binding } from '../definition.js';
 import { isStrictMode, typeOfCharset } from './charsets.js';

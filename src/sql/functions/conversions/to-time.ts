@@ -5,7 +5,7 @@ import { durationFromText, roundMicroseconds, timeOfDay } from '../../../codec/c
 import { packTime, unpackTime } from '../../../codec/packed-time.js';
 import { civilFromSeconds, secondsFromCivil, type TimeZone } from '../../../codec/time-zone.js';
 import { familyOf, LAST_TIMESTAMP } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { unsupported } from '../../errors.js';
 import { type CastContext, type Conversion, SECONDS_IN_DAY } from './cast-context.js';
 import { jsonScalar } from './json-scalar.js';
 import { numberText, toBytes } from './to-string.js';

@@ -2,7 +2,7 @@ import { type CivilDate, daysInMonth } from '../../../codec/calendar.js';
 import { widenYear } from '../../../codec/cast/number.js';
 import { packTime, unpackTime } from '../../../codec/packed-time.js';
 import { TiflightError } from '../../../model/errors.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { unsupported } from '../../errors.js';
 import { asInteger } from '../conversions/convert.js';
 import { dateType, integerType } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';

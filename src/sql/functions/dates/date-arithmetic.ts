@@ -1,11 +1,11 @@
-import { formatCivil } from '../../../codec/arrow-in/time-text.js';
+import { formatCivil } from '../../../codec/arrow-in/values/time-text.js';
 import { asBuffer } from '../../../codec/bytes.js';
 import { type CivilTime, daysInMonth } from '../../../codec/calendar.js';
 import { packTime, unpackTime } from '../../../codec/packed-time.js';
 import { type ColumnType, familyOf, MAX_FSP, typeName } from '../../../model/column-type.js';
 import type { Value } from '../../../model/value.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asDatetime, asDouble, asInteger, asString } from '../conversions/convert.js';
 import {
   dateType,

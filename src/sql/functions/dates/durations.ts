@@ -1,12 +1,12 @@
-import { formatDuration } from '../../../codec/arrow-in/time-text.js';
+import { formatDuration } from '../../../codec/arrow-in/values/time-text.js';
 import { asBuffer } from '../../../codec/bytes.js';
 import type { CivilTime } from '../../../codec/calendar.js';
 import { roundFraction } from '../../../codec/cast/date-text.js';
 import { packTime, unpackTime } from '../../../codec/packed-time.js';
 import { type ColumnType, familyOf, isBinaryString, MAX_FSP, TypeCode, typeName } from '../../../model/column-type.js';
 import type { Value } from '../../../model/value.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asDatetime, castTo } from '../conversions/convert.js';
 import { datetimeType, durationType, hasDate, isTemporal, stringType } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';

@@ -1,7 +1,7 @@
 import { asBuffer } from '../../../codec/bytes.js';
 import { formatDecimal, powerOfTen, rescale } from '../../../codec/decimal.js';
 import type { Decimal, Value } from '../../../model/value.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { unsupported } from '../../errors.js';
 import { fieldsOf, isCompound, MICROS_IN, MONTHS_IN } from './units.js';
 
 /** One of the two is zero. */

@@ -1,8 +1,8 @@
 import type { CivilTime } from '../../../codec/calendar.js';
 import { unpackTime } from '../../../codec/packed-time.js';
 import { familyOf } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { always } from '../always.js';
 import { asDatetime, asDuration, asInteger } from '../conversions/convert.js';
 import { hasDate, integerType, stringType } from '../conversions/types.js';

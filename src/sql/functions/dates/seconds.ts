@@ -1,6 +1,6 @@
 import { roundFraction } from '../../../codec/cast/date-text.js';
 import { familyOf, MAX_FSP } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { unsupported } from '../../errors.js';
 import { asDouble, asDuration, asInteger } from '../conversions/convert.js';
 import { durationType, integerType, isTemporal } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';

@@ -5,8 +5,8 @@ import { civilFromSeconds, parseTimeZone, secondsFromCivil, TimeZone } from '../
 import { familyOf, MAX_FSP, MAX_PRECISION } from '../../../model/column-type.js';
 import { TiflightError } from '../../../model/errors.js';
 import type { Decimal } from '../../../model/value.js';
-import { unsupported } from '../../binder/unsupported.js';
 import { constant, type Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asDatetime, asDecimal, asString, castTo } from '../conversions/convert.js';
 import {
   datetimeType,

@@ -1,6 +1,6 @@
 import { type ColumnType, familyOf, isBinaryString } from '../../../model/column-type.js';
-import { invalid } from '../../binder/errors.js';
 import type { Expr } from '../../bound/expr.js';
+import { invalid } from '../../errors.js';
 import { Coercibility } from '../conditions/collation.js';
 import { asJson, asString, castTo } from '../conversions/convert.js';
 import { jsonType } from '../conversions/types.js';

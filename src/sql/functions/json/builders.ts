@@ -1,7 +1,7 @@
 import { JsonLiteral, JsonType } from '../../../codec/json/binary.js';
 import { depthOf, documentOf, isObject, rootOf } from '../../../codec/json/node.js';
 import { checkDepth, encodeArray, encodeObject } from '../../../codec/json/parse.js';
-import { invalid } from '../../binder/errors.js';
+import { invalid } from '../../errors.js';
 import { jsonType } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
 import { strict } from '../strict.js';

@@ -12,8 +12,7 @@ import {
   rootOf,
 } from '../../../codec/json/node.js';
 import { encodeArray, encodeObject } from '../../../codec/json/parse.js';
-import { invalid } from '../../binder/errors.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { invalid, unsupported } from '../../errors.js';
 import { fromRawText, rawText } from '../strings/characters.js';
 import type { Path } from './path.js';
 import { fromStart, namesItself, positionsOf, select } from './select.js';

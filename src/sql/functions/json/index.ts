@@ -1,4 +1,4 @@
-import { invalid } from '../../binder/errors.js';
+import { invalid } from '../../errors.js';
 import { Coercibility } from '../conditions/collation.js';
 import { asString, castTo } from '../conversions/convert.js';
 import { booleanType, jsonType, stringType } from '../conversions/types.js';

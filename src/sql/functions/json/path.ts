@@ -1,6 +1,5 @@
 import { asBuffer } from '../../../codec/bytes.js';
-import { invalid } from '../../binder/errors.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { invalid, unsupported } from '../../errors.js';
 import { fromRawText, rawText } from '../strings/characters.js';
 import { isValidJson, unescaped } from './text.js';
 

@@ -14,9 +14,8 @@ import {
 } from '../../../codec/json/node.js';
 import { encodeArray, encodeString } from '../../../codec/json/parse.js';
 import type { Value } from '../../../model/value.js';
-import { invalid } from '../../binder/errors.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call } from '../../bound/expr.js';
+import { invalid, unsupported } from '../../errors.js';
 import { compareNodes, kindOf } from '../conditions/compare-json.js';
 import { compileLike } from '../conditions/like-pattern.js';
 import { integerType, jsonType, stringType } from '../conversions/types.js';

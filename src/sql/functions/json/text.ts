@@ -1,7 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { asBuffer } from '../../../codec/bytes.js';
-import { invalid } from '../../binder/errors.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { invalid, unsupported } from '../../errors.js';
 import { fromRawText, rawText } from '../strings/characters.js';
 
 // TiDB reads JSON text and paths byte by byte, so here a string has one character for each byte.

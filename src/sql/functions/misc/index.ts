@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { asBuffer } from '../../../codec/bytes.js';
-import { stringConstant } from '../../binder/literals.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { stringConstant } from '../../bound/literals.js';
+import { unsupported } from '../../errors.js';
 import { Coercibility } from '../conditions/collation.js';
 import { asInteger, asString } from '../conversions/convert.js';
 import { booleanType, integerType, stringType } from '../conversions/types.js';

@@ -1,7 +1,7 @@
 import { formatDecimal, powerOfTen, rescale, wholeDigits } from '../../../codec/decimal.js';
 import { type ColumnType, carriedScale } from '../../../model/column-type.js';
 import type { Decimal } from '../../../model/value.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { unsupported } from '../../errors.js';
 import { overflow } from '../conversions/limits.js';
 
 // TiDB keeps a decimal in 9 groups of 9 digits, with the point between two groups, and that shows in its results.

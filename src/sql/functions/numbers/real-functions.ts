@@ -1,4 +1,4 @@
-import { unsupported } from '../../binder/unsupported.js';
+import { unsupported } from '../../errors.js';
 import { always } from '../always.js';
 import { overflow } from '../conversions/limits.js';
 import { doubleType, notNullIf } from '../conversions/types.js';

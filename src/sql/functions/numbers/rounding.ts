@@ -1,8 +1,8 @@
 import { powerOfTen, rescale } from '../../../codec/decimal.js';
 import { type ColumnType, carriedScale, isUnsigned, MAX_SCALE, TypeCode } from '../../../model/column-type.js';
 import type { Decimal } from '../../../model/value.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asDouble, asInteger, castTo } from '../conversions/convert.js';
 import { carriedDigits, roundedRight, shiftedLeft, shiftedRight, withRoom } from '../conversions/decimal-sql.js';
 import { BIGINT_DIGITS, clamp, MIN_SIGNED, roundToEven } from '../conversions/limits.js';

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { isInCharset } from '../../../codec/cast/string.js';
 import { familyOf, isBinaryString } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
 import { constant, type Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { Coercibility } from '../conditions/collation.js';
 import { isStrictMode, typeOfCharset } from '../conversions/charsets.js';
 import { asInteger, asString, castTo } from '../conversions/convert.js';

@@ -1,7 +1,7 @@
 import { NO_BYTES } from '../../../codec/bytes.js';
 import { isBinaryString } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
 import type { Call, Expr } from '../../bound/expr.js';
+import { unsupported } from '../../errors.js';
 import { asInteger } from '../conversions/convert.js';
 import { stringType } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';

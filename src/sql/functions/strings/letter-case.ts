@@ -1,6 +1,6 @@
 import { isAscii } from 'node:buffer';
 import { isBinaryString } from '../../../model/column-type.js';
-import { unsupported } from '../../binder/unsupported.js';
+import { unsupported } from '../../errors.js';
 import type { FunctionDefinition } from '../definition.js';
 import { strict } from '../strict.js';
 import { bindString } from './arguments.js';

@@ -1,0 +1,28 @@
+import type { Table } from '../../../model/table.js';
+import type { Node, TableName } from '../../ast/node.js';
+import type { Query, TableReference } from '../../ast/query.js';
+import { unsupported } from '../../errors.js';
+import { parseStatement } from '../../parser.js';
+
+export const isTableReference = (node: object): node is TableReference => 'kind' in node && node.kind === 'table';
+
+/** Every name in a FROM clause, at any depth. Some may be those of common table expressions. */
+export function tableNamesIn(root: Node): TableName[] {
+  return nodesIn(root).flatMap((node) => (isTableReference(node) ? [node.table] : []));
+}
+
+export function nodesIn(root: Node): object[] {
+  const pending: object[] = [root];
+  for (const node of pending) {
+    if (node instanceof Uint8Array) continue;
+    for (const part of Object.values(node)) if (typeof part === 'object' && part !== null) pending.push(part);
+  }
+  return pending;
+}
+
+export function viewQuery({ name, view }: Table): Query {
+  const statement = view && parseStatement(view.select);
+  const kind = statement?.kind;
+  if (statement && (kind === 'select' || kind === 'set-operation' || kind === 'nested-query')) return statement;
+  throw unsupported(`the definition of the view '${name}'`);
+}

@@ -1,0 +1,32 @@
+import { TiflightError } from '../../../model/errors.js';
+import { type Table, visibleColumns } from '../../../model/table.js';
+import { invalid, unsupported } from '../../errors.js';
+import type { StatementEnvironment } from '../environment.js';
+import type { BoundRows } from '../expressions/rows.js';
+import { bindRows } from '../query.js';
+import { viewQuery } from './table-names.js';
+
+/** A view sees nothing of the statement that names it. */
+export function bindView(view: Table, environment: StatementEnvironment): BoundRows {
+  const { views } = environment;
+  const fullName = `${view.database.name}.${view.name}`;
+  if (views.some(({ id }) => id === view.id)) throw invalid(1462, `${fullName} contains view recursion`);
+  const inside = { ...environment, views: [...views, view], commonTables: new Map(), outer: undefined };
+  const { relation, columns } = asViewError(fullName, () => bindRows(viewQuery(view), inside));
+  const names = visibleColumns(view).map(({ name }) => name);
+  if (view.view?.picksByName || names.length !== columns.length) {
+    throw unsupported(`the view ${fullName}, whose columns are not those of its query`);
+  }
+  return { relation, columns: columns.map(({ ref }, at) => ({ name: names[at], ref })) };
+}
+
+const UNKNOWN_NAME_CODES: readonly unknown[] = [1049, 1054, 1146];
+
+function asViewError(fullName: string, bind: () => BoundRows): BoundRows {
+  try {
+    return bind();
+  } catch (error) {
+    if (!(error instanceof TiflightError) || !UNKNOWN_NAME_CODES.includes(error.mysqlCode)) throw error;
+    throw invalid(1356, `View '${fullName}' references invalid table(s) or column(s). Define it again`);
+  }
+}

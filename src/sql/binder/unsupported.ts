@@ -1,8 +1,0 @@
-import { TiflightError } from '../../model/errors.js';
-
-export const SEND_TO_TIDB = '. Send this statement to TiDB';
-
-/** For what TiDB would run and tiflight cannot. */
-export function unsupported(construct: string): TiflightError {
-  return new TiflightError('unsupported', `tiflight cannot run ${construct}${SEND_TO_TIDB}`);
-}
