@@ -1,6 +1,6 @@
 // The embedded cluster as a child process. Unlike `tiflight sandbox`, it also runs the DDL that its parent sends.
-import { startEmbedded } from '../dist/cli/embedded.js';
-import { runUntilSignal } from '../dist/cli/lifetime.js';
+import { startEmbedded } from '../dist/server/embedded.js';
+import { runUntilSignal } from '../dist/server/lifetime.js';
 import { createLog } from '../dist/telemetry/log.js';
 
 await runUntilSignal(async (keep) => {

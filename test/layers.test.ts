@@ -5,10 +5,12 @@ import { describe, expect, test } from 'vitest';
 /** From the top down. */
 const LAYERS = [
   ['cli'],
+  ['server'],
   ['embedded'],
   ['client'],
   ['flight'],
   ['session'],
+  ['auth'],
   ['write'],
   ['query'],
   ['compute'],
@@ -47,7 +49,7 @@ function importsOf(file, text) {
 
 const RULES = {
   'imports point down': ({ from, to }) => to === undefined || to === from || layerOf(to) > layerOf(from),
-  'only cli/ imports embedded/': ({ from, to }) => to !== 'embedded' || from === 'cli' || from === 'embedded',
+  'only server/ imports embedded/': ({ from, to }) => to !== 'embedded' || from === 'server' || from === 'embedded',
   'pure folders import nothing that does I/O': ({ label, from, to, specifier, isTypeOnly }) =>
     !PURE_FOLDERS.includes(from) ||
     isTypeOnly ||
@@ -74,7 +76,7 @@ describe('src/', () => {
 test.each([
   ['imports point down', 'kv/pd/a.ts', "import type {\n  B,\n} from '../../session/b.js';"],
   ['imports point down', 'settings/a.ts', "export * from '../telemetry/b.js';"],
-  ['only cli/ imports embedded/', 'flight/a.ts', "const b = await import('../embedded/b.js');"],
+  ['only server/ imports embedded/', 'flight/a.ts', "const b = await import('../embedded/b.js');"],
   ['pure folders import nothing that does I/O', 'codec/a.ts', "import 'node:fs';"],
   ['pure folders import nothing that does I/O', 'planner/a.ts', "import { B, type C } from '../kv/b.js';"],
 ])('the rule "%s" catches a breach in %s', (rule, file, text) => {

@@ -1,12 +1,12 @@
 // The client that takes a query's coprocessor pages as the gateway would. Arguments: PD and a database.
 import { createInterface } from 'node:readline';
 import { flight } from '#proto';
-import { openServices } from '../../dist/cli/gateway.js';
 import { IpcDecoder } from '../../dist/codec/arrow-in/ipc/ipc-decoder.js';
 import { PageConverter } from '../../dist/codec/arrow-out/page-converter.js';
 import { arrowSchema, schemaHeader } from '../../dist/codec/arrow-out/schema.js';
 import { rowsIn } from '../../dist/codec/chunk/chunk.js';
 import { recyclePage } from '../../dist/kv/grpc/reply-memory.js';
+import { openServices } from '../../dist/server/gateway.js';
 import { RunningStatements } from '../../dist/session/running/statements.js';
 import { Session } from '../../dist/session/session.js';
 import { SILENT_LOG } from '../../dist/telemetry/log.js';

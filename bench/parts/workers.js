@@ -6,7 +6,7 @@ import { flight, flightsql } from '#proto';
 import { FlightClient } from '../../dist/client/flight-client.js';
 import { batchMessages } from '../../dist/codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../../dist/codec/arrow-out/schema.js';
-import { pack, SERVICE_PATH } from '../../dist/flight/messages.js';
+import { pack, SERVICE_PATH } from '../../dist/flight/transport/messages.js';
 import { median } from '../contest.js';
 import { createTable, lineitemFolder } from '../data.js';
 import { childrenOf, cpuSecondsOf, sum } from '../processes.js';

@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
+import { hashPassword } from '../auth/users/passwords.js';
 import { TiflightError } from '../model/errors.js';
-import { hashPassword } from '../session/access/passwords.js';
 
 /** Reads standard input, since other users of the machine can see a command's arguments. */
 export async function printPasswordHash(): Promise<void> {

@@ -1,8 +1,8 @@
 import { type Outcome, parseToken } from '../kv/commit/outcome.js';
 import { physicalMs } from '../kv/timestamp.js';
 import { TiflightError } from '../model/errors.js';
-import { connectCluster } from './backend.js';
-import { runParts } from './lifetime.js';
+import { connectCluster } from '../server/backend.js';
+import { runParts } from '../server/lifetime.js';
 import { configure, type Flags } from './options.js';
 
 export function outcome({ token, ...flags }: { token: string } & Flags): Promise<void> {

@@ -1,5 +1,5 @@
-import { startEmbedded } from './embedded.js';
-import { runUntilSignal } from './lifetime.js';
+import { startEmbedded } from '../server/embedded.js';
+import { runUntilSignal } from '../server/lifetime.js';
 import { configure, type Flags } from './options.js';
 
 export function sandbox(flags: Flags): Promise<void> {

@@ -4,11 +4,11 @@ import type { Fate } from '../kv/locks/resolver.js';
 import { ALL_TIDB_KEYS } from '../kv/locks/sweep.js';
 import type { KeyRange } from '../model/key-range.js';
 import { type Database, physicalIds, type Table } from '../model/table.js';
+import { connectBackend } from '../server/backend.js';
+import { openServices } from '../server/gateway.js';
+import { runParts } from '../server/lifetime.js';
 import type { WriteServices } from '../write/services.js';
 import { TableDdl } from '../write/transaction/table-ddl.js';
-import { connectBackend } from './backend.js';
-import { openServices } from './gateway.js';
-import { runParts } from './lifetime.js';
 import { configure, type Flags } from './options.js';
 
 const REPORTS: Record<Fate, string> = {

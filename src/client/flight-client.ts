@@ -8,7 +8,7 @@ import { batchMessages } from '../codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../codec/arrow-out/schema.js';
 import { asBuffer } from '../codec/bytes.js';
 import { fromLong } from '../codec/long.js';
-import { pack, SERVICE_PATH } from '../flight/messages.js';
+import { pack, SERVICE_PATH } from '../flight/transport/messages.js';
 import { VERSION } from '../settings/version.js';
 import { dialing } from '../tls/grpc.js';
 import type { Material } from '../tls/material.js';

@@ -1,33 +1,29 @@
-import { randomBytes } from 'node:crypto';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
-import { servicesOf } from '../session/access/user-services.js';
+import { type LoginOptions, Logins } from '../auth/logins.js';
 import { RunningStatements } from '../session/running/statements.js';
 import type { Services } from '../session/services.js';
 import { Session } from '../session/session.js';
+import { servicesOf } from '../session/user-services.js';
 import { SpoolSpace } from '../spool/space.js';
 import { offerGauges } from '../telemetry/metrics.js';
-import { UploadStore } from '../write/uploads/store.js';
-import { doAction, handshake, listActions } from './actions.js';
-import { after, type Method, registerMethod } from './calls.js';
-import { Cancellations } from './cancellations.js';
-import { ClientSockets } from './client-sockets.js';
-import { Connections } from './connections.js';
-import { DEFAULT_DRAIN_SECONDS, drain } from './drain.js';
-import { Fleet, type FleetOptions } from './fleet.js';
-import type { Gateway } from './gateway.js';
-import { Health } from './health.js';
-import { listFlights } from './list-flights.js';
-import { type Listening, listen } from './listener.js';
-import { type LoginOptions, Logins } from './logins.js';
-import { SERVICE_PATH } from './messages.js';
-import { observed } from './observed-calls.js';
-import { PEER_PATH, PeerProofs } from './peer-protocol.js';
-import { peerMethods } from './peer-service.js';
-import { doGet, getFlightInfo, getSchema, pollFlightInfo } from './reads.js';
-import { reusingReplyMemory } from './reply-framing.js';
-import { StatementTracker } from './statement-tracker.js';
-import { Tickets } from './tickets.js';
-import { doPut } from './writes.js';
+import { Connections } from './connections/connections.js';
+import type { Fleet } from './fleet.js';
+import type { Gateway } from './services.js';
+import { Cancellations } from './tickets/cancellations.js';
+import { Tickets } from './tickets/tickets.js';
+import { after, type Method, registerMethod } from './transport/calls.js';
+import { ClientSockets } from './transport/client-sockets.js';
+import { DEFAULT_DRAIN_SECONDS, drain } from './transport/drain.js';
+import { Health } from './transport/health.js';
+import { type Listening, listen } from './transport/listener.js';
+import { SERVICE_PATH } from './transport/messages.js';
+import { observed } from './transport/observed-calls.js';
+import { reusingReplyMemory } from './transport/reply-framing.js';
+import { doAction, handshake, listActions } from './verbs/actions.js';
+import { listFlights } from './verbs/list-flights.js';
+import { doGet, getFlightInfo, getSchema, pollFlightInfo } from './verbs/reads.js';
+import { StatementTracker } from './verbs/statement-tracker.js';
+import { doPut } from './verbs/writes.js';
 
 export interface OversightOptions {
   /** A statement that takes this long is logged. */
@@ -42,8 +38,6 @@ const LONGEST_WATCH_SECONDS = 2_000_000;
 
 export interface FlightServer {
   port: number;
-  /** For gateways whose ports were not known at the start. */
-  addPeers(addresses: readonly string[]): Promise<void>;
   /** Takes no more statements, and lets those that run finish, within the time limit. */
   drain(): Promise<void>;
   /** Cancels the calls in progress, and returns once they have cleaned up. */
@@ -70,9 +64,10 @@ export async function startFlightServer(
     host,
     port,
     tls,
-    secret = randomBytes(32),
+    secret,
+    fleet,
     ...options
-  }: Pick<Listening, 'host' | 'port' | 'tls'> & LoginOptions & OversightOptions & FleetOptions,
+  }: Pick<Listening, 'host' | 'port' | 'tls'> & LoginOptions & OversightOptions & { secret: Uint8Array; fleet: Fleet },
 ): Promise<FlightServer> {
   const sockets = new ClientSockets(options.trustedProxies);
   const logins = new Logins({ ...options, secret }, services, sockets);
@@ -86,8 +81,6 @@ export async function startFlightServer(
   const { queries, tidbResults, writeLimits } = services;
   const cancellations = new Cancellations();
   const tracker = new StatementTracker(statements, logins, cancellations, tidbResults);
-  const proofs = new PeerProofs(secret);
-  const fleet = new Fleet(options, proofs, new UploadStore(writeLimits.uploadSeconds), log);
   const gateway: Gateway = {
     connections,
     tickets: new Tickets(secret, logins),
@@ -98,7 +91,6 @@ export async function startFlightServer(
     limits: services.serverLimits,
     isReadOnly: writeLimits.isReadOnly,
     fleet,
-    leaderHostOf: (key, signal) => services.cluster.leaderHostOf(key, signal),
   };
   const server = new Server({
     'grpc.max_receive_message_length': services.serverLimits.messageBytes,
@@ -119,8 +111,8 @@ export async function startFlightServer(
   for (const [path, method] of Object.entries(health.methods)) {
     registerMethod(server, path, method, { log, running, statementSeconds: LONGEST_WATCH_SECONDS });
   }
-  for (const [name, method] of Object.entries(peerMethods(proofs, fleet.uploads, () => fleet.identity))) {
-    registerMethod(server, PEER_PATH + name, method, { log, running, statementSeconds });
+  for (const [path, method] of Object.entries(fleet.methods)) {
+    registerMethod(server, path, method, { log, running, statementSeconds });
   }
 
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
@@ -147,7 +139,6 @@ export async function startFlightServer(
   });
   return {
     port: listener.port,
-    addPeers: (addresses) => fleet.addPeers(addresses),
     drain() {
       fleet.isDraining = true;
       return drain({ server, health, tracker, statements, log }, options.drainSeconds ?? DEFAULT_DRAIN_SECONDS);
@@ -157,7 +148,7 @@ export async function startFlightServer(
       listener.close();
       withdrawGauges();
       await Promise.all([health.close(), ...running]);
-      await Promise.all([connections.closeAll(), fleet.close()]);
+      await connections.closeAll();
     },
   };
 }

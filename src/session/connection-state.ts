@@ -1,17 +1,17 @@
 import type { Schema } from '../catalog/catalog.js';
 import type { LinkContext } from '../tidb/link.js';
 import type { Transaction } from '../write/transaction/transaction.js';
-import { ClientNames } from './client-names.js';
 import { History } from './history/history.js';
 import { schemaOf } from './history/past.js';
-import { Listing } from './listing.js';
-import { Router } from './router.js';
+import { ClientNames } from './names/client-names.js';
+import { Listing } from './names/listing.js';
+import { Router } from './routing/router.js';
+import { TidbRoute } from './routing/tidb-route.js';
 import type { Services } from './services.js';
-import { StatementContext } from './statement-context.js';
-import { TidbRoute } from './tidb-route.js';
-import { defaultIsolation, TransactionVariables } from './transaction-variables.js';
-import { type Scope, Transactions } from './transactions.js';
-import { type ResultSettings, Variables } from './variables.js';
+import { StatementContext } from './statements/bind-context.js';
+import { type Scope, Transactions } from './transaction/transactions.js';
+import { defaultIsolation, TransactionVariables } from './variables/transaction-variables.js';
+import { type ResultSettings, Variables } from './variables/variables.js';
 
 export const DEFAULT_DATABASE = 'test';
 

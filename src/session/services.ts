@@ -1,3 +1,4 @@
+import type { User } from '../auth/users/user.js';
 import type { Globals } from '../catalog/globals.js';
 import type { Statistics } from '../catalog/statistics.js';
 import type { FileCatalogs } from '../query/file-catalogs.js';
@@ -5,8 +6,7 @@ import type { QueryRunner } from '../query/query-runner.js';
 import type { QuerySettings } from '../settings/query-settings.js';
 import type { ServerLimits } from '../settings/server-limits.js';
 import type { WriteServices } from '../write/services.js';
-import type { User } from './access/user.js';
-import type { TidbResults } from './tidb-results.js';
+import type { TidbResults } from './routing/tidb-results.js';
 
 /** What all connections of a process share. */
 export interface Services extends WriteServices {

@@ -38,10 +38,10 @@ export class Probes {
   }
 
   /** Call it first: it ends by undoing what `init_connect` may have done to the connection's text and transactions. */
-  async begin(variableNames: readonly string[]): Promise<LoginFacts> {
+  async begin(): Promise<LoginFacts> {
     const [[account, requiresTls]] = await this.rows('SELECT CURRENT_USER(), @@global.require_secure_transport');
     const { hasInitConnect, resourceGroup } = this.link.setup;
-    const variables = hasInitConnect ? await this.changedVariables(variableNames) : new Map<string, string>();
+    const variables = hasInitConnect ? await this.changedVariables() : new Map<string, string>();
     await this.turn.run(1, undefined, () => this.link.configure(PLAIN));
     const [[createUser]] = await this.rows('SHOW CREATE USER CURRENT_USER()');
     const host = account.slice(account.lastIndexOf('@') + 1);
@@ -114,11 +114,10 @@ export class Probes {
     return written.map(([name]) => `${quoteName(name)} = NULL`).join(', ');
   }
 
-  private async changedVariables(names: readonly string[]): Promise<Map<string, string>> {
-    const where = `WHERE Variable_name IN (${names.map((name) => `'${name}'`)})`;
-    const globals = new Map((await this.rows(`SHOW GLOBAL VARIABLES ${where}`)).map(([name, value]) => [name, value]));
-    const own = await this.rows(`SHOW SESSION VARIABLES ${where}`);
-    return new Map(own.flatMap(([name, value]) => (globals.get(name) === value ? [] : [[name, value]])));
+  private async changedVariables(): Promise<Map<string, string>> {
+    const globals = new Map((await this.rows('SHOW GLOBAL VARIABLES')).map(([name, value]) => [name, value]));
+    const own = await this.rows('SHOW SESSION VARIABLES');
+    return new Map(own.flatMap(([name, value]) => ((globals.get(name) ?? value) === value ? [] : [[name, value]])));
   }
 
   private rows(sql: string, context?: LinkContext): Promise<string[][]> {

@@ -50,7 +50,7 @@ test('a copy of the build is a peer, until any of its code changes', () => {
   onTestFinished(() => rmSync(folder, { recursive: true }));
   for (const name of ['dist', 'package.json']) cpSync(name, join(folder, name), { recursive: true });
   for (const name of ['node_modules', 'generated']) symlinkSync(resolve(name), join(folder, name));
-  const script = `const { PeerProofs } = await import('./dist/flight/peer-protocol.js');
+  const script = `const { PeerProofs } = await import('./dist/server/fleet/peer-protocol.js');
     console.log(new PeerProofs(Buffer.alloc(32)).make('Identify', Buffer.alloc(0), 1))`;
   const proofIn = (cwd) => execFileSync(process.execPath, ['--input-type=module', '-e', script], { cwd }).toString();
   const own = proofIn('.');

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { examine } from '../../src/cli/doctor/doctor.js';
 import { clockFinding, lineOf } from '../../src/cli/doctor/finding.js';
 import { versionFinding } from '../../src/cli/doctor/tidb.js';
-import { runParts } from '../../src/cli/lifetime.js';
+import { runParts } from '../../src/server/lifetime.js';
 import { resolveSettings } from '../../src/settings/resolve.js';
 import { embeddedBackend, realTidb } from '../support/backend.js';
 import { createPki, hasProgram } from '../support/certificates.js';

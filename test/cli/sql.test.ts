@@ -1,9 +1,9 @@
 import { readFileSync, statSync } from 'node:fs';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { fileUsers } from '../../src/auth/users/file-users.js';
+import { hashPassword } from '../../src/auth/users/passwords.js';
 import { sql } from '../../src/cli/client/sql.js';
-import { startGateway } from '../../src/cli/gateway.js';
-import { fileUsers } from '../../src/session/access/file-users.js';
-import { hashPassword } from '../../src/session/access/passwords.js';
+import { startGateway } from '../../src/server/gateway.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { replaceStreams, until, useGateway } from './client-support.js';
 

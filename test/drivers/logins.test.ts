@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { startServe } from '../../scripts/serve-process.js';
 import { JDBC_JAR } from '../../scripts/tools.js';
+import { hashPassword } from '../../src/auth/users/passwords.js';
 import { FlightClient } from '../../src/client/flight-client.js';
-import { hashPassword } from '../../src/session/access/passwords.js';
 import { expectPytestPasses } from '../support/python.js';
 import { hasJdbc, hasPython, runJava } from '../support/tools.js';
 

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { inRoot } from '../../scripts/steps.js';
-import { startGateway } from '../../src/cli/gateway.js';
 import { FlightClient } from '../../src/client/flight-client.js';
+import { startGateway } from '../../src/server/gateway.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { connectTidb } from '../../src/tidb/tidb-server.js';
 import { anyBackend, embeddedBackend, realTidb } from '../support/backend.js';

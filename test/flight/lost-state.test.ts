@@ -5,7 +5,7 @@ import { Client, credentials } from '@grpc/grpc-js';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { flight, flightsql } from '#proto';
 import { FlightClient } from '../../src/client/flight-client.js';
-import { SERVICE_PATH } from '../../src/flight/messages.js';
+import { SERVICE_PATH } from '../../src/flight/transport/messages.js';
 import { anyBackend } from '../support/backend.js';
 import { openVerbs } from '../support/flight-verbs.js';
 import { createNotes, loadNotes, notes, openGateway, selectRows } from '../support/gateway.js';

@@ -2,11 +2,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createConnection } from 'mysql2/promise';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { tidbUsers } from '../../src/auth/users/tidb-users.js';
 import { examine } from '../../src/cli/doctor/doctor.js';
 import { lineOf } from '../../src/cli/doctor/finding.js';
-import { runParts } from '../../src/cli/lifetime.js';
-import { serveGateway } from '../../src/cli/serve.js';
-import { tidbUsers } from '../../src/session/access/tidb-users.js';
+import { serveGateway } from '../../src/server/from-settings.js';
+import { runParts } from '../../src/server/lifetime.js';
 import { resolveSettings } from '../../src/settings/resolve.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { backendWithUsers, clientOf, DENIED, loggedIn, serve, uniqueName } from '../access/support.js';

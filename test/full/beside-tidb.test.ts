@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { status } from '@grpc/grpc-js';
 import { Int32, Utf8 } from 'apache-arrow';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
-import { openServices } from '../../src/cli/gateway.js';
+import { openServices } from '../../src/server/gateway.js';
 import { Session } from '../../src/session/session.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { column } from '../codec/arrow-in/columns.js';

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { inRoot } from '../../scripts/steps.js';
-import { serverOptions } from '../../src/cli/serve.js';
+import { serverOptions } from '../../src/server/from-settings.js';
 import { resolveSettings } from '../../src/settings/resolve.js';
 import { runProgram } from '../support/tools.js';
 

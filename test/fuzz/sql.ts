@@ -1,5 +1,5 @@
 import { flight, flightsql } from '#proto';
-import { pack } from '../../src/flight/messages.js';
+import { pack } from '../../src/flight/transport/messages.js';
 import { readRecording } from '../support/recordings.js';
 
 const TOKEN = /'(?:[^'\\]|\\.)*'|`[^`]*`|[\w.]+|[<>=!]+|\S/g;

@@ -3,7 +3,7 @@ import { compressFrameSync } from 'lz4-napi';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { flight, flightsql } from '#proto';
 import { codecOf } from '../../src/codec/arrow-in/ipc/codecs.js';
-import { pack, unpack } from '../../src/flight/messages.js';
+import { pack, unpack } from '../../src/flight/transport/messages.js';
 import { selectRows } from '../support/gateway.js';
 import { mutateBytes, randomOf } from './random.js';
 import { DEEP_QUERIES, descriptorOf, mutatedQuery, plan } from './sql.js';

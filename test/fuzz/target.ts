@@ -1,5 +1,5 @@
 import { Client, credentials, status } from '@grpc/grpc-js';
-import { SERVICE_PATH } from '../../src/flight/messages.js';
+import { SERVICE_PATH } from '../../src/flight/transport/messages.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { embeddedBackend } from '../support/backend.js';
 import { openGateway } from '../support/gateway.js';

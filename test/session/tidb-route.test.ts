@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { startGateway } from '../../src/cli/gateway.js';
 import { FlightClient } from '../../src/client/flight-client.js';
 import { columnType, TypeCode } from '../../src/model/column-type.js';
+import { startGateway } from '../../src/server/gateway.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { connectTidb } from '../../src/tidb/tidb-server.js';
 import { embeddedBackend } from '../support/backend.js';

@@ -1,12 +1,12 @@
 // The settings whose effect no test of their own part shows.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { hashPassword } from '../../src/auth/users/passwords.js';
 import { Schema } from '../../src/catalog/schema.js';
-import { startGateway } from '../../src/cli/gateway.js';
-import { gatewayOptions } from '../../src/cli/gateway-options.js';
-import { loginOptions } from '../../src/cli/logins.js';
 import { FlightClient } from '../../src/client/flight-client.js';
-import { hashPassword } from '../../src/session/access/passwords.js';
+import { startGateway } from '../../src/server/gateway.js';
+import { gatewayOptions } from '../../src/server/gateway-options.js';
+import { loginOptions } from '../../src/server/logins.js';
 import { createLog, SILENT_LOG } from '../../src/telemetry/log.js';
 import { embeddedBackend } from '../support/backend.js';
 import { createNotes, loadNotes, notes, selectRows } from '../support/gateway.js';

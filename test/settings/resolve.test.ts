@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { hashPassword } from '../../src/session/access/passwords.js';
-import { readUsersFile } from '../../src/session/access/users-file.js';
+import { hashPassword } from '../../src/auth/users/passwords.js';
+import { readUsersFile } from '../../src/auth/users/users-file.js';
 import { refuseContradictions } from '../../src/settings/contradictions.js';
 import { resolveSettings } from '../../src/settings/resolve.js';
 import { fileOf, SAVED_AS, settingsOf } from './support.js';

@@ -6,7 +6,7 @@ import { civilFromSeconds, parseTimeZone, secondsFromCivil, type TimeZone, UTC }
 import { shortestSingle, valueText } from '../../src/codec/value-text.js';
 import { type ColumnType, familyOf } from '../../src/model/column-type.js';
 import type { Value } from '../../src/model/value.js';
-import { DEFAULT_SQL_MODE, parseSqlMode } from '../../src/session/sql-mode.js';
+import { DEFAULT_SQL_MODE, parseSqlMode } from '../../src/session/variables/sql-mode.js';
 import { unknownColumn } from '../../src/sql/binder/errors.js';
 import { bindExpression } from '../../src/sql/binder/expressions/expression.js';
 import type { Expr } from '../../src/sql/bound/expr.js';

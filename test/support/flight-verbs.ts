@@ -1,7 +1,7 @@
 import { Client, credentials, Metadata } from '@grpc/grpc-js';
 import { RecordBatchReader } from 'apache-arrow';
 import { flight, flightsql } from '#proto';
-import { pack, SERVICE_PATH, unpack } from '../../src/flight/messages.js';
+import { pack, SERVICE_PATH, unpack } from '../../src/flight/transport/messages.js';
 
 export const schemaIn = (bytes) => RecordBatchReader.from(Uint8Array.from(bytes)).open().schema;
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Field, Int32, makeData, RecordBatch, Schema, Struct, Utf8, vectorFromArray } from 'apache-arrow';
-import { startGateway } from '../../src/cli/gateway.js';
 import { FlightClient } from '../../src/client/flight-client.js';
+import { startGateway } from '../../src/server/gateway.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 
 /** A gateway in this process, and a client in a database of its own. Closing it closes the backend too. */

@@ -2,7 +2,7 @@ import { Client, Metadata } from '@grpc/grpc-js';
 import { flight, flightsql } from '#proto';
 import { batchMessages } from '../../src/codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../../src/codec/arrow-out/schema.js';
-import { SERVICE_PATH } from '../../src/flight/messages.js';
+import { SERVICE_PATH } from '../../src/flight/transport/messages.js';
 import { dialing } from '../../src/tls/grpc.js';
 import { commandOf } from './flight-verbs.js';
 import { notesBatch } from './gateway.js';

@@ -1,6 +1,6 @@
 import { status } from '@grpc/grpc-js';
 import { expect, it, onTestFinished } from 'vitest';
-import { startGateway } from '../../src/cli/gateway.js';
+import { startGateway } from '../../src/server/gateway.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { embeddedBackend } from '../support/backend.js';
 import { healthClient } from './support.js';

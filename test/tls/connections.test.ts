@@ -1,8 +1,8 @@
 import { ServerCredentials } from '@grpc/grpc-js';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { startGateway } from '../../src/cli/gateway.js';
 import { FlightClient } from '../../src/client/flight-client.js';
 import { Cluster } from '../../src/kv/cluster.js';
+import { startGateway } from '../../src/server/gateway.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { connectTidb } from '../../src/tidb/tidb-server.js';
 import { Certificates } from '../../src/tls/certificates.js';

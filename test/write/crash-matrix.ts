@@ -5,7 +5,7 @@ import { Catalog } from '../../src/catalog/catalog.js';
 import { prefixRange, tablePrefix } from '../../src/codec/table-keys.js';
 import { RPCS } from '../../src/embedded/calls.js';
 import { Cluster } from '../../src/kv/cluster.js';
-import { Transactions } from '../../src/session/transactions.js';
+import { Transactions } from '../../src/session/transaction/transactions.js';
 import { DEFAULT_QUERY_SETTINGS } from '../../src/settings/query-settings.js';
 import { column } from '../codec/arrow-in/columns.js';
 import { asPair } from '../codec/row/recorded-tables.js';

@@ -2,10 +2,10 @@
 import { randomBytes } from 'node:crypto';
 import { createConnection } from 'mysql2/promise';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { openServices } from '../../src/cli/gateway.js';
 import { toHex } from '../../src/codec/bytes.js';
 import { recordRange } from '../../src/codec/table-keys.js';
 import { physicalIds } from '../../src/model/table.js';
+import { openServices } from '../../src/server/gateway.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { anyBackend, realTidb } from '../support/backend.js';
 import { SCRIPTS, VALUES } from './dml-cases.js';

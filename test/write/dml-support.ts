@@ -1,5 +1,5 @@
 import { afterAll, beforeAll } from 'vitest';
-import { openServices } from '../../src/cli/gateway.js';
+import { openServices } from '../../src/server/gateway.js';
 import { Session } from '../../src/session/session.js';
 import { integerConstant, nullConstant, stringConstant } from '../../src/sql/bound/literals.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';

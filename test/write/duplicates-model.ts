@@ -2,7 +2,7 @@
 import { tmpdir } from 'node:os';
 import { Int32, Utf8 } from 'apache-arrow';
 import { expect } from 'vitest';
-import { Transactions } from '../../src/session/transactions.js';
+import { Transactions } from '../../src/session/transaction/transactions.js';
 import { DEFAULT_QUERY_SETTINGS } from '../../src/settings/query-settings.js';
 import { SpoolSpace } from '../../src/spool/space.js';
 import { column } from '../codec/arrow-in/columns.js';

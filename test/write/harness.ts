@@ -13,7 +13,7 @@ import { EmbeddedCluster } from '../../src/embedded/cluster.js';
 import { createEmbeddedSqlServer } from '../../src/embedded/ddl/server.js';
 import { Cluster } from '../../src/kv/cluster.js';
 import { physicalIds } from '../../src/model/table.js';
-import { Transactions } from '../../src/session/transactions.js';
+import { Transactions } from '../../src/session/transaction/transactions.js';
 import { DEFAULT_QUERY_SETTINGS } from '../../src/settings/query-settings.js';
 import { DEFAULT_WRITE_LIMITS } from '../../src/settings/write-limits.js';
 import { SpoolSpace } from '../../src/spool/space.js';

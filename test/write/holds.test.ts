@@ -1,6 +1,6 @@
 import { Int32 } from 'apache-arrow';
 import { expect, test } from 'vitest';
-import { Transactions } from '../../src/session/transactions.js';
+import { Transactions } from '../../src/session/transaction/transactions.js';
 import { DEFAULT_QUERY_SETTINGS } from '../../src/settings/query-settings.js';
 import { DEFAULT_SPOOL_SETTINGS } from '../../src/spool/settings.js';
 import { SpoolSpace } from '../../src/spool/space.js';

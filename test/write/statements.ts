@@ -1,5 +1,5 @@
 import { afterAll, beforeAll } from 'vitest';
-import { openServices } from '../../src/cli/gateway.js';
+import { openServices } from '../../src/server/gateway.js';
 import { Session } from '../../src/session/session.js';
 
 /** Opens connections to the world's cluster. Each runs statements, and gives the last one's count of affected rows. */

@@ -6,10 +6,10 @@ import { PdClient, type StoreInfo } from '../../kv/pd/client.js';
 import { type TidbNode, tidbNodes } from '../../kv/pd/tidb-nodes.js';
 import { HEALTH_CHECK, PD } from '../../kv/protocol.js';
 import { physicalMs } from '../../kv/timestamp.js';
+import { openCatalog } from '../../server/open-catalog.js';
 import { formatAddress } from '../../settings/addresses.js';
 import type { Settings } from '../../settings/table.js';
 import type { Certificates } from '../../tls/certificates.js';
-import { openCatalog } from '../open-catalog.js';
 import { clockFinding, type Finding, failure, ok, warning } from './finding.js';
 
 const CALL_MS = 5000;

@@ -1,13 +1,13 @@
+import { connectBackend, connectCluster } from '../../server/backend.js';
+import { serverOptions } from '../../server/from-settings.js';
+import { type Keep, runParts } from '../../server/lifetime.js';
+import { loginOptions } from '../../server/logins.js';
+import { openCertificates, type TlsGroup } from '../../server/tls.js';
 import type { Resolved } from '../../settings/resolve.js';
 import type { Settings } from '../../settings/table.js';
 import { SILENT_LOG } from '../../telemetry/log.js';
 import type { Certificates } from '../../tls/certificates.js';
-import { connectBackend, connectCluster } from '../backend.js';
-import { type Keep, runParts } from '../lifetime.js';
-import { loginOptions } from '../logins.js';
 import { configure, type Flags } from '../options.js';
-import { serverOptions } from '../serve.js';
-import { openCertificates, type TlsGroup } from '../tls.js';
 import { certificateFindings } from './certificates.js';
 import { clusterFindings } from './cluster.js';
 import { type Finding, failure, lineOf, ok } from './finding.js';

@@ -1,7 +1,7 @@
 import { type DataType, Field, makeData, RecordBatch, Schema, Struct, Utf8, vectorFromArray } from 'apache-arrow';
 import type { Session } from '../../session/session.js';
-import type { Scope } from '../../session/transactions.js';
-import type { ResultFormat } from '../result-format.js';
+import type { Scope } from '../../session/transaction/transactions.js';
+import type { ResultFormat } from '../verbs/replies/result-format.js';
 
 export interface Asker {
   session: Session;

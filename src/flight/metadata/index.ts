@@ -1,7 +1,7 @@
 import { flight } from '#proto';
 import { batchMessages } from '../../codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../../codec/arrow-out/schema.js';
-import { type Command, notServed } from '../messages.js';
+import { type Command, notServed } from '../transport/messages.js';
 import type { Answer, Asker } from './answer.js';
 import { crossReference, exportedKeys, importedKeys, primaryKeys } from './keys.js';
 import { sqlInfo } from './sql-info.js';

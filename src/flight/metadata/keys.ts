@@ -3,8 +3,8 @@ import { flightsql } from '#proto';
 import { PUBLIC, type StoredForeignKey, type StoredTable } from '../../catalog/stored-schema.js';
 import { CATALOG_NAME, foldName } from '../../model/names.js';
 import type { Table } from '../../model/table.js';
-import type { Listing } from '../../session/listing.js';
-import { decode } from '../messages.js';
+import type { Listing } from '../../session/names/listing.js';
+import { decode } from '../transport/messages.js';
 import { type Answer, answerOf, optional, type Row, required } from './answer.js';
 import { anyName, type FoundTable, named, type Search, tablesIn, unlessFaulty } from './search.js';
 

@@ -1,7 +1,7 @@
 import { TiflightError } from '../../model/errors.js';
 import { foldName } from '../../model/names.js';
-import type { Place } from '../../session/client-names.js';
-import type { ListedTable, Listing } from '../../session/listing.js';
+import type { Place } from '../../session/names/client-names.js';
+import type { ListedTable, Listing } from '../../session/names/listing.js';
 import { compileLike } from '../../sql/functions/conditions/like-pattern.js';
 
 export type NameTest = (name: string) => boolean;

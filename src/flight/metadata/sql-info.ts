@@ -15,7 +15,7 @@ import {
   vectorFromArray,
 } from 'apache-arrow';
 import { flightsql } from '#proto';
-import { decode } from '../messages.js';
+import { decode } from '../transport/messages.js';
 import type { Answer } from './answer.js';
 import { type Fact, serverFacts } from './server-facts.js';
 

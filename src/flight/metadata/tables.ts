@@ -5,8 +5,8 @@ import { arrowSchema, prefixedSchema, withRemarks } from '../../codec/arrow-out/
 import { CATALOG_NAME, quoteName } from '../../model/names.js';
 import type { ResultColumn } from '../../model/result-column.js';
 import { visibleColumns } from '../../model/table.js';
-import type { Listing } from '../../session/listing.js';
-import { decode } from '../messages.js';
+import type { Listing } from '../../session/names/listing.js';
+import { decode } from '../transport/messages.js';
 import { type Answer, type Asker, answerOf, optional, required } from './answer.js';
 import { catalogsIn, databasesIn, type FoundTable, like, named, tablesIn, unlessFaulty } from './search.js';
 

@@ -1,6 +1,6 @@
 import { Bool, Int32, List } from 'apache-arrow';
 import { flightsql } from '#proto';
-import { decode } from '../messages.js';
+import { decode } from '../transport/messages.js';
 import { type Answer, answerOf, optional, type Row, required } from './answer.js';
 
 const Xdbc = {

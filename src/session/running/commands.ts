@@ -4,9 +4,9 @@ import type { ResultColumn } from '../../model/result-column.js';
 import type { Value } from '../../model/value.js';
 import type { ConstantPlan } from '../../planner/plan.js';
 import { tokenize } from '../../sql/syntax/lexer.js';
-import { constantPlan, TEXT } from '../constant-plan.js';
-import type { StatementText } from '../router.js';
+import type { StatementText } from '../routing/router.js';
 import type { Services } from '../services.js';
+import { constantPlan, TEXT } from '../statements/constant-plan.js';
 import type { RunningStatement } from './statement.js';
 import type { RunningStatements } from './statements.js';
 

@@ -1,0 +1,127 @@
+import { createHmac, randomBytes } from 'node:crypto';
+import type { Metadata } from '@grpc/grpc-js';
+import { LRUCache } from 'lru-cache';
+import type { Catalog } from '../catalog/catalog.js';
+import { TiflightError } from '../model/errors.js';
+import type { Log } from '../telemetry/log.js';
+import { FailedLogins, isRefusedLogin } from './failed-logins.js';
+import { type Credentials, Tokens } from './tokens.js';
+import type { ClientSocket, Directory, User } from './users/user.js';
+
+export const DEFAULT_TOKEN_SECONDS = 86_400;
+export const DEFAULT_FAILED_LOGINS = 10;
+const MAX_CREDENTIALS_BYTES = 1024;
+
+export interface LoginOptions {
+  /** Without it there are no logins, and every client may do everything. */
+  directory?: Directory;
+  /** Shared by the gateways that honour each other's tokens and tickets. */
+  secret?: Uint8Array;
+  tokenSeconds?: number;
+  /** In a minute, for one name from one address. */
+  maxFailedLogins?: number;
+  /** Addresses and networks whose calls are not held to an account's host and REQUIRE clause. */
+  trustedProxies?: readonly string[];
+}
+
+/** Who makes a call. All is empty where there are no logins. */
+export interface Caller {
+  user?: User;
+  /** Equal for the same name and password. */
+  loginId: string;
+  /** Equal for the same token too. */
+  credentialsId: string;
+  token?(): string;
+}
+
+interface IncomingCall {
+  headers: Metadata;
+  /** The client's address and port. */
+  peer: string;
+  signal: AbortSignal;
+}
+
+const ANYONE: Caller = { loginId: '', credentialsId: '' };
+
+export const addressOf = (peer: string): string => peer.slice(0, peer.lastIndexOf(':'));
+
+/** Checks the credentials of every call, before its verb sees it. */
+export class Logins {
+  private readonly tokens: Tokens;
+  private readonly failures: FailedLogins;
+  /** By the headers, which a copy of the call has too. */
+  private readonly callers = new WeakMap<Metadata, Caller>();
+  private readonly users = new LRUCache<string, User>({ max: 10_000 });
+  private readonly idKey = randomBytes(32);
+  private readonly directory: Directory | undefined;
+
+  constructor(
+    options: LoginOptions & { secret: Uint8Array },
+    private readonly services: { log: Log; catalog: Catalog },
+    private readonly sockets: { of(peer: string): ClientSocket | undefined },
+  ) {
+    this.directory = options.directory;
+    this.tokens = new Tokens(options.secret, (options.tokenSeconds ?? DEFAULT_TOKEN_SECONDS) * 1000);
+    this.failures = new FailedLogins(options.maxFailedLogins ?? DEFAULT_FAILED_LOGINS);
+  }
+
+  async admit(call: IncomingCall): Promise<void> {
+    if (this.directory) this.callers.set(call.headers, await this.identify(call, this.directory));
+  }
+
+  of(call: IncomingCall): Caller {
+    const caller = this.directory ? this.callers.get(call.headers) : ANYONE;
+    if (!caller) throw new TiflightError('internal', "A call's credentials were not checked");
+    return caller;
+  }
+
+  private async identify(call: IncomingCall, directory: Directory): Promise<Caller> {
+    // After a dot, a bearer token may name a connection.
+    const [, scheme, text] = /^(basic|bearer) +([\w+/=-]+)/i.exec(String(call.headers.get('authorization')[0])) ?? [];
+    if (!scheme) throw new TiflightError('unauthenticated', 'This server needs a login. Give a user name and password');
+    const isToken = scheme.toLowerCase() === 'bearer';
+    const { stamp, ...login } = isToken ? this.tokens.open(text) : basicLogin(text);
+    const loginId = this.idOf(`${login.user}:${login.password}`);
+    const known = this.users.get(loginId);
+    const user = known ?? directory(login, this.services.catalog);
+    this.users.set(loginId, user);
+    const socket = this.sockets.of(call.peer);
+    try {
+      await (isToken ? user.confirm({ socket, token: { stamp } }) : this.confirmPassword(user, socket, call));
+    } catch (error) {
+      // Guesses must not crowd out real users. A token's user stays, to remember that its password is stale.
+      if (isRefusedLogin(error) && !isToken && !known) this.users.delete(loginId);
+      throw error;
+    }
+    const token = () => (isToken ? text : this.tokens.seal({ ...login, stamp: user.stamp }));
+    return { user, loginId, credentialsId: this.idOf(text), token };
+  }
+
+  private confirmPassword(user: User, socket: ClientSocket | undefined, { peer, signal }: IncomingCall): Promise<void> {
+    return this.failures.attempt(addressOf(peer), user.name, signal, () =>
+      user.confirm({ socket }).catch((error) => {
+        // Not the name, which may be a password typed in the wrong field.
+        this.services.log.warn(
+          { peer, reason: isRefusedLogin(error) ? 'refused' : 'could not be checked' },
+          'a login failed',
+        );
+        throw error;
+      }),
+    );
+  }
+
+  private idOf(text: string): string {
+    return createHmac('sha256', this.idKey).update(text).digest('base64url');
+  }
+}
+
+/** ADBC leaves out the padding. A NUL would end the name early in MySQL's protocol. */
+function basicLogin(encoded: string): Credentials {
+  const bytes = Buffer.from(encoded, 'base64');
+  const [, user, password] = /^([^:\p{Cc}]+):(.*)$/su.exec(bytes.toString()) ?? [];
+  if (user && bytes.length <= MAX_CREDENTIALS_BYTES) return { user, password };
+  throw new TiflightError(
+    'unauthenticated',
+    'Basic credentials must be a user name, a colon and a password, in base64',
+  );
+}

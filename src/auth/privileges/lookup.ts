@@ -1,0 +1,71 @@
+import type { Schema } from '../../catalog/catalog.js';
+import { TiflightError } from '../../model/errors.js';
+import { suggestName } from '../../model/names.js';
+import type { Database, Table } from '../../model/table.js';
+import type { TableAction } from '../../tidb/probes.js';
+import type { Need, User } from '../users/user.js';
+
+// Finding a name for a user, who is told that it is missing only if it would be theirs to use.
+
+const HINT = / (There is no database|Did you mean) '.*$/s;
+
+const isMissing = (error: unknown): error is TiflightError =>
+  error instanceof TiflightError && error.kind === 'not-found';
+
+/** Hints are drawn from all names, seen by the user or not. */
+export function withoutHint(error: unknown, replacement = ''): unknown {
+  if (!isMissing(error)) return error;
+  return new TiflightError(error.kind, error.message.replace(HINT, '') + replacement, { mysqlCode: error.mysqlCode });
+}
+
+/** Gives what is to be thrown for a table that could not be loaded. */
+export async function failureFor(
+  user: User,
+  schema: Schema,
+  need: { action: TableAction; database: string; table: string },
+  error: unknown,
+): Promise<unknown> {
+  try {
+    await user.require(need).catch(unlessMissing);
+  } catch (denial) {
+    return denial;
+  }
+  const database = schema.findDatabase(need.database);
+  if (!isMissing(error) || !database) return withoutHint(error);
+  const names = (await schema.tables(database)).map(({ name }) => name);
+  return withoutHint(error, suggestName(need.table, await user.tables(database.name, names).catch(() => [])));
+}
+
+/** `finding` looks the table up without regard to the user. */
+export async function tableFor(
+  user: User | undefined,
+  schema: Schema,
+  { database, name, actions }: { database: string; name: string; actions: readonly TableAction[] },
+  finding: Promise<Table>,
+): Promise<Table> {
+  if (!user) return finding;
+  const table = await finding.catch(async (error) => {
+    throw await failureFor(user, schema, { action: actions[0], database, table: name }, error);
+  });
+  for (const action of actions) await user.require(needOf(action, table));
+  return table;
+}
+
+export async function databaseFor(user: User | undefined, schema: Schema, name: string): Promise<Database> {
+  if (!user) return schema.database(name);
+  await user.tables(schema.findDatabase(name)?.name ?? name, []).catch(unlessMissing);
+  try {
+    return schema.database(name);
+  } catch (error) {
+    throw withoutHint(error, suggestName(name, await user.databases(schema.databases.map((it) => it.name))));
+  }
+}
+
+export function needOf(action: TableAction, { database, name, files }: Table): Need {
+  if (files) return { action: 'read-files', catalog: files.source.catalog };
+  return { action, database: database.name, table: name };
+}
+
+export function unlessMissing(error: unknown): void {
+  if (!isMissing(error)) throw error;
+}

@@ -1,0 +1,143 @@
+import { randomBytes } from 'node:crypto';
+import { flight, flightsql } from '#proto';
+import { arrowSchema, prefixedSchema } from '../../codec/arrow-out/schema.js';
+import { toHex } from '../../codec/bytes.js';
+import { TiflightError } from '../../model/errors.js';
+import { isRefusal } from '../../session/routing/refusals.js';
+import type { Session } from '../../session/session.js';
+import { sampleOf } from '../../session/statements/parameters.js';
+import type { ParsedStatement } from '../../session/statements/result.js';
+import type { Scope } from '../../session/transaction/transactions.js';
+import type { Gateway } from '../services.js';
+import type { Call } from '../transport/calls.js';
+import { decode, notServed, pack, unpack } from '../transport/messages.js';
+import { isFromAdbc } from '../transport/user-agent.js';
+import { parameterSchema } from './replies/parameter-schema.js';
+import { resultFormat } from './replies/result-format.js';
+import { scopeOf } from './requests/context.js';
+import { cancelFlightInfo, cancelQuery, renewFlightEndpoint } from './results.js';
+import { getSessionOptions, setSessionOptions } from './session-options.js';
+import { commitUploads, discardUploads, listGateways } from './uploads.js';
+
+type Action = (gateway: Gateway, body: Uint8Array, call: Call) => Promise<Uint8Array | undefined>;
+
+async function shapeOf(session: Session, statement: ParsedStatement, scope: Scope) {
+  const types = await session.parameterTypes(statement, scope);
+  const columns = await session.describe({ ...statement, parameters: [types.map(sampleOf)] }, scope).catch((error) => {
+    // The samples may be at fault.
+    if (types.length === 0) throw error;
+    return session.describe(statement, scope);
+  });
+  return { types, columns };
+}
+
+const createPreparedStatement: Action = async ({ connections }, body, call) => {
+  const request = decode(flightsql.ActionCreatePreparedStatementRequest, unpack(body).body);
+  const { session, prepared } = connections.of(call);
+  session.transactions.checkFlightId(request.transactionId);
+  const statement = await session.parse(request.query, call.signal);
+  const { types, columns } = await shapeOf(session, statement, scopeOf(session, call)).catch((error) => {
+    // Python's ADBC would take the refusal to mean that nothing can be prepared, and hide it. It comes with the run.
+    if (!isRefusal(error) || !isFromAdbc(call)) throw error;
+    return { types: [], columns: [] };
+  });
+  const result = flightsql.ActionCreatePreparedStatementResult.encode({
+    preparedStatementHandle: prepared.add(statement),
+    // Older JDBC drivers tell an update from a query only by the lack of fields.
+    datasetSchema: prefixedSchema(arrowSchema(resultFormat(session, call).columns(columns ?? []))),
+    parameterSchema: prefixedSchema(parameterSchema(types)),
+    isUpdate: columns === undefined,
+  });
+  return pack('ActionCreatePreparedStatementResult', result.finish());
+};
+
+const closePreparedStatement: Action = async ({ connections }, body, call) => {
+  const request = decode(flightsql.ActionClosePreparedStatementRequest, unpack(body).body);
+  connections.of(call).prepared.close(request.preparedStatementHandle);
+  return undefined;
+};
+
+const beginTransaction: Action = async ({ connections }, _body, call) => {
+  const transactionId = connections.of(call).session.transactions.beginForFlight();
+  return pack(
+    'ActionBeginTransactionResult',
+    flightsql.ActionBeginTransactionResult.encode({ transactionId }).finish(),
+  );
+};
+
+const endTransaction: Action = async ({ connections }, body, call) => {
+  const { transactionId, action } = decode(flightsql.ActionEndTransactionRequest, unpack(body).body);
+  const { COMMIT, ROLLBACK } = flightsql.ActionEndTransactionRequest.Ending;
+  if (action !== COMMIT && action !== ROLLBACK)
+    throw new TiflightError('invalid', 'EndTransaction must say commit or rollback');
+  const { session } = connections.of(call);
+  await session.transactions.endForFlight(
+    transactionId,
+    action === COMMIT ? 'commit' : 'rollback',
+    scopeOf(session, call),
+  );
+  return undefined;
+};
+
+const beginSavepoint: Action = async ({ connections }, body, call) => {
+  const { transactionId } = decode(flightsql.ActionBeginSavepointRequest, unpack(body).body);
+  if (transactionId.length === 0)
+    throw new TiflightError('invalid', 'BeginSavepoint needs the id that BeginTransaction gave');
+  const { session } = connections.of(call);
+  session.transactions.checkFlightId(transactionId);
+  const savepointId = randomBytes(16);
+  await session.savepoint({ kind: 'savepoint', name: toHex(savepointId) }, scopeOf(session, call));
+  return pack('ActionBeginSavepointResult', flightsql.ActionBeginSavepointResult.encode({ savepointId }).finish());
+};
+
+const endSavepoint: Action = async ({ connections }, body, call) => {
+  const { savepointId, action } = decode(flightsql.ActionEndSavepointRequest, unpack(body).body);
+  const { RELEASE, ROLLBACK } = flightsql.ActionEndSavepointRequest.Ending;
+  if (action !== RELEASE && action !== ROLLBACK)
+    throw new TiflightError('invalid', 'EndSavepoint must say release or rollback');
+  const { session } = connections.of(call);
+  const kind = action === RELEASE ? 'release-savepoint' : 'rollback-to-savepoint';
+  await session.savepoint({ kind, name: toHex(savepointId) }, scopeOf(session, call));
+  return undefined;
+};
+
+const closeSession: Action = async ({ connections }, _body, call) => {
+  await connections.close(call);
+  return flight.CloseSessionResult.encode({ status: flight.CloseSessionResult.Status.CLOSED }).finish();
+};
+
+const ACTIONS = new Map<string, [action: Action, description: string]>([
+  ['CreatePreparedStatement', [createPreparedStatement, 'Describes a statement, and gives a handle to run it by']],
+  ['ClosePreparedStatement', [closePreparedStatement, 'Forgets a prepared statement']],
+  ['BeginTransaction', [beginTransaction, 'Begins a transaction']],
+  ['EndTransaction', [endTransaction, 'Commits or rolls back']],
+  ['BeginSavepoint', [beginSavepoint, 'Sets a savepoint in a transaction']],
+  ['EndSavepoint', [endSavepoint, 'Releases a savepoint, or rolls back to it']],
+  ['CancelFlightInfo', [cancelFlightInfo, 'Stops the reads of a result']],
+  ['CancelQuery', [cancelQuery, 'The older form of CancelFlightInfo']],
+  ['RenewFlightEndpoint', [renewFlightEndpoint, 'Keeps an endpoint readable for longer']],
+  ['SetSessionOptions', [setSessionOptions, 'Sets the catalog, the schema or variables']],
+  ['GetSessionOptions', [getSessionOptions, 'Gives the catalog, the schema and all variables']],
+  ['CloseSession', [closeSession, 'Rolls back, and forgets the connection']],
+  ['CommitUploads', [commitUploads, 'Writes the uploads of many writers in one transaction, at most once']],
+  ['DiscardUploads', [discardUploads, 'Frees uploads that will not be committed']],
+  ['ListGateways', [listGateways, 'Gives the URLs of the gateways that are serving']],
+]);
+
+export async function* listActions(): AsyncGenerator<Uint8Array> {
+  for (const [type, [, description]] of ACTIONS) yield flight.ActionType.encode({ type, description }).finish();
+}
+
+export async function* doAction(gateway: Gateway, request: Uint8Array, call: Call): AsyncGenerator<Uint8Array> {
+  const { type, body } = decode(flight.Action, request);
+  const [action] = ACTIONS.get(type) ?? [];
+  if (!action) throw notServed(`the action '${type}'`);
+  const result = await action(gateway, body, call);
+  if (result) yield flight.Result.encode({ body: result }).finish();
+}
+
+/** The credentials have been checked by now, as on every call. */
+export async function* handshake({ connections }: Gateway, call: Call): AsyncGenerator<Uint8Array> {
+  connections.openByHandshake(call);
+  yield flight.HandshakeResponse.encode({}).finish();
+}

@@ -1,0 +1,173 @@
+import type { RecordBatch } from 'apache-arrow';
+import { Message } from 'apache-arrow/fb/message';
+import { RecordBatch as BatchHeader } from 'apache-arrow/fb/record-batch';
+import { ByteBuffer } from 'flatbuffers';
+import { flight } from '#proto';
+import type { Logins } from '../../auth/logins.js';
+import { TiflightError } from '../../model/errors.js';
+import type { TidbResults } from '../../session/routing/tidb-results.js';
+import { processCommandOf } from '../../session/running/commands.js';
+import { withoutLiterals } from '../../session/running/redact.js';
+import { type Route, tookTidbRoute } from '../../session/running/routes.js';
+import type { RunningStatement } from '../../session/running/statement.js';
+import type { RunningStatements } from '../../session/running/statements.js';
+import type { Session, Upload } from '../../session/session.js';
+import type { Outcome, ParsedStatement } from '../../session/statements/result.js';
+import type { Scope } from '../../session/transaction/transactions.js';
+import { isDml } from '../../sql/ast/statement-kinds.js';
+import { metrics } from '../../telemetry/metrics.js';
+import { activeSpan } from '../../telemetry/traces.js';
+import type { Cancellations } from '../tickets/cancellations.js';
+import type { Subject } from '../tickets/tickets.js';
+import type { Call } from '../transport/calls.js';
+import { progressOf, traceIdOf } from '../transport/observed-calls.js';
+
+type Target = Pick<Upload, 'database' | 'table'>;
+
+/** Ties the calls of one statement together: the one that brings it, and the DoGets of its tickets. */
+export class StatementTracker {
+  /** While set, only what ends a transaction, or lists or kills statements, is taken. */
+  isDraining = false;
+  private readonly ofCall = new WeakMap<Call, RunningStatement>();
+
+  constructor(
+    private readonly statements: RunningStatements,
+    private readonly logins: Logins,
+    private readonly cancellations: Cancellations,
+    private readonly tidbResults: TidbResults,
+  ) {}
+
+  async execute(session: Session, parsed: ParsedStatement, scope: Scope, call: Call): Promise<Outcome> {
+    const { sql, options, statement } = parsed;
+    if (statement.kind !== 'commit' && statement.kind !== 'rollback' && !processCommandOf(parsed)) this.admit();
+    const running = this.begin(call, () => withoutLiterals(sql, options));
+    if (isDml(statement)) running.route = 'write';
+    const outcome = await session.execute(parsed, scope);
+    if (outcome.kind === 'done') wrote(running, outcome.affectedRows);
+    return outcome;
+  }
+
+  async ingest(session: Session, upload: Upload, scope: Scope, call: Call): Promise<number> {
+    const running = this.beginLoad('load into', upload, call);
+    const rows = await session.ingest({ ...upload, batches: received(upload.batches, running, call) }, scope);
+    wrote(running, rows);
+    return rows;
+  }
+
+  /** For rows that are taken in, and not yet written. */
+  receiving(what: string, upload: Upload, call: Call): Upload {
+    return { ...upload, batches: received(upload.batches, this.beginLoad(what, upload, call), call) };
+  }
+
+  /** For a write of rows that came earlier. */
+  async writing<Result extends { rows: number }>(
+    what: string,
+    target: Target,
+    call: Call,
+    work: () => Promise<Result>,
+  ) {
+    const running = this.beginLoad(what, target, call);
+    const result = await work();
+    wrote(running, result.rows);
+    return result;
+  }
+
+  /** The call's statement goes on until that many tickets have been read. */
+  issued(subject: Subject, tickets: number, call: Call): void {
+    const running = this.ofCall.get(call);
+    if (running) this.expect(running, subject, tickets);
+  }
+
+  /** `signal` is the one under which the frames are made. */
+  async *sending(subject: Subject, frames: AsyncIterable<Uint8Array>, call: Call, signal: AbortSignal) {
+    let running = this.statements.ofResult(subject.resultId);
+    if (running) this.attach(running, call);
+    else {
+      running = this.begin(call, () => '(a ticket from earlier, or from another gateway)');
+      this.expect(running, subject, 1);
+    }
+    running.read(call);
+    try {
+      for await (const frame of frames) {
+        sent(running, frame);
+        yield frame;
+      }
+    } finally {
+      if (tookTidbRoute(signal)) running.route = 'tidb';
+      activeSpan()?.setAttribute('tiflight.route', running.route);
+    }
+  }
+
+  private admit(): void {
+    if (!this.isDraining) return;
+    throw new TiflightError('unavailable', 'The server is shutting down. Connect again', { mysqlCode: 1053 });
+  }
+
+  private beginLoad(what: string, { database, table }: Target, call: Call): RunningStatement {
+    this.admit();
+    const target = [database, table].filter(Boolean).join('.').slice(0, 200);
+    const running = this.begin(call, () => `(${what} ${target})`);
+    running.state = 'loading';
+    running.route = 'write';
+    return running;
+  }
+
+  private begin(call: Call, text: () => string): RunningStatement {
+    const user = this.logins.of(call).user?.name ?? '';
+    const running = this.statements.begin({ user, peer: call.peer, traceId: traceIdOf(call), text });
+    activeSpan()?.setAttributes({ 'db.query.text': text(), 'user.name': user });
+    this.attach(running, call);
+    return running;
+  }
+
+  private attach(running: RunningStatement, call: Call): void {
+    activeSpan()?.setAttribute('tiflight.statement.id', running.id);
+    this.ofCall.set(call, running);
+    running.join(call);
+    call.onEnd(() => {
+      if (tookTidbRoute(call.signal)) running.route = 'tidb';
+      running.leave(call, progressOf(call).outcome);
+    });
+  }
+
+  private expect(running: RunningStatement, subject: Subject, tickets: number): void {
+    // The plan must not stay in memory for as long as the statement does.
+    const { resultId } = subject;
+    const fromTidb = subject.kind === 'tidb' ? subject : undefined;
+    running.route = routeOf(subject);
+    this.statements.gaveResult(running, resultId);
+    running.issued(tickets, () => {
+      this.cancellations.cancel(resultId);
+      if (fromTidb) this.tidbResults.drop(fromTidb);
+    });
+  }
+}
+
+const routeOf = (subject: Subject): Route =>
+  subject.kind === 'query' ? subject.route : subject.kind === 'tidb' ? 'tidb' : 'gateway';
+
+function wrote(running: RunningStatement, rows: number): void {
+  running.rows = rows;
+  metrics?.count('rows', rows, { direction: 'written' });
+}
+
+function sent(running: RunningStatement, frame: Uint8Array): void {
+  const message = Message.getRootAsMessage(new ByteBuffer(flight.FlightData.decode(frame).dataHeader));
+  const rows = Number(message.header(new BatchHeader()).length());
+  running.rows += rows;
+  running.bytes += frame.length;
+  metrics?.count('rows', rows, { direction: 'sent' });
+  metrics?.count('bytes', frame.length, { direction: 'sent' });
+}
+
+async function* received(
+  batches: Upload['batches'],
+  running: RunningStatement,
+  call: Call,
+): AsyncGenerator<RecordBatch> {
+  for await (const batch of batches) {
+    running.rows += batch.numRows;
+    running.bytes = progressOf(call).receivedBytes;
+    yield batch;
+  }
+}

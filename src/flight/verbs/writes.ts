@@ -1,0 +1,129 @@
+import type { RecordBatch, Schema } from 'apache-arrow';
+import { flight, flightsql } from '#proto';
+import { IpcDecoder } from '../../codec/arrow-in/ipc/ipc-decoder.js';
+import { toInt64 } from '../../codec/long.js';
+import { TiflightError } from '../../model/errors.js';
+import type { Session, Upload } from '../../session/session.js';
+import type { ServerLimits } from '../../settings/server-limits.js';
+import type { Constant } from '../../sql/bound/expr.js';
+import type { Gateway } from '../services.js';
+import type { Call } from '../transport/calls.js';
+import { decode, notServed } from '../transport/messages.js';
+import { boundRows } from './requests/bound-rows.js';
+import { scopeOf } from './requests/context.js';
+import { commandToWrite } from './requests/descriptors.js';
+import { statementOf } from './requests/statement-commands.js';
+import { putUpload, uploadOptions } from './uploads.js';
+
+const { IfMissing, IfPresent } = flightsql.CommandStatementIngest;
+const IF_MISSING = new Map<number, Upload['ifMissing']>([
+  [IfMissing.MISSING_CREATE, 'create'],
+  [IfMissing.MISSING_FAIL, 'fail'],
+]);
+const IF_PRESENT = new Map<number, Upload['ifPresent']>([
+  [IfPresent.PRESENT_FAIL, 'fail'],
+  [IfPresent.PRESENT_APPEND, 'append'],
+  [IfPresent.PRESENT_REPLACE, 'replace'],
+]);
+
+type ArrowStream = Pick<Upload, 'schema' | 'batches'>;
+
+export async function* doPut(
+  gateway: Gateway,
+  requests: AsyncIterator<Uint8Array>,
+  call: Call,
+): AsyncGenerator<Uint8Array> {
+  const first = await nextMessage(requests);
+  if (!first?.flightDescriptor) {
+    const remedy = 'ADBC sends nothing for a source without batches: give it one, which may be empty';
+    throw new TiflightError('invalid', `The upload does not begin with a command. ${remedy}`);
+  }
+  const command = commandToWrite(first.flightDescriptor);
+  const connection = gateway.connections.of(call);
+  if (command.name === 'CommandStatementIngest') {
+    const ingest = decode(flightsql.CommandStatementIngest, command.body);
+    yield await runIngest(gateway, connection.session, ingest, await openStream(first, requests, gateway.limits), call);
+    return;
+  }
+  const parsed = await statementOf(command, connection, call.signal);
+  // Java never ends the stream of an unprepared update, so that is not read.
+  const takesRows = command.name.startsWith('CommandPrepared') || command.isPlainText;
+  if (takesRows) parsed.parameters = await readParameters(first, requests, gateway.limits);
+  if (command.name.endsWith('Query')) return;
+  const outcome = await gateway.tracker.execute(connection.session, parsed, scopeOf(connection.session, call), call);
+  // Never -1, after which JDBC would run the statement a second time.
+  yield updateResult(outcome.kind === 'done' ? outcome.affectedRows : 0);
+}
+
+function updateResult(rows: number): Uint8Array {
+  const appMetadata = flightsql.DoPutUpdateResult.encode({ recordCount: toInt64(rows) }).finish();
+  return flight.PutResult.encode({ appMetadata }).finish();
+}
+
+async function runIngest(
+  gateway: Gateway,
+  session: Session,
+  command: flightsql.CommandStatementIngest,
+  stream: ArrowStream,
+  call: Call,
+): Promise<Uint8Array> {
+  session.transactions.checkFlightId(command.transactionId);
+  if (command.temporary) throw notServed('ingest into a temporary table');
+  const ifMissing = IF_MISSING.get(command.tableDefinitionOptions?.ifNotExist ?? 0);
+  const ifPresent = IF_PRESENT.get(command.tableDefinitionOptions?.ifExists ?? 0);
+  if (!ifMissing || !ifPresent) {
+    throw new TiflightError('invalid', 'An ingest must say what to do both if the table exists and if it does not');
+  }
+  const target = { catalog: command.catalog || undefined, database: command.schema || undefined, table: command.table };
+  const upload = { ...target, ...stream, ifMissing, ifPresent };
+  const options = uploadOptions(command.options);
+  if (options.isUpload) return putUpload(gateway, session, upload, options, call);
+  return updateResult(await gateway.tracker.ingest(session, upload, scopeOf(session, call, options.settings), call));
+}
+
+async function nextMessage(requests: AsyncIterator<Uint8Array>): Promise<flight.FlightData | undefined> {
+  const { done, value } = await requests.next();
+  return done ? undefined : decode(flight.FlightData, value);
+}
+
+/** Reads up to the schema, which comes with the command or after it. */
+async function readSchema(
+  decoder: IpcDecoder,
+  first: flight.FlightData,
+  requests: AsyncIterator<Uint8Array>,
+): Promise<Schema | undefined> {
+  for (let message: flight.FlightData | undefined = first; message; message = await nextMessage(requests)) {
+    if (message.dataHeader.length > 0) await decoder.push(message.dataHeader, message.dataBody);
+    if (decoder.schema) break;
+  }
+  return decoder.schema;
+}
+
+async function* readBatches(decoder: IpcDecoder, requests: AsyncIterator<Uint8Array>): AsyncGenerator<RecordBatch> {
+  for (let message = await nextMessage(requests); message; message = await nextMessage(requests)) {
+    const isMetadataOnly = message.dataHeader.length === 0 && message.dataBody.length === 0;
+    const batch = isMetadataOnly ? undefined : await decoder.push(message.dataHeader, message.dataBody);
+    if (batch) yield batch;
+  }
+}
+
+async function openStream(
+  first: flight.FlightData,
+  requests: AsyncIterator<Uint8Array>,
+  limits: ServerLimits,
+): Promise<ArrowStream> {
+  const decoder = new IpcDecoder(limits);
+  const schema = await readSchema(decoder, first, requests);
+  if (!schema) throw new TiflightError('invalid', 'The upload ended before its Arrow schema');
+  return { schema, batches: readBatches(decoder, requests) };
+}
+
+async function readParameters(
+  first: flight.FlightData,
+  requests: AsyncIterator<Uint8Array>,
+  limits: ServerLimits,
+): Promise<Constant[][]> {
+  const decoder = new IpcDecoder(limits);
+  if (!(await readSchema(decoder, first, requests))?.fields.length) return [];
+  return boundRows(readBatches(decoder, requests), limits.parameterBytes);
+}

@@ -1,0 +1,146 @@
+import { hostname, networkInterfaces } from 'node:os';
+import type { Fleet, Placement } from '../../flight/fleet.js';
+import { messageOf, TiflightError } from '../../model/errors.js';
+import type { KeyRange } from '../../model/key-range.js';
+import type { WriteServices } from '../../write/services.js';
+import { type Part, processOf, type UploadRef, type UploadSource, UploadStore } from '../../write/uploads/store.js';
+import { type Identity, PEER_PATH, type Peer, type PeerProofs } from './peer-protocol.js';
+import { peerMethods } from './peer-service.js';
+import { place } from './placement.js';
+
+const PROBE_EVERY_MS = 2000;
+const PROBE_TIMEOUT_MS = 5000;
+
+export interface FleetOptions {
+  /** HOST:PORT of other gateways. This one may be among them. */
+  peers?: readonly string[];
+  /** Where clients reach this gateway, if not where it listens. */
+  advertised?: { host: string; port?: number | undefined } | undefined;
+  dialPeer(address: string, proofs: PeerProofs): Peer;
+}
+
+interface Member {
+  address: string;
+  peer: Peer;
+  /** The last that it gave. */
+  identity?: Identity;
+  answers?: boolean;
+  probing?: Promise<void> | undefined;
+}
+
+export const isWildcard = (host: string): boolean => host === '0.0.0.0' || host === '::';
+
+/** This gateway and those that it is configured with, which are the only addresses that it ever dials. */
+export class Gateways implements Fleet {
+  readonly uploads: UploadStore;
+  readonly methods: Fleet['methods'];
+  isDraining = false;
+  private self = { url: '', hosts: [] as string[] };
+  private readonly members = new Map<string, Member>();
+  private readonly timer = setInterval(() => this.refresh(), PROBE_EVERY_MS).unref();
+
+  constructor(
+    private readonly options: FleetOptions,
+    private readonly proofs: PeerProofs,
+    private readonly services: Pick<WriteServices, 'cluster' | 'log' | 'writeLimits'>,
+  ) {
+    this.uploads = new UploadStore(services.writeLimits.uploadSeconds);
+    const methods = Object.entries(peerMethods(proofs, this.uploads, () => this.identity));
+    this.methods = Object.fromEntries(methods.map(([name, method]) => [PEER_PATH + name, method]));
+  }
+
+  place(endpoints: readonly KeyRange[][], signal: AbortSignal): Promise<Placement | undefined> {
+    return place(this.serving, this.services.cluster, endpoints, signal);
+  }
+
+  get identity(): Identity {
+    return { ...this.self, process: this.uploads.process, isDraining: this.isDraining };
+  }
+
+  get serving(): Identity[] {
+    const others = [...this.members.values()].flatMap(({ identity, answers }) => (answers && identity) || []);
+    const all = [this.identity, ...others.filter(({ isDraining }) => !isDraining)];
+    return all.filter(({ process }, at) => all.findIndex((other) => other.process === process) === at);
+  }
+
+  start(listening: { host: string; port: number; isTls: boolean }): void {
+    const { advertised, peers = [] } = this.options;
+    const host = advertised?.host ?? (isWildcard(listening.host) ? hostname() : listening.host);
+    const authority = `${host.includes(':') ? `[${host}]` : host}:${advertised?.port ?? listening.port}`;
+    const addresses = Object.values(networkInterfaces()).flatMap((all = []) => all.filter(({ internal }) => !internal));
+    this.self = {
+      url: `${listening.isTls ? 'grpc+tls' : 'grpc'}://${authority}`,
+      hosts: [host, hostname(), ...addresses.map(({ address }) => address)],
+    };
+    void this.addPeers(peers);
+  }
+
+  /** Returns once all have been asked who they are. */
+  addPeers(addresses: readonly string[]): Promise<void> {
+    for (const address of addresses) {
+      if (!this.members.has(address))
+        this.members.set(address, { address, peer: this.options.dialPeer(address, this.proofs) });
+    }
+    return this.refresh();
+  }
+
+  async refresh(): Promise<void> {
+    await Promise.all([...this.members.values()].map((member) => this.probe(member)));
+  }
+
+  async describe(ref: UploadRef, signal: AbortSignal) {
+    // A probe that is under way may have begun before the upload's gateway did.
+    for (let tries = 0; tries < 2 && !this.holderOf(ref); tries++) await this.refresh();
+    return (this.holderOf(ref) ?? lost(ref)).describe(ref, signal);
+  }
+
+  read(ref: UploadRef, part: Part, signal: AbortSignal): AsyncIterable<Uint8Array> {
+    return (this.holderOf(ref) ?? lost(ref)).read(ref, part, signal);
+  }
+
+  /** What cannot be reached has gone with its process, or will expire. */
+  async discard(ref: UploadRef, signal: AbortSignal): Promise<void> {
+    try {
+      await this.holderOf(ref)?.discard(ref, signal);
+    } catch (error) {
+      if (!(error instanceof TiflightError && error.kind === 'not-found')) throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.timer);
+    for (const { peer } of this.members.values()) peer.close();
+    this.members.clear();
+    await this.uploads.close();
+  }
+
+  private holderOf({ id }: UploadRef): UploadSource | undefined {
+    const process = processOf(id);
+    if (process === this.uploads.process) return this.uploads;
+    const holders = [...this.members.values()].filter(({ identity }) => identity?.process === process);
+    return (holders.find(({ answers }) => answers) ?? holders.at(0))?.peer;
+  }
+
+  private probe(member: Member): Promise<void> {
+    const { address, peer } = member;
+    const ask = async () => {
+      try {
+        member.identity = await peer.identify(AbortSignal.timeout(PROBE_TIMEOUT_MS));
+        if (member.answers === false) this.services.log.info({ address }, 'a peer answers');
+        member.answers = true;
+      } catch (error) {
+        const isNews = member.answers !== false && !this.isDraining && this.members.has(address);
+        if (isNews) this.services.log.warn({ address, error: messageOf(error) }, 'a peer does not answer');
+        member.answers = false;
+      }
+      member.probing = undefined;
+    };
+    member.probing ??= ask();
+    return member.probing;
+  }
+}
+
+function lost({ id }: UploadRef): never {
+  const problem = `Upload ${id} is on another gateway, which has stopped or restarted, runs another build, or is not among this one's --peers`;
+  throw new TiflightError('not-found', `${problem}. Nothing was written; upload the rows again`);
+}

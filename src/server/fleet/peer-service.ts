@@ -1,0 +1,33 @@
+import { asBuffer } from '../../codec/bytes.js';
+import type { Call, Method } from '../../flight/transport/calls.js';
+import { jsonBytes } from '../../flight/transport/json-bodies.js';
+import type { Part, UploadRef, UploadStore } from '../../write/uploads/store.js';
+import { type Identity, type PeerMethod, type PeerProofs, PROOF_HEADER } from './peer-protocol.js';
+
+/** What this gateway does for the others. They have checked the user's login, and vouch for the name. */
+export function peerMethods(
+  proofs: PeerProofs,
+  uploads: UploadStore,
+  identify: () => Identity,
+): Record<PeerMethod, Method> {
+  const open = (request: Uint8Array, { method, headers }: Call): UploadRef & { part: Part } => {
+    proofs.check(method, request, String(headers.get(PROOF_HEADER)[0]));
+    return JSON.parse(asBuffer(request).toString());
+  };
+  const unary = (answer: (ref: UploadRef) => unknown): Method => ({
+    kind: 'unary',
+    handle: async (request, call) => jsonBytes((await answer(open(request, call))) ?? {}),
+  });
+  return {
+    Identify: unary(identify),
+    DescribeUpload: unary((ref) => uploads.describe(ref)),
+    DiscardUpload: unary((ref) => uploads.discard(ref)),
+    ReadUpload: {
+      kind: 'server-stream',
+      handle(request, call) {
+        const ref = open(request, call);
+        return uploads.read(ref, ref.part);
+      },
+    },
+  };
+}

@@ -1,0 +1,141 @@
+import { randomBytes } from 'node:crypto';
+import type { LoginOptions } from '../auth/logins.js';
+import { Globals } from '../catalog/globals.js';
+import { Statistics } from '../catalog/statistics.js';
+import { ComputePool } from '../compute/pool.js';
+import { type OversightOptions, startFlightServer } from '../flight/server.js';
+import { Cluster, type ClusterOptions } from '../kv/cluster.js';
+import { DEFAULT_LIMITS } from '../kv/limits.js';
+import { startSweeper } from '../kv/locks/sweeper.js';
+import type { CatalogFolders } from '../model/file-table.js';
+import { FileCatalogs } from '../query/file-catalogs.js';
+import { QueryRunner } from '../query/query-runner.js';
+import { TidbResults } from '../session/routing/tidb-results.js';
+import type { Services } from '../session/services.js';
+import { DEFAULT_QUERY_SETTINGS, type QuerySettings } from '../settings/query-settings.js';
+import { DEFAULT_SERVER_LIMITS, type ServerLimits } from '../settings/server-limits.js';
+import { DEFAULT_WRITE_LIMITS, type WriteLimits } from '../settings/write-limits.js';
+import { DEFAULT_SPOOL_SETTINGS, type SpoolSettings } from '../spool/settings.js';
+import type { Log } from '../telemetry/log.js';
+import type { SqlServer } from '../tidb/sql-server.js';
+import type { Certificates } from '../tls/certificates.js';
+import { PendingStatistics } from '../write/transaction/pending-statistics.js';
+import { type FleetOptions, Gateways } from './fleet/gateways.js';
+import { PeerClient } from './fleet/peer-client.js';
+import { PeerProofs } from './fleet/peer-protocol.js';
+import { openCatalog, type SchemaOptions } from './open-catalog.js';
+
+export const DEFAULT_COMPUTE = { memoryBytes: 2 ** 30, workers: 4 };
+export const DEFAULT_GC_MAX_WAIT_SECONDS = 86_400;
+
+interface ServiceOptions extends SchemaOptions {
+  pd: string[];
+  clusterTls?: Certificates | undefined;
+  /** For Flight. */
+  tls?: Certificates | undefined;
+  serverLimits?: Partial<ServerLimits>;
+  sqlServer: SqlServer | undefined;
+  /** Whether `sqlServer` was named apart from `pd`, and so may belong to another cluster. */
+  checksSqlServer?: boolean;
+  log: Log;
+  settings?: Partial<QuerySettings>;
+  compute?: typeof DEFAULT_COMPUTE;
+  catalogs?: CatalogFolders;
+  databasePrefix?: string;
+  /** In place of TiDB's global one. */
+  timeZone?: string;
+  storeCalls?: number;
+  cluster?: Pick<ClusterOptions, 'forwards' | 'hostMapping' | 'resourceGroup' | 'limits'>;
+  gcMaxWaitSeconds?: number;
+  spool?: SpoolSettings;
+  writeLimits?: Partial<WriteLimits>;
+  /** Whether to clear, in the background, the locks that dead gateways left. */
+  sweepsLocks?: boolean;
+}
+
+export type GatewayOptions = ServiceOptions &
+  LoginOptions &
+  OversightOptions &
+  Omit<FleetOptions, 'dialPeer'> & { host: string; port: number };
+
+export interface RunningGateway {
+  port: number;
+  /** For gateways whose ports were not known at the start. */
+  addPeers(addresses: readonly string[]): Promise<void>;
+  drain(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Wires the layers together over one cluster, which may be the embedded one: nothing below can tell. */
+export async function openServices(options: ServiceOptions): Promise<Services & { close(): Promise<void> }> {
+  const {
+    pd,
+    sqlServer,
+    log,
+    spool = DEFAULT_SPOOL_SETTINGS,
+    gcMaxWaitSeconds = DEFAULT_GC_MAX_WAIT_SECONDS,
+  } = options;
+  const cluster = await Cluster.connect({
+    pd,
+    tls: options.clusterTls,
+    log,
+    ...options.cluster,
+    limits: {
+      callsInFlight: options.storeCalls ?? DEFAULT_LIMITS.callsInFlight,
+      gcMaxWaitSeconds,
+      ...options.cluster?.limits,
+    },
+  });
+  const open = async () => {
+    if (options.checksSqlServer) await sqlServer?.restrictTo?.((id) => cluster.hasTidbNode(id));
+    return openCatalog(cluster, options);
+  };
+  const catalog = await open().catch(async (error) => {
+    await cluster.close();
+    throw error;
+  });
+  const compute = new ComputePool({ ...DEFAULT_COMPUTE, ...options.compute, spool, catalogs: options.catalogs, log });
+  const queries = new QueryRunner(cluster, compute, gcMaxWaitSeconds * 1000);
+  const pendingStatistics = new PendingStatistics(sqlServer, log);
+  const sweeper = options.sweepsLocks ? startSweeper(cluster, log) : undefined;
+  return {
+    cluster,
+    catalog,
+    tidbResults: new TidbResults(sqlServer?.tidb),
+    globals: new Globals(options.timeZone),
+    statistics: new Statistics(),
+    queries,
+    files: new FileCatalogs(options.catalogs ?? {}, queries),
+    databasePrefix: options.databasePrefix ?? '',
+    settings: { ...DEFAULT_QUERY_SETTINGS, ...options.settings },
+    sqlServer,
+    spool,
+    writeLimits: { ...DEFAULT_WRITE_LIMITS, ...options.writeLimits },
+    serverLimits: { ...DEFAULT_SERVER_LIMITS, ...options.serverLimits },
+    pendingStatistics,
+    log,
+    async close() {
+      await Promise.all([compute.close(), pendingStatistics.close(), sweeper?.close()]);
+      await cluster.close();
+    },
+  };
+}
+
+export async function startGateway(options: GatewayOptions): Promise<RunningGateway> {
+  const services = await openServices(options);
+  const { secret = randomBytes(32) } = options;
+  const dialPeer = (address: string, proofs: PeerProofs) => new PeerClient(address, proofs, options.tls);
+  const fleet = new Gateways({ ...options, dialPeer }, new PeerProofs(secret), services);
+  const closeParts = () => fleet.close().then(services.close);
+  try {
+    const server = await startFlightServer(services, { ...options, secret, fleet });
+    return {
+      ...server,
+      addPeers: (addresses) => fleet.addPeers(addresses),
+      close: () => server.close().then(closeParts),
+    };
+  } catch (error) {
+    await closeParts();
+    throw error;
+  }
+}

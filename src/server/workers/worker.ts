@@ -1,0 +1,71 @@
+// The program of one worker: a gateway that takes its orders from the parent.
+import { errorOf, type Failure, failureOf } from '../../model/errors.js';
+import { createLog } from '../../telemetry/log.js';
+import type { SqlServer } from '../../tidb/sql-server.js';
+import { serveGateway } from '../from-settings.js';
+import { runParts } from '../lifetime.js';
+import type { SqlCall, ToParent, ToWorker } from './messages.js';
+
+/** To roll back a commit under way. It may not manage, if the parent held the cluster. */
+const ORPHAN_MS = 3000;
+
+const tell = (message: ToParent) => new Promise((sent) => process.send?.(message, undefined, undefined, sent));
+
+function on<Kind extends ToWorker['kind']>(kind: Kind, handle: (message: Extract<ToWorker, { kind: Kind }>) => void) {
+  process.on('message', (message: Extract<ToWorker, { kind: Kind }>) => message.kind === kind && handle(message));
+}
+
+const next = <Kind extends ToWorker['kind']>(kind: Kind) =>
+  new Promise<Extract<ToWorker, { kind: Kind }>>((resolve) => on(kind, resolve));
+
+function parentsSqlServer(): SqlServer {
+  const waiting = new Map<number, (failure: Failure | undefined) => void>();
+  let calls = 0;
+  on('sql-done', ({ id, failure }) => waiting.get(id)?.(failure));
+  const ask = async (call: SqlCall): Promise<void> => {
+    const id = calls++;
+    const failure = await new Promise<Failure | undefined>((resolve) => {
+      waiting.set(id, resolve);
+      void tell({ kind: 'sql', id, call });
+    });
+    waiting.delete(id);
+    if (failure) throw errorOf(failure);
+  };
+  return {
+    runDdl: (sql, context) => ask({ sql, context }),
+    addRowCounts: (changes) => ask({ changes }),
+    close: async () => {},
+  };
+}
+
+/** Says whether to drain. Only the first word counts, as a signal to the whole group comes through the parent too. */
+const stopped = new Promise<boolean>((resolve) => {
+  on('stop', ({ drains }) => resolve(drains));
+  process.on('SIGTERM', () => resolve(true)).on('SIGINT', () => resolve(false));
+  process.once('disconnect', () => {
+    resolve(false);
+    setTimeout(() => process.exit(1), ORPHAN_MS).unref();
+  });
+});
+
+try {
+  const starting = next('start');
+  await tell({ kind: 'loaded' });
+  const { resolved, embeddedPd } = await starting;
+  const log = createLog(resolved.settings.logLevel, resolved.settings.logFormat, undefined, { pid: process.pid });
+  await runParts(async (keep) => {
+    const gateway = await serveGateway(
+      resolved,
+      log,
+      keep,
+      embeddedPd && { pd: embeddedPd, sqlServer: parentsSqlServer() },
+    );
+    on('peers', ({ addresses }) => gateway.addPeers(addresses).then(() => tell({ kind: 'joined' })));
+    await tell({ kind: 'listening', port: gateway.port });
+    if (await stopped) await gateway.drain();
+  });
+} catch (error) {
+  await tell({ kind: 'failed', failure: failureOf(error) });
+  process.exitCode = 1;
+}
+if (process.connected) process.disconnect();

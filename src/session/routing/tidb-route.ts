@@ -1,0 +1,267 @@
+import { familyOf } from '../../model/column-type.js';
+import { TiflightError } from '../../model/errors.js';
+import { foldName, isSystemSchema } from '../../model/names.js';
+import type { ResultColumn } from '../../model/result-column.js';
+import type { Statement } from '../../sql/ast/statement.js';
+import { tableNamesIn } from '../../sql/binder/from/table-names.js';
+import type { Constant } from '../../sql/bound/expr.js';
+import type { Token } from '../../sql/syntax/lexer.js';
+import type { TidbColumn } from '../../tidb/columns.js';
+import type { Link, LinkContext } from '../../tidb/link.js';
+import type { Reply } from '../../tidb/reply.js';
+import type { Login, Tidb } from '../../tidb/sql-server.js';
+import { Semaphore } from '../../util/semaphore.js';
+import { refuseReadOnlyServer } from '../../write/read-only.js';
+import type { Transaction } from '../../write/transaction/transaction.js';
+import { hasAsOf, storedTableNamesIn } from '../history/as-of.js';
+import { schemaOf } from '../history/past.js';
+import type { Services } from '../services.js';
+import { isShow } from '../statements/show.js';
+import { cannotMove, type Scope, type Transactions } from '../transaction/transactions.js';
+import { mayChangeSequence } from './sequences.js';
+import { calls, type Effect, effectOf, isQueryText, leavesState, recollection } from './statement-effects.js';
+import type { TidbResult } from './tidb-results.js';
+
+export interface TidbStatement {
+  sql: string;
+  statement: Statement;
+  tokens: Token[];
+  /** Why the direct routes do not run it. */
+  reason: string;
+}
+
+interface ConnectionSettings {
+  linkContext(signal: AbortSignal): Promise<LinkContext>;
+  globals(signal: AbortSignal): Promise<ReadonlyMap<string, string>>;
+}
+
+type Outcome = { kind: 'tidb'; result: TidbResult } | { kind: 'done'; affectedRows: number };
+
+/** A connection's statements on TiDB. It keeps a TiDB connection only while pinned or in a transaction there. */
+export class TidbRoute {
+  /** The statement that left state in TiDB's session, after which all must run there. */
+  pinnedBy: string | undefined;
+  private held: Link | undefined;
+  private readonly turn = new Semaphore(1);
+
+  constructor(
+    private readonly services: Services,
+    private readonly account: { tidb: Tidb; login: Login },
+    private readonly transactions: Transactions,
+    private readonly connection: ConnectionSettings,
+  ) {}
+
+  async describe({ sql, statement, tokens }: TidbStatement, scope: Scope): Promise<ResultColumn[] | undefined> {
+    if (!['other', 'explain'].includes(statement.kind) && !['read', 'lock'].includes(effectOf(statement, tokens))) {
+      if (!isQueryText(tokens)) return undefined;
+    }
+    const columns = await this.withLink(scope, (link) => link.describe(sql));
+    return columns && this.withDimensions(columns, scope.signal);
+  }
+
+  async execute(request: TidbStatement, parameterRows: Constant[][], scope: Scope): Promise<Outcome> {
+    const { sql, statement, tokens, reason } = request;
+    const { signal } = scope;
+    const effect = effectOf(statement, tokens);
+    const pins = leavesState(statement, tokens);
+    const snapshotTs = await this.enter(effect, request, pins, scope);
+    const recalled = recollection(tokens);
+    if (recalled && !this.held && effect !== 'definition') throw forgotten(recalled);
+    if (parameterRows.length !== 1) {
+      if (effect !== 'write') throw new TiflightError('invalid', 'This statement takes one row of parameters');
+      return { kind: 'done', affectedRows: await this.executeEach(sql, parameterRows, scope) };
+    }
+    const isRead = effect === 'read';
+    const isPrepared = isQueryText(tokens) && effect !== 'write';
+    const run = async (link: Link): Promise<Reply> => {
+      const reply = await link.start({
+        sql,
+        parameters: parameterRows[0],
+        isPrepared,
+        isRead,
+        verb: tokens[0].key,
+        callsFoundRows: calls(tokens, ['FOUND_ROWS']) !== undefined,
+        signal,
+      });
+      if (!isRead) await reply.settle(signal);
+      if (pins) [this.held, this.pinnedBy] = [link, this.pinnedBy ?? reason];
+      return reply;
+    };
+    const reply = await this.withLink(scope, run, snapshotTs);
+    const columns = reply.shownColumns();
+    if (!columns) return { kind: 'done', affectedRows: reply.affectedRows };
+    const result = this.services.tidbResults.add(this, reply, columns);
+    result.columns = await this.withDimensions(columns, signal);
+    return { kind: 'tidb', result };
+  }
+
+  /** For `--read-only`. TiDB may move a sequence even to describe or explain a statement. */
+  async refuseSequenceChanges(tokens: Token[], { signal, past }: Scope): Promise<void> {
+    if (!this.services.writeLimits.isReadOnly) return;
+    const { database = '' } = await this.connection.linkContext(signal);
+    const schema = await schemaOf(this.services, past, signal);
+    if (await mayChangeSequence(tokens, database, schema)) refuseReadOnlyServer(this.services);
+  }
+
+  /** Moves the open transaction, if any, to TiDB. `writes` says that it will then have writes or locks to lose. */
+  async join(reason: string, scope: Scope, { writes = true, begin = 'BEGIN' } = {}): Promise<void> {
+    // An optimistic transaction would miss the conflicts between the earlier reads and its own start.
+    if (
+      this.transactions.hasRead &&
+      (await this.connection.globals(scope.signal)).get('tidb_txn_mode') === 'optimistic'
+    ) {
+      throw cannotMove(reason, 'read');
+    }
+    await this.transactions.moveToTidb({ reason, writes }, scope, ({ isolation, savepoints }) =>
+      this.withLink(scope, async (link) => {
+        await link.begin([`SET TRANSACTION ISOLATION LEVEL ${isolation.replace('-', ' ')}`, begin, ...savepoints]);
+        this.held = link;
+        return (outcome) => this.turn.run(1, undefined, () => link.end(outcome).finally(() => this.letGo()));
+      }),
+    );
+  }
+
+  /** A link that is not held goes back once its statement has ended, which for a large result is later. */
+  withLink<T>({ signal, past }: Scope, work: (link: Link) => Promise<T>, snapshotTs?: bigint): Promise<T> {
+    return this.turn.run(1, signal, async () => {
+      const context = atSnapshot(await this.connection.linkContext(signal), past?.ts ?? snapshotTs);
+      const { tidb, login } = this.account;
+      await this.held?.configure(context);
+      const link = this.held ?? (await tidb.open(login, context));
+      try {
+        return await this.transactions.whileBusy(() => work(link));
+      } finally {
+        if (link !== this.held) void link.release();
+      }
+    });
+  }
+
+  dropResults(): void {
+    this.services.tidbResults.dropAll(this);
+  }
+
+  /** After its transaction has ended. A pin stays, so that later statements fail and do not lose its state unnoticed. */
+  close(): void {
+    this.held?.destroy();
+  }
+
+  private letGo(): void {
+    if (this.pinnedBy) return;
+    void this.held?.release();
+    this.held = undefined;
+  }
+
+  /** Readies the transaction for the statement, and gives the snapshot that a read must take, if any. */
+  private async enter(
+    effect: Effect,
+    request: TidbStatement,
+    pins: boolean,
+    scope: Scope,
+  ): Promise<bigint | undefined> {
+    const { transactions } = this;
+    const { reason } = request;
+    if (['write', 'definition', 'global'].includes(effect)) refuseReadOnlyServer(this.services);
+    if (effect === 'write') transactions.refuseReadOnly();
+    if (effect === 'definition') await transactions.end('commit', scope);
+    else if (effect === 'write' || effect === 'lock') await this.join(reason, scope);
+    else if (pins && transactions.hasDirectWrites)
+      await this.join(reason, scope); // which refuses
+    else if (effect === 'read' && !scope.past) return this.snapshotFor(request, pins, scope);
+    return undefined;
+  }
+
+  private async snapshotFor(request: TidbStatement, pins: boolean, scope: Scope): Promise<bigint | undefined> {
+    const { transactions } = this;
+    if (!(await this.readsRows(request, scope))) return void transactions.peek();
+    const staysOnTidb = pins || this.held !== undefined || scope.settings.route === 'tidb';
+    if (staysOnTidb && !transactions.hasDirectWrites && (await transactions.keepsSnapshot(scope.signal))) {
+      if (!transactions.hasRead) await this.join(request.reason, scope, { writes: false });
+    }
+    // One that read before it moved to TiDB goes on reading that snapshot, over which TiDB lays its writes.
+    if (transactions.isOnTidb) return this.unlessTemporary(request, scope);
+    const transaction = await transactions.forRead(scope.signal);
+    if (transaction && this.transactions.hasDirectWrites && (await this.maySeeWrites(request, transaction, scope))) {
+      const problem = `${request.reason}, and TiDB cannot see what this transaction has written directly`;
+      throw new TiflightError(
+        'invalid',
+        `${problem}. Commit first, or SET tiflight_route = 'tidb' before the first write`,
+      );
+    }
+    if (transactions.snapshotTs) transaction?.noteRead();
+    return this.unlessTemporary(request, scope);
+  }
+
+  /** TiDB reads no temporary table at a snapshot, and only the connection itself can have changed one. */
+  private async unlessTemporary({ statement, reason }: TidbStatement, { signal }: Scope): Promise<bigint | undefined> {
+    const { snapshotTs } = this.transactions;
+    const transaction = this.transactions.peek();
+    if (snapshotTs === undefined || !transaction || !this.held) return snapshotTs;
+    const schema = await transaction.schema(signal);
+    const current = (await this.connection.linkContext(signal)).database ?? '';
+    const kinds = new Set<string>();
+    for (const { database = current, name } of storedTableNamesIn(statement)) {
+      const found = schema.findDatabase(database);
+      kinds.add(
+        found ? ((await schema.findTable(found, name))?.kind ?? (this.pinnedBy ? 'temporary' : 'table')) : 'table',
+      );
+    }
+    if (!kinds.has('temporary')) return snapshotTs;
+    if (kinds.size > 1) throw cannotMove(`${reason}, it reads a temporary table beside others`, 'read');
+    return undefined;
+  }
+
+  /** Whether it belongs at the transaction's snapshot, which would hide from a listing the tables made since. */
+  private async readsRows({ statement, tokens }: TidbStatement, { signal }: Scope): Promise<boolean> {
+    if (statement.kind === 'other') return tokens[0].key !== 'SHOW';
+    if (isShow(statement) || hasAsOf(statement)) return false;
+    const current = (await this.connection.linkContext(signal)).database ?? '';
+    return tableNamesIn(statement).some(({ database = current }) => foldName(database) !== 'information_schema');
+  }
+
+  private async maySeeWrites({ statement }: TidbStatement, transaction: Transaction, { signal }: Scope) {
+    if (statement.kind === 'other' || this.held) return true;
+    const schema = await transaction.schema(signal);
+    const current = (await this.connection.linkContext(signal)).database ?? '';
+    for (const { database = current, name } of tableNamesIn(statement)) {
+      if (transaction.ownTables.find(database, name)) return true;
+      const found = isSystemSchema(database) ? undefined : schema.findDatabase(database);
+      const table = found && (await schema.findTable(found, name));
+      if (table && (table.kind === 'view' || transaction.hasWritten(table))) return true;
+    }
+    return false;
+  }
+
+  private executeEach(sql: string, parameterRows: Constant[][], scope: Scope): Promise<number> {
+    const { signal } = scope;
+    return this.withLink(scope, (link) =>
+      link.atomically(signal, async () => {
+        let affected = 0;
+        for (const parameters of parameterRows) affected += await link.execute({ sql, parameters, signal });
+        return affected;
+      }),
+    );
+  }
+
+  /** The protocol does not tell a vector's dimensions, which are part of its Arrow type. */
+  private withDimensions(columns: TidbColumn[], signal: AbortSignal): Promise<ResultColumn[]> {
+    const complete = async ({ storedName, ...column }: TidbColumn): Promise<ResultColumn> => {
+      if (familyOf(column.type) !== 'vector' || !column.origin) return column;
+      const schema = await this.services.catalog.latest(signal);
+      const database = schema.findDatabase(column.origin.database);
+      const table = database && (await schema.findTable(database, column.origin.table));
+      const stored = table?.columns.find(({ name }) => foldName(name) === foldName(storedName))?.type;
+      return stored?.code === column.type.code
+        ? { ...column, type: { ...column.type, length: stored.length } }
+        : column;
+    };
+    return Promise.all(columns.map(complete));
+  }
+}
+
+export const atSnapshot = (context: LinkContext, ts: bigint | undefined): LinkContext =>
+  ts === undefined ? context : { ...context, variables: { ...context.variables, tidb_snapshot: String(ts) } };
+
+function forgotten(construct: string): TiflightError {
+  const problem = `${construct} tells of earlier statements, which did not run on one TiDB connection`;
+  return new TiflightError('unsupported', `${problem}. Pin the connection to TiDB before them, with SET @pinned = 1`);
+}

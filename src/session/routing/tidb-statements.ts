@@ -1,0 +1,70 @@
+import { TiflightError } from '../../model/errors.js';
+import type { ResultColumn } from '../../model/result-column.js';
+import type { TableName } from '../../sql/ast/node.js';
+import { isDml } from '../../sql/ast/statement-kinds.js';
+import type { Constant } from '../../sql/bound/expr.js';
+import type { ConnectionState } from '../connection-state.js';
+import { isDirectExplain } from '../statements/direct-statements.js';
+import { explainColumns, tidbExplanation } from '../statements/explain.js';
+import { DONE, type Outcome, type ParsedStatement } from '../statements/result.js';
+import type { Scope } from '../transaction/transactions.js';
+import { adoptValues, refuseGatewayVariables } from '../variables/assignments.js';
+import { isRowSized } from './row-sized.js';
+import type { TidbRoute, TidbStatement } from './tidb-route.js';
+
+const isPlainExplain = ({ statement }: Pick<ParsedStatement, 'statement'>): boolean =>
+  statement.kind === 'explain' && isDirectExplain(statement) && !statement.analyze;
+
+export async function describeOnTidb(
+  route: TidbRoute,
+  request: TidbStatement,
+  scope: Scope,
+): Promise<ResultColumn[] | undefined> {
+  return isPlainExplain(request) ? explainColumns(false) : route.describe(request, scope);
+}
+
+/** Also follows what the statement changes of the connection's state. */
+export async function executeOnTidb(
+  state: ConnectionState,
+  route: TidbRoute,
+  request: TidbStatement,
+  parameterRows: Constant[][],
+  scope: Scope,
+): Promise<Outcome> {
+  const { sql, statement, reason } = request;
+  if (isPlainExplain(request)) {
+    // The reason may tell of a view's text, so TiDB must allow the same EXPLAIN, which for a view takes SHOW VIEW.
+    const explain = { sql, parameters: parameterRows[0], isRead: true, signal: scope.signal };
+    if (state.services.user) await route.withLink(scope, (link) => link.execute(explain));
+    return { kind: 'rows', maxEndpoints: 1, plan: tidbExplanation(reason), regions: undefined };
+  }
+  if (statement.kind === 'commit' || statement.kind === 'rollback') throw new TiflightError('unsupported', reason);
+  if (statement.kind === 'begin') {
+    await state.transactions.begin(scope, { isReadOnly: statement.readOnly, isRepeatable: false });
+    await route.join(reason, scope, { begin: sql }).catch(async (error) => {
+      await state.transactions.end('rollback', scope);
+      throw error;
+    });
+    return DONE;
+  }
+  if (statement.kind === 'set') refuseGatewayVariables(statement.items);
+  const outcome = await route.execute(request, parameterRows, scope);
+  if (statement.kind === 'set') await adoptValues(statement.items, state.variables, route, scope);
+  if (request.tokens[0].key === 'SET' && request.tokens[1].key === 'ROLE') state.services.followRole?.(sql);
+  if (statement.kind === 'use') state.chosenDatabase = state.names.leaveFiles(statement.database);
+  return outcome;
+}
+
+/** Why TiDB is the better route for a statement that could run directly, if it is. */
+export async function preferenceFor(
+  state: ConnectionState,
+  { statement }: ParsedStatement,
+  executions: number,
+  scope: Scope,
+) {
+  if (!isDml(statement) || state.transactions.isOpen) return undefined;
+  const tableOf = async (name: TableName) => (await state.context(scope, undefined)).table(name);
+  // What is wrong with the name is for the direct route to say.
+  const isSmall = await isRowSized(statement, executions, tableOf).catch(() => false);
+  return isSmall ? 'it writes few rows, in autocommit' : undefined;
+}

@@ -1,0 +1,137 @@
+import { tableFor } from '../../auth/privileges/lookup.js';
+import { checkReads, type Source } from '../../auth/privileges/reads.js';
+import type { Need } from '../../auth/users/user.js';
+import type { Schema } from '../../catalog/catalog.js';
+import { physicalMs } from '../../kv/timestamp.js';
+import { TiflightError } from '../../model/errors.js';
+import { CATALOG_NAME } from '../../model/names.js';
+import type { TableStatistics } from '../../model/statistics.js';
+import type { Table } from '../../model/table.js';
+import type { QueryPlan } from '../../planner/plan.js';
+import { WRITERS_READS } from '../../planner/read-options.js';
+import { planWithJoinKeys } from '../../query/join-keys.js';
+import type { QuerySettings } from '../../settings/query-settings.js';
+import { BUILD } from '../../settings/version.js';
+import type { Node, TableName } from '../../sql/ast/node.js';
+import type { Query } from '../../sql/ast/query.js';
+import { tableNamesIn, viewQuery } from '../../sql/binder/from/table-names.js';
+import { bindQuery } from '../../sql/binder/query.js';
+import type { Constant } from '../../sql/bound/expr.js';
+import type { BoundQuery } from '../../sql/bound/relation.js';
+import { stepsOf } from '../../sql/bound/relation-tree.js';
+import { createBinding } from '../../sql/functions/binding.js';
+import type { Binding, BindSettings } from '../../sql/functions/definition.js';
+import type { TableAction } from '../../tidb/probes.js';
+import type { Transaction } from '../../write/transaction/transaction.js';
+import { catalogNamed } from '../names/listing.js';
+import type { Services } from '../services.js';
+import { refuseUnfollowedModes } from '../variables/sql-mode.js';
+
+/** Loads what one statement needs at its snapshot, and hands it to the binder and the planner, which do no I/O. */
+export class StatementContext {
+  readonly binding: Binding;
+  /** What the user was allowed, for all that has been bound. */
+  readonly needs = new Set<Need>();
+
+  constructor(
+    private readonly services: Services,
+    readonly schema: Schema,
+    readonly settings: QuerySettings,
+    connection: Omit<BindSettings, 'newCollations' | 'nowMicros'>,
+    private readonly transaction: Transaction | undefined,
+    private readonly isForWrite: boolean,
+  ) {
+    refuseUnfollowedModes(connection.sqlMode);
+    // The snapshot of a transaction, or of history, may be long past.
+    const nowMicros =
+      (transaction?.startTs || connection.isHistorical ? Date.now() : physicalMs(schema.reader.snapshot.ts)) * 1000;
+    this.binding = createBinding({ ...connection, newCollations: schema.newCollations, nowMicros, build: BUILD });
+  }
+
+  /** If the user may do that with it. */
+  table(name: TableName, actions: readonly TableAction[] = ['describe']): Promise<Table> {
+    const wanted = { database: name.database ?? this.binding.database, name: name.name, actions };
+    const user = this.services.files.names.includes(name.catalog ?? '') ? undefined : this.services.user;
+    return tableFor(user, this.schema, wanted, this.find(name));
+  }
+
+  private async find({ catalog, database = this.binding.database, name }: TableName): Promise<Table> {
+    const own = catalogNamed(this.services, catalog ?? CATALOG_NAME);
+    if (own !== CATALOG_NAME) return this.services.files.table({ catalog: own, database, name }, this.schema.reader);
+    return this.transaction?.ownTables.find(database, name) ?? this.schema.tableIn(database, name);
+  }
+
+  /** Without `parameters` the query can only be described. */
+  async bind(query: Query, parameters: readonly Constant[] | undefined, binding = this.binding): Promise<BoundQuery> {
+    return bindQuery(query, { binding, tables: await this.tablesOf(query), parameters });
+  }
+
+  /** Loads all that a statement and its views name. A name that fails may be a common table's, so it fails only if asked for. */
+  async tablesOf(statement: Node): Promise<(name: TableName) => Table> {
+    const keyOf = ({ catalog, database, name }: TableName) => JSON.stringify([catalog, database, name]);
+    const sources = new Map<string, Source>();
+    const sourcesIn = (node: Node, own: string) =>
+      tableNamesIn(node).map((written) => {
+        const name = { ...written, database: written.database ?? own };
+        const source = sources.get(keyOf(name)) ?? { name, inner: [] };
+        sources.set(keyOf(name), source);
+        return source;
+      });
+    const own = sourcesIn(statement, this.binding.database);
+    for (const source of sources.values()) {
+      try {
+        const table = await this.find(source.name);
+        if (table.view) source.inner = sourcesIn(viewQuery(table), table.database.name);
+        source.table = table;
+      } catch (error) {
+        source.failure = error;
+      }
+    }
+    const { services, schema } = this;
+    if (services.user) await checkReads(services, services.user, schema, own);
+    return (name) => {
+      const { table, failure, need } = sources.get(keyOf(name)) ?? {};
+      if (failure) throw failure;
+      if (need) this.needs.add(need);
+      if (table) return table;
+      throw new TiflightError('internal', `The binder asked for '${name.name}', which the statement does not name`);
+    };
+  }
+
+  async plan(query: BoundQuery): Promise<QueryPlan> {
+    const { schema, binding } = this;
+    const settings =
+      this.isForWrite || this.transaction?.hasWrites ? { ...this.settings, ...WRITERS_READS } : this.settings;
+    const statistics = new Map<number, TableStatistics>();
+    const writtenViews = new Map<number, string>();
+    for (const step of stepsOf(query.relation)) {
+      if (step.kind !== 'table') continue;
+      const { table } = step;
+      const found = settings.statisticsAutoLoad && (await this.services.statistics.of(schema, table));
+      if (found) statistics.set(table.id, found);
+      if (!this.isForWrite && schema.reader.snapshot.ts === this.transaction?.startTs) this.transaction.noteRead(table);
+      const viewId = await this.lendView(table);
+      if (viewId) writtenViews.set(table.id, viewId);
+    }
+    const { snapshot, signal = new AbortController().signal } = schema.reader;
+    const { newCollations } = schema;
+    const context = {
+      snapshotTs: snapshot.ts,
+      schemaVersion: schema.version,
+      newCollations,
+      settings,
+      binding,
+      statistics,
+      writtenViews,
+    };
+    return planWithJoinKeys(query, context, (probe) => this.services.queries.rows(probe, signal));
+  }
+
+  private async lendView(table: Table): Promise<string | undefined> {
+    const { transaction, schema, services } = this;
+    if (!transaction?.hasWritten(table)) return undefined;
+    const { snapshot, signal = new AbortController().signal } = schema.reader;
+    const view = await transaction.view(table, signal, snapshot.ts);
+    return transaction.lentViews.lend(table, view, services.queries.writtenViews);
+  }
+}

@@ -1,0 +1,169 @@
+import { checkExplain } from '../../auth/privileges/reads.js';
+import { checkDdl } from '../../auth/privileges/writes.js';
+import { retryLostRaces } from '../../kv/errors.js';
+import { TiflightError } from '../../model/errors.js';
+import type { ResultColumn } from '../../model/result-column.js';
+import type { ConstantPlan } from '../../planner/plan.js';
+import { resultColumns } from '../../planner/plan-query.js';
+import type { DdlStatement } from '../../sql/ast/ddl.js';
+import type { Query } from '../../sql/ast/query.js';
+import type { Begin, EndTransaction, Explain, SetItem, Use } from '../../sql/ast/statement.js';
+import { type Dml, isDdl, isDml, isQuery, statementName } from '../../sql/ast/statement-kinds.js';
+import { tableNamesIn } from '../../sql/binder/from/table-names.js';
+import type { Constant } from '../../sql/bound/expr.js';
+import { unsupported } from '../../sql/errors.js';
+import { traced } from '../../telemetry/traces.js';
+import { refuseReadOnlyServer } from '../../write/read-only.js';
+import type { ConnectionState } from '../connection-state.js';
+import type { Place } from '../names/client-names.js';
+import { Listing } from '../names/listing.js';
+import type { StatementText } from '../routing/router.js';
+import { atSnapshot } from '../routing/tidb-route.js';
+import { isSavepoint, type SavepointStep } from '../transaction/savepoints.js';
+import type { Scope } from '../transaction/transactions.js';
+import { refuseOtherCharsets } from '../variables/assignments.js';
+import { checkPrepared, runDml } from './dml.js';
+import { explainColumns, explanation } from './explain.js';
+import { DONE, type Outcome, type ParsedStatement } from './result.js';
+import { isShow, type Show, show } from './show.js';
+
+/** A longer statement would make its ticket too large. */
+const MAX_FALLBACK_LENGTH = 1 << 16;
+
+const SNAPSHOT_VARIABLE = /tiflight_snapshot_ts|tidb_current_ts/i;
+
+/** The other forms of EXPLAIN give TiDB's own plan. */
+export const isDirectExplain = ({ format, statement }: Explain): boolean => format === undefined && isQuery(statement);
+
+/** Runs a connection's statements on the direct routes, or refuses them as unsupported. */
+export class DirectStatements {
+  constructor(private readonly state: ConnectionState) {}
+
+  async describe({ statement, parameters }: ParsedStatement, call: Scope): Promise<ResultColumn[] | undefined> {
+    const scope = isQuery(statement) ? await this.state.history.ofQuery(statement, parameters?.[0], call) : call;
+    const isTidbs = statement.kind === 'other' || (statement.kind === 'explain' && !isDirectExplain(statement));
+    if (isTidbs) throw unsupported(statementName(statement));
+    await checkPrepared(this.state.services.user, statement, () => this.state.describeContext(scope));
+    if (statement.kind === 'explain') return explainColumns(statement.analyze);
+    if (isShow(statement)) return (await this.show(statement, scope)).columns;
+    if (!isQuery(statement)) return undefined;
+    return resultColumns(await (await this.state.describeContext(scope)).bind(statement, parameters?.[0]));
+  }
+
+  async execute(parsed: ParsedStatement, parameterRows: Constant[][], scope: Scope): Promise<Outcome> {
+    const { sql, statement } = parsed;
+    if (isDml(statement)) return { kind: 'done', affectedRows: await this.write(statement, parameterRows, scope) };
+    if (parameterRows.length !== 1) throw unsupported('this statement with other than one row of parameters');
+    if (isQuery(statement)) return this.query(statement, parsed, parameterRows[0], scope);
+    if (isShow(statement))
+      return { kind: 'rows', maxEndpoints: 1, plan: await this.show(statement, scope), regions: undefined };
+    if (statement.kind === 'explain') return this.explain(statement, parameterRows[0], scope);
+    if (statement.kind === 'use') await this.use(statement, scope.signal);
+    else if (statement.kind === 'set') await this.set(statement.items, sql, scope);
+    else if (statement.kind === 'begin') await this.begin(statement, scope);
+    else if (statement.kind === 'commit' || statement.kind === 'rollback') await this.end(statement, scope);
+    else if (isSavepoint(statement)) await this.savepoint(statement, scope);
+    else if (isDdl(statement)) await this.runDdl(statement, sql, scope);
+    else throw unsupported(statementName(statement));
+    return DONE;
+  }
+
+  savepoint(step: SavepointStep, scope: Scope): Promise<void> {
+    const runOnTidb = async (sql: string) => this.state.route?.withLink(scope, (link) => link.execute({ sql }));
+    return this.state.transactions.savepoint(step, scope, runOnTidb);
+  }
+
+  private async query(
+    query: Query,
+    { sql, notForTidb }: StatementText,
+    parameters: Constant[],
+    scope: Scope,
+  ): Promise<Outcome> {
+    const moment = await this.state.history.ofQuery(query, parameters, scope);
+    // A pool's SELECT 1 must not tie an idle connection to a snapshot.
+    const needsSnapshot = tableNamesIn(query).length > 0 || SNAPSHOT_VARIABLE.test(sql);
+    const context = await (needsSnapshot ? this.state.readContext(moment) : this.state.describeContext(moment));
+    const plan = await traced('plan', async () => context.plan(await context.bind(query, parameters)));
+    const opened = await this.state.services.queries.open(plan, scope.signal);
+    const needs = [...context.needs];
+    const isWhole = (opened.regions?.length ?? 1) === 1 && !this.state.transactions.hasDirectWrites;
+    const rows = { kind: 'rows', maxEndpoints: scope.settings.maxEndpoints, needs, ...opened } as const;
+    if (!isWhole || notForTidb || !this.state.router.allowed(scope) || sql.length > MAX_FALLBACK_LENGTH) return rows;
+    const { timeZone, ...link } = atSnapshot(await this.state.linkContext(scope.signal), plan.snapshotTs);
+    return { ...rows, fallback: { ...link, sql, parameters, zoneName: context.binding.timeZone.name } };
+  }
+
+  private async explain(
+    { statement, analyze, format }: Explain,
+    parameters: Constant[],
+    scope: Scope,
+  ): Promise<Outcome> {
+    if (format !== undefined) throw unsupported('EXPLAIN FORMAT');
+    if (!isQuery(statement)) throw unsupported(`EXPLAIN ${statementName(statement)}`);
+    const context = await this.state.readContext(await this.state.history.ofQuery(statement, parameters, scope));
+    const plan = await context.plan(await context.bind(statement, parameters));
+    await checkExplain(this.state.services.user, context.needs);
+    const meter = analyze ? await this.state.services.queries.measure(plan, scope.signal) : undefined;
+    return { kind: 'rows', maxEndpoints: 1, plan: explanation(plan, meter), regions: undefined };
+  }
+
+  private write(statement: Dml, parameterRows: Constant[][], scope: Scope): Promise<number> {
+    const { queries } = this.state.services;
+    const run = () =>
+      this.state.transactions.write(scope, (transaction, isLast) => {
+        const contextOf = () => this.state.writeContext(scope, transaction);
+        return runDml({ statement, parameterRows, transaction, isLast, contextOf, queries, signal: scope.signal });
+      });
+    // By itself, a statement that lost a race has left nothing, and can start again.
+    return this.state.transactions.isOpen ? run() : retryLostRaces(run);
+  }
+
+  private async use(statement: Use, signal: AbortSignal): Promise<void> {
+    this.state.chosenDatabase = await this.state.names.use(
+      statement,
+      await this.state.listing(signal),
+      this.state.database,
+    );
+  }
+
+  private async show(statement: Show, scope: Scope): Promise<ConstantPlan> {
+    const { binding, schema } = await this.state.context(scope, undefined);
+    const placeOf = (written: Partial<Place>) => this.state.names.place(written, this.state.database);
+    return show(statement, { listing: await Listing.open(this.state.services, schema), binding, placeOf });
+  }
+
+  private async set(items: readonly SetItem[], sql: string, scope: Scope): Promise<void> {
+    refuseOtherCharsets(items);
+    const history = await this.state.history.prepare(items, sql, scope);
+    const { others, apply } = this.state.transactionVariables.prepare(history.others);
+    const hasTidb = this.state.router.allowed(scope) !== undefined;
+    this.state.variables.set(others, { hasTidb, isPinned: this.state.route?.pinnedBy !== undefined });
+    history.apply();
+    await apply(scope);
+  }
+
+  private async begin(statement: Begin, scope: Scope): Promise<void> {
+    const { readOnly, consistentSnapshot } = statement;
+    const pastTs = await this.state.history.ofTransaction(statement, scope);
+    if (pastTs) return this.state.transactions.begin(scope, { isReadOnly: true, isRepeatable: true }, pastTs);
+    const isForTidb = scope.settings.route === 'tidb' || this.state.route?.pinnedBy !== undefined;
+    if (consistentSnapshot && isForTidb) throw unsupported('a snapshot for statements that go to TiDB');
+    return this.state.transactions.begin(scope, { isReadOnly: readOnly, isRepeatable: consistentSnapshot === true });
+  }
+
+  private async end({ kind, completion }: EndTransaction, scope: Scope): Promise<void> {
+    if (completion) throw unsupported(`${kind.toUpperCase()} with ${completion.toUpperCase()}`);
+    if (kind === 'commit') this.state.transactions.refuseStrayCommit();
+    await this.state.transactions.end(kind, scope);
+  }
+
+  private async runDdl(statement: DdlStatement, sql: string, scope: Scope): Promise<void> {
+    const { sqlServer } = this.state.services;
+    refuseReadOnlyServer(this.state.services);
+    await checkDdl(this.state.services.user, statement, this.state.database);
+    if (!sqlServer) throw new TiflightError('unsupported', 'DDL is run by TiDB. Start tiflight with --tidb HOST:PORT');
+    await this.state.transactions.end('commit', scope);
+    const { timeZone } = await this.state.resultSettings(scope.signal);
+    await sqlServer.runDdl(sql, { database: this.state.database, timeZone: timeZone.name });
+  }
+}

@@ -1,0 +1,144 @@
+import { actionsOf } from '../../auth/privileges/writes.js';
+import type { User } from '../../auth/users/user.js';
+import { isRecordKey } from '../../codec/table-keys.js';
+import type { Table } from '../../model/table.js';
+import type { QueryPlan } from '../../planner/plan.js';
+import type { QueryRunner } from '../../query/query-runner.js';
+import type { TableName } from '../../sql/ast/node.js';
+import type { Delete, Insert, Statement, Update } from '../../sql/ast/statement.js';
+import { type Dml, isDml } from '../../sql/ast/statement-kinds.js';
+import { bindInsertTarget, selectedValues } from '../../sql/binder/dml/insert.js';
+import { changedTable, RowChoice } from '../../sql/binder/dml/row-choice.js';
+import type { Constant } from '../../sql/bound/expr.js';
+import { stepsOf } from '../../sql/bound/relation-tree.js';
+import { unsupported } from '../../sql/errors.js';
+import { createBinding } from '../../sql/functions/binding.js';
+import type { Binding } from '../../sql/functions/definition.js';
+import { deleteRows } from '../../write/dml/delete.js';
+import { insertRows, listedCells, selectedCells } from '../../write/dml/insert.js';
+import type { Run } from '../../write/dml/run.js';
+import { dependsOnOrder, updateRows } from '../../write/dml/update.js';
+import { refuseSystemDatabase, refuseUnwritable } from '../../write/eligibility.js';
+import { refuseReadOnly } from '../../write/read-only.js';
+import type { Transaction } from '../../write/transaction/transaction.js';
+import { unwritable } from '../names/client-names.js';
+import type { StatementContext } from './bind-context.js';
+
+export interface DmlRequest {
+  statement: Dml;
+  /** The statement runs once for each, and all of that is one statement. */
+  parameterRows: Constant[][];
+  transaction: Transaction;
+  /** The transaction commits straight afterwards. */
+  isLast: boolean;
+  /** At the transaction's snapshot or later, if it has one by then. */
+  contextOf(): Promise<StatementContext>;
+  queries: QueryRunner;
+  signal: AbortSignal;
+}
+
+interface Prepared {
+  context: StatementContext;
+  /** For the statement's own expressions. */
+  strict: Binding;
+  table: Table;
+  queries: QueryRunner;
+}
+
+/** Gives the number of rows affected. If it throws, the transaction is as it was. */
+export async function runDml(request: DmlRequest): Promise<number> {
+  const { statement, parameterRows, transaction, isLast, signal } = request;
+  const name = targetOf(statement);
+  if (parameterRows.length === 0) return 0;
+  if (statement.kind !== 'insert' || statement.source.kind !== 'values') await transaction.snapshot(signal);
+  const prepared = await prepare(request, name);
+  const run: Run = { transaction, binding: prepared.context.binding, isLast, signal };
+  if (statement.kind === 'insert') return insert(statement, parameterRows, prepared, run);
+  return forEachRow(parameterRows, run, (parameters, once) => changeRows(statement, parameters, prepared, once));
+}
+
+function targetOf(statement: Dml): TableName {
+  if (statement.kind !== 'insert') return changedTable(statement).table;
+  if (statement.onDuplicate.length > 0) throw unsupported('ON DUPLICATE KEY UPDATE');
+  return statement.table;
+}
+
+async function prepare({ statement, transaction, contextOf, queries }: DmlRequest, name: TableName): Promise<Prepared> {
+  const context = await contextOf();
+  refuseSystemDatabase(name.database ?? context.binding.database);
+  await refuseReadOnly(transaction.services, context.schema);
+  const table = await context.table(name, actionsOf(statement));
+  if (table.files) throw unwritable(table.files.source.catalog);
+  refuseUnwritable(table, statement.kind);
+  return { context, strict: createBinding({ ...context.binding, isStrict: true }), table, queries };
+}
+
+/** Each run sees what the one before it wrote. */
+async function forEachRow(
+  parameterRows: Constant[][],
+  run: Run,
+  work: (parameters: Constant[], run: Run) => Promise<number>,
+): Promise<number> {
+  if (parameterRows.length === 1) return work(parameterRows[0], run);
+  const savepoint = run.transaction.savepoint();
+  try {
+    let affected = 0;
+    for (const parameters of parameterRows) affected += await work(parameters, { ...run, isLast: false });
+    return affected;
+  } catch (error) {
+    await savepoint.restore();
+    throw error;
+  } finally {
+    await savepoint.release();
+  }
+}
+
+function insert(statement: Insert, parameterRows: Constant[][], prepared: Prepared, run: Run): Promise<number> {
+  const { context, strict, table, queries } = prepared;
+  const { source } = statement;
+  const target = bindInsertTarget(statement, table);
+  if (source.kind === 'values') {
+    return insertRows(run, statement, target, [listedCells(source.rows, parameterRows, target, strict)]);
+  }
+  return forEachRow(parameterRows, run, async (parameters, once) => {
+    const query = await context.bind(source, parameters, strict);
+    const values = selectedValues(query, target);
+    const rows = queries.rows(await context.plan(query), once.signal);
+    return insertRows(once, statement, target, selectedCells(rows, values, target, strict));
+  });
+}
+
+async function changeRows(
+  statement: Update | Delete,
+  parameters: Constant[],
+  { context, strict, table, queries }: Prepared,
+  run: Run,
+): Promise<number> {
+  const choice = new RowChoice(statement, table, {
+    binding: strict,
+    parameters,
+    tables: await context.tablesOf(statement),
+  });
+  let plan = await context.plan(choice.query(false));
+  if (dependsOnOrder(choice) && !isInHandleOrder(plan)) plan = await context.plan(choice.query(true));
+  return (statement.kind === 'update' ? updateRows : deleteRows)(run, choice, queries.rows(plan, run.signal));
+}
+
+function isInHandleOrder({ route, relation }: QueryPlan): boolean {
+  const [read, ...others] = stepsOf(relation).filter((step) => step.kind === 'read');
+  if (others.length > 0) return false;
+  const ranges = read?.runs.flat() ?? [];
+  if (read?.isPoints && ranges.length === 1) return true;
+  return route === 'scan' && ranges.every(({ start }) => isRecordKey(start));
+}
+
+/** Preparing a write tells at once of a missing privilege on its table. Each run is checked again. */
+export async function checkPrepared(
+  user: User | undefined,
+  statement: Statement,
+  contextOf: () => Promise<StatementContext>,
+): Promise<void> {
+  if (!user || !isDml(statement)) return;
+  const target = statement.kind === 'insert' ? statement.table : changedTable(statement).table;
+  await (await contextOf()).table(target, actionsOf(statement));
+}

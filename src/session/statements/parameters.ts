@@ -1,0 +1,36 @@
+import { type ColumnType, familyOf, TypeFlag } from '../../model/column-type.js';
+import { TiflightError } from '../../model/errors.js';
+import type { TableName } from '../../sql/ast/node.js';
+import type { Statement } from '../../sql/ast/statement.js';
+import { inferParameterTypes } from '../../sql/binder/parameters/types.js';
+import { type Constant, constant } from '../../sql/bound/expr.js';
+import { stringType } from '../../sql/functions/conversions/types.js';
+import type { StatementContext } from './bind-context.js';
+
+/** Where nothing says otherwise a parameter is text, which converts to whatever it meets. */
+export async function parameterTypes(
+  statement: Statement,
+  contextOf: () => Promise<StatementContext>,
+): Promise<ColumnType[]> {
+  const length = statement.parameterCount;
+  if (length === 0) return [];
+  const types = await inferred(statement, contextOf).catch((error) => {
+    // Describing the statement says what is wrong with it.
+    if (!(error instanceof TiflightError) || error.kind === 'unavailable') throw error;
+  });
+  return Array.from({ length }, (_, index) => types?.get(index) ?? stringType());
+}
+
+async function inferred(statement: Statement, contextOf: () => Promise<StatementContext>) {
+  const context = await contextOf();
+  const sources = await context.tablesOf(statement);
+  // An INSERT's table is in no FROM clause, and its user may not be allowed to read it.
+  const target = statement.kind === 'insert' ? statement.table : undefined;
+  const table = target && (await context.table(target, ['insert']));
+  const tables = (name: TableName) => (table && name.span === target.span ? table : sources(name));
+  return inferParameterTypes(statement, { binding: context.binding, tables });
+}
+
+/** A value with which to describe a result. A count, as in LIMIT, cannot be NULL. */
+export const sampleOf = (type: ColumnType): Constant =>
+  constant(familyOf(type) === 'integer' ? 1n : null, { ...type, flags: type.flags & TypeFlag.Unsigned });

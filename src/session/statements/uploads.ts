@@ -1,0 +1,101 @@
+import { databaseFor, needOf, tableFor } from '../../auth/privileges/lookup.js';
+import { LOAD_ACTIONS } from '../../auth/privileges/writes.js';
+import { TiflightError } from '../../model/errors.js';
+import { foldName } from '../../model/names.js';
+import type { Table } from '../../model/table.js';
+import type { TableAction } from '../../tidb/probes.js';
+import { fullName, refuseSystemDatabase, whyTidbIsNeeded } from '../../write/eligibility.js';
+import { refuseReadOnly } from '../../write/read-only.js';
+import type { OnDuplicate } from '../../write/transaction/change.js';
+import { encodeUpload } from '../../write/uploads/encode.js';
+import { type JobOutcome, runJob } from '../../write/uploads/job.js';
+import type { UploadSource, UploadStore } from '../../write/uploads/store.js';
+import type { Services } from '../services.js';
+import type { Session, Upload } from '../session.js';
+import type { Scope } from '../transaction/transactions.js';
+
+// Many writers, one transaction. None of this is part of the connection's own transaction.
+
+export interface CommitRequest {
+  job: string;
+  uploads: string[];
+  database: string | undefined;
+  table: string;
+  overwrite: boolean;
+}
+
+export const ownerOf = ({ services }: Session): string => services.user?.name ?? '';
+
+export async function receiveUpload(
+  session: Session,
+  store: UploadStore,
+  upload: Upload & { deduplicates: boolean },
+  scope: Scope,
+): Promise<{ upload: string; rows: number }> {
+  const { onDuplicate } = scope.settings;
+  if (onDuplicate === 'merge')
+    throw new TiflightError('invalid', "An upload's on_duplicate is fail, replace or ignore");
+  if (upload.ifPresent !== 'append') {
+    throw new TiflightError('invalid', 'An upload appends to a table that exists. To empty it, commit with overwrite');
+  }
+  store.refuseFull();
+  const { services } = session;
+  const target = await session.loadTarget(upload, scope);
+  const given = upload.schema.fields.map(({ name }) => foldName(name));
+  const table = await directTable(services, target.database, upload.table, LOAD_ACTIONS[onDuplicate], scope, given);
+  const change = await encodeUpload(services, table, { ...upload, ...scope, ...target }, upload.deduplicates);
+  return { upload: store.add(ownerOf(session), change), rows: change.rowCount };
+}
+
+export async function commitJob(
+  session: Session,
+  source: UploadSource,
+  { job, uploads, table: name, overwrite, ...place }: CommitRequest,
+  scope: Scope,
+): Promise<JobOutcome> {
+  const { services } = session;
+  const owner = ownerOf(session);
+  const { database, binding } = await session.loadTarget(place, scope);
+  const prepare = async () => {
+    const actions = LOAD_ACTIONS[overwrite ? 'replace' : 'fail'];
+    const table = await directTable(services, database, name, actions, scope);
+    const authorize = async (onDuplicate: OnDuplicate) => {
+      for (const action of LOAD_ACTIONS[onDuplicate]) await services.user?.require(needOf(action, table));
+    };
+    const refs = uploads.map((id) => ({ id, owner }));
+    return { ...scope, table, uploads: refs, source, overwrites: overwrite, binding, authorize };
+  };
+  const request = [foldName(database), foldName(name), overwrite, uploads];
+  return runJob(services, { owner, name: job, request, prepare, signal: scope.signal });
+}
+
+/** `given` are the folded names of the data's columns, where there is data. */
+async function directTable(
+  services: Services,
+  database: string,
+  name: string,
+  actions: readonly TableAction[],
+  { settings, signal }: Scope,
+  given?: readonly string[],
+): Promise<Table> {
+  const { user, catalog } = services;
+  refuseSystemDatabase(database);
+  const schema = await catalog.latest(signal);
+  await refuseReadOnly(services, schema);
+  const stored = await databaseFor(user, schema, database);
+  const table = await tableFor(user, schema, { database: stored.name, name, actions }, schema.table(stored, name));
+  const defaulted = given ? table.columns.filter((column) => !given.includes(foldName(column.name))) : [];
+  const reason =
+    settings.route === 'tidb'
+      ? "tiflight_route is 'tidb'"
+      : await whyTidbIsNeeded(
+          schema,
+          table,
+          actions.includes('delete') ? 'replace' : 'insert',
+          defaulted,
+          services.writeLimits,
+        );
+  if (!reason) return table;
+  const problem = `Writing '${fullName(table)}' needs TiDB, as ${reason}, and TiDB cannot join many writers in one transaction`;
+  throw new TiflightError('unsupported', `${problem}. Load it over one connection instead`);
+}

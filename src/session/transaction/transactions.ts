@@ -1,0 +1,436 @@
+import { randomBytes } from 'node:crypto';
+import { equalBytes } from '../../codec/bytes.js';
+import { TiflightError } from '../../model/errors.js';
+import type { InResourceGroup } from '../../model/read-options.js';
+import type { QuerySettings } from '../../settings/query-settings.js';
+import { Semaphore } from '../../util/semaphore.js';
+import { refuseReadOnlyServer } from '../../write/read-only.js';
+import type { WriteServices } from '../../write/services.js';
+import { Transaction } from '../../write/transaction/transaction.js';
+import type { Past } from '../history/past.js';
+import { type SavepointStep, Savepoints, unknownSavepoint } from './savepoints.js';
+import {
+  afterFailedCommit,
+  type Ending,
+  type EndOnTidb,
+  expiredSnapshot,
+  type Isolation,
+  type LiveState,
+  type OpenTransaction,
+  perhapsLost,
+  rolledBack,
+  strayCommit,
+  type TransactionState,
+} from './state.js';
+
+/** What a statement runs under. */
+export interface Scope {
+  settings: QuerySettings & InResourceGroup;
+  signal: AbortSignal;
+  past?: Past;
+}
+
+/** `isLast` says that the transaction commits as soon as the work is done. */
+export type Work<Result> = (transaction: Transaction, isLast: boolean) => Promise<Result>;
+
+/** What TiDB must know to take a transaction over. */
+export interface Handover {
+  isolation: Isolation;
+  /** The statements that set its savepoints again. */
+  savepoints: string[];
+}
+
+const NONE: TransactionState = { kind: 'none' };
+
+/** A connection's transaction, whether Flight SQL's actions or SQL text began it. */
+export class Transactions {
+  lastCommitTs: bigint | undefined;
+  /** What SET has chosen for every transaction, and for the next one only. */
+  readonly chosenIsolation: { always?: Isolation | undefined; once?: Isolation | undefined } = {};
+  /** Throws if there is no room for another transaction that holds something. */
+  beforeHolding = (): void => {};
+  /** The client is known by its socket and has begun nothing here. It may have done so before the gateway restarted. */
+  mayHaveForgotten = false;
+  private state = NONE;
+  /** While there is one, or autocommit is off, each transaction's end is the next one's beginning. */
+  private flightId: Uint8Array | undefined;
+  private isAutocommit = true;
+  /** Held by a write, and to end the transaction. Reads need no turn. */
+  private readonly turn = new Semaphore(1);
+  private idleTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly services: WriteServices,
+    private readonly defaultIsolation = async (_signal: AbortSignal): Promise<Isolation> => 'REPEATABLE-READ',
+  ) {}
+
+  get autocommit(): boolean {
+    return this.isAutocommit && !this.flightId;
+  }
+
+  /** A write would not commit by itself. */
+  get isOpen(): boolean {
+    return this.state.kind !== 'none' || !this.autocommit;
+  }
+
+  /** The client has asked for a transaction, and would miss it. */
+  get isWanted(): boolean {
+    return !this.autocommit || !['none', 'perhaps-lost'].includes(this.state.kind);
+  }
+
+  /** With autocommit off, not before it has written or moved to TiDB. */
+  get hasBegun(): boolean {
+    return this.open?.isExplicit === true || this.hasDirectWrites || this.isOnTidb;
+  }
+
+  get pastTs(): bigint | undefined {
+    return this.open?.transaction.pastTs;
+  }
+
+  /** Nothing until a statement has settled it. */
+  get isolation(): Isolation | undefined {
+    return this.open?.isolation;
+  }
+
+  /** The snapshot that its reads must take, if they must. */
+  get snapshotTs(): bigint | undefined {
+    return this.isolation === 'READ-COMMITTED' ? undefined : this.open?.transaction.startTs;
+  }
+
+  /** Writes, a snapshot or a connection to TiDB. */
+  get isHolding(): boolean {
+    return this.isOnTidb || this.open?.transaction.holdsAnything === true;
+  }
+
+  get isOnTidb(): boolean {
+    return this.state.kind === 'on-tidb';
+  }
+
+  get hasRead(): boolean {
+    return this.state.kind === 'reading';
+  }
+
+  get hasDirectWrites(): boolean {
+    return this.state.kind === 'writing';
+  }
+
+  private get open(): OpenTransaction | undefined {
+    return 'open' in this.state ? this.state.open : undefined;
+  }
+
+  /** Whether there is a transaction, and it repeats its reads. */
+  async keepsSnapshot(signal: AbortSignal): Promise<boolean> {
+    const state = this.current();
+    return state !== undefined && (await this.settleIsolation(state.open, signal)) === 'REPEATABLE-READ';
+  }
+
+  /** Has the rest of the open transaction, if any, run on TiDB. It must have written nothing that TiDB would miss. */
+  moveToTidb(
+    { reason, writes }: { reason: string; writes: boolean },
+    { signal }: Scope,
+    begin: (handover: Handover) => Promise<EndOnTidb>,
+  ): Promise<void> {
+    if (!this.isOpen) return Promise.resolve();
+    return this.inTurn(signal, async () => {
+      const state = await this.toWriteIn();
+      if (!state) return;
+      if (state.kind === 'on-tidb') {
+        state.hasWritten ||= writes;
+        return;
+      }
+      if (state.kind === 'writing') throw cannotMove(reason, 'written');
+      if (!this.isHolding) this.beforeHolding();
+      const { open } = state;
+      if (state.kind === 'unused') await open.transaction.dropSnapshot();
+      const handover = { isolation: await this.settleIsolation(open, signal), savepoints: open.savepoints.statements };
+      this.state = { kind: 'on-tidb', open, end: await begin(handover), hasWritten: writes };
+    });
+  }
+
+  refuseReadOnly(): void {
+    if (!this.current()?.open.isReadOnly) return;
+    throw new TiflightError('invalid', 'Cannot write in a READ ONLY transaction. Commit it first', { mysqlCode: 1792 });
+  }
+
+  /** The transaction of a statement that reads no rows, and so neither takes a snapshot nor misses one. */
+  peek(): Transaction | undefined {
+    this.restartIdleTimer();
+    return this.current()?.open.transaction;
+  }
+
+  /** The transaction that a statement reads rows in, if any. */
+  async forRead(signal: AbortSignal): Promise<Transaction | undefined> {
+    if (!(await this.keepsSnapshot(signal))) return this.peek();
+    await this.reportExpiredSnapshot();
+    const state = this.current();
+    if (state?.kind === 'writing' && state.hasLeftTidb) {
+      const problem = 'The transaction has read on TiDB and then loaded directly, so it cannot repeat its reads';
+      throw new TiflightError('invalid', `${problem}. Commit first`);
+    }
+    if (state?.kind === 'unused') {
+      await this.takeSnapshot(state.open, signal);
+      if (this.state === state) this.state = { kind: 'reading', open: state.open };
+    }
+    this.restartIdleTimer();
+    return state?.open.transaction;
+  }
+
+  /** In the open transaction, or in one of its own. */
+  async write<Result>(scope: Scope, work: Work<Result>): Promise<Result> {
+    refuseReadOnlyServer(this.services);
+    const byItself = () => this.commitAfter(new Transaction(this.services), scope, work);
+    if (!this.isOpen) return byItself();
+    return this.inTurn(scope.signal, async () => {
+      const state = await this.toWriteIn();
+      if (!state) return byItself();
+      this.refuseReadOnly();
+      return this.writeIn(state, scope, work);
+    });
+  }
+
+  /** As in TiDB, it commits the one before, and takes its snapshot at once. `isRepeatable` overrides the level. */
+  async begin(scope: Scope, options: { isReadOnly: boolean; isRepeatable: boolean }, pastTs?: bigint): Promise<void> {
+    const { once } = this.chosenIsolation;
+    this.startAfresh();
+    await this.end('commit', scope);
+    const isolation = options.isRepeatable ? 'REPEATABLE-READ' : once;
+    const open = { ...this.opened(pastTs), isReadOnly: options.isReadOnly, isExplicit: true, isolation };
+    this.state = { kind: 'unused', open };
+    if (options.isRepeatable) await this.forRead(scope.signal);
+    else if (await this.keepsSnapshot(scope.signal)) await this.takeSnapshot(open, scope.signal);
+    this.restartIdleTimer();
+  }
+
+  end(ending: Ending, scope: Scope): Promise<void> {
+    return this.inTurn(scope.signal, async () => {
+      const { state } = this;
+      if (state.kind === 'perhaps-lost' && ending === 'rollback' && !state.isChained) this.startAfresh();
+      else if (state.kind !== 'commit-failed' && state.kind !== 'perhaps-lost') this.state = NONE;
+      this.chosenIsolation.once = undefined;
+      if (!('open' in state)) {
+        if (state.kind !== 'none' && ending === 'commit') throw this.refusalIn(state);
+        return;
+      }
+      await state.open.savepoints.release();
+      const { transaction } = state.open;
+      if (state.kind === 'on-tidb') await state.end(ending).finally(() => transaction.close());
+      else if (ending === 'rollback') await transaction.close();
+      else await this.commitAfter(transaction, scope, async () => {});
+    });
+  }
+
+  /** As in TiDB, setting one outside a transaction does nothing. */
+  savepoint(step: SavepointStep, { signal }: Scope, runOnTidb: (sql: string) => Promise<unknown>): Promise<void> {
+    return this.inTurn(signal, async () => {
+      const state = this.current();
+      if (state) await state.open.savepoints.run(step, state.kind === 'on-tidb' ? runOnTidb : undefined);
+      else if (step.kind !== 'savepoint') throw unknownSavepoint(step.name);
+    });
+  }
+
+  async setAutocommit(isOn: boolean, scope: Scope): Promise<void> {
+    if (isOn && this.flightId) {
+      throw new TiflightError(
+        'invalid',
+        "The driver has turned autocommit off. Turn it on with the driver's own option",
+      );
+    }
+    this.startAfresh();
+    if (isOn && !this.autocommit) await this.end('commit', scope);
+    this.isAutocommit = isOn;
+  }
+
+  /** Costs nothing, since Python's ADBC calls it on connecting and after every commit. */
+  beginForFlight(): Uint8Array {
+    if (this.isOnTidb || this.open?.transaction.startTs !== undefined) {
+      throw new TiflightError(
+        'invalid',
+        'The connection has a transaction already. End it first, or use another connection',
+      );
+    }
+    this.startAfresh();
+    if (this.state.kind === 'commit-failed') this.state = NONE;
+    this.flightId = randomBytes(16);
+    return this.flightId;
+  }
+
+  async endForFlight(id: Uint8Array, ending: Ending, scope: Scope): Promise<void> {
+    if (id.length === 0) throw new TiflightError('invalid', 'EndTransaction needs the id that BeginTransaction gave');
+    if (this.state.kind === 'commit-failed' && ending === 'rollback' && equalBytes(id, this.state.flightId)) {
+      this.state = NONE;
+      return;
+    }
+    this.checkFlightId(id);
+    try {
+      await this.end(ending, scope);
+    } catch (error) {
+      await this.turn.run(1, undefined, () => this.rollBack({ kind: 'commit-failed', flightId: id }));
+      throw error;
+    } finally {
+      this.flightId = undefined;
+    }
+  }
+
+  /** A command without an id joins the connection's transaction too, since ADBC sends none with most. */
+  checkFlightId(id: Uint8Array): void {
+    if (id.length === 0 || (this.flightId && equalBytes(id, this.flightId))) return;
+    const problem = 'Unknown transaction: it has ended, or belongs to another connection or gateway';
+    throw new TiflightError('not-found', `${problem}. Begin a new one`);
+  }
+
+  /** For a new connection whose client may believe that it is in a transaction. `settled` is told when it knows better. */
+  suspectLoss(isChained: boolean, settled: () => void): void {
+    this.state = { kind: 'perhaps-lost', isChained, settled };
+  }
+
+  refuseStrayCommit(): void {
+    if (this.mayHaveForgotten && this.state.kind === 'none') throw strayCommit();
+  }
+
+  /** Rolls back, once a write in progress has ended. */
+  close(): Promise<void> {
+    return this.inTurn(undefined, async () => this.open && this.rollBack({ kind: 'rolled-back' }));
+  }
+
+  /** For work that takes no turn, and must not count as idleness however long it takes. */
+  async whileBusy<Result>(work: () => Promise<Result>): Promise<Result> {
+    clearTimeout(this.idleTimer);
+    this.idleTimer = undefined;
+    return work().finally(() => this.restartIdleTimer());
+  }
+
+  /** The client has said what it wants of transactions, so it relies on none from before. */
+  private startAfresh(): void {
+    this.mayHaveForgotten = false;
+    if (this.state.kind !== 'perhaps-lost') return;
+    this.state.settled();
+    this.state = NONE;
+  }
+
+  /** The transaction that the next statement belongs to. With autocommit off there always is one. */
+  private current(): LiveState | undefined {
+    if (this.state.kind === 'none' && !this.autocommit) this.state = { kind: 'unused', open: this.opened() };
+    if (this.state.kind === 'rolled-back') throw this.refusalIn(this.state);
+    return 'open' in this.state ? this.state : undefined;
+  }
+
+  private async toWriteIn(): Promise<LiveState | undefined> {
+    if (this.state.kind === 'commit-failed' || this.state.kind === 'perhaps-lost') throw this.refusalIn(this.state);
+    await this.reportExpiredSnapshot();
+    return this.current();
+  }
+
+  private refusalIn(state: TransactionState): TiflightError {
+    if (state.kind === 'commit-failed') return afterFailedCommit();
+    return state.kind === 'perhaps-lost'
+      ? perhapsLost(state.isChained)
+      : rolledBack(this.services.writeLimits.idleSeconds);
+  }
+
+  private async settleIsolation(open: OpenTransaction, signal: AbortSignal): Promise<Isolation> {
+    open.isolation ??=
+      this.chosenIsolation.once ?? this.chosenIsolation.always ?? (await this.defaultIsolation(signal));
+    return open.isolation;
+  }
+
+  private async takeSnapshot({ transaction }: OpenTransaction, signal: AbortSignal): Promise<void> {
+    if (!this.isHolding) this.beforeHolding();
+    await transaction.snapshot(signal);
+  }
+
+  /** A reader that has lost its snapshot is told once, and then goes on. */
+  private async reportExpiredSnapshot(): Promise<void> {
+    const { state } = this;
+    const isLost = state.kind === 'reading' && !(await state.open.transaction.isSnapshotProtected());
+    if (this.state !== state || !(isLost || state.kind === 'snapshot-expired') || !('open' in state)) return;
+    this.state = { kind: 'unused', open: state.open };
+    await state.open.transaction.dropSnapshot();
+    throw expiredSnapshot(this.services.writeLimits.idleSeconds);
+  }
+
+  private async writeIn<Result>(state: LiveState, scope: Scope, work: Work<Result>): Promise<Result> {
+    const { open } = state;
+    const { transaction } = open;
+    if (state.kind === 'on-tidb' && state.hasWritten) {
+      throw new TiflightError(
+        'invalid',
+        'The transaction runs on TiDB, and cannot also write directly. Commit it first',
+      );
+    }
+    if (!this.isHolding) this.beforeHolding();
+    await this.settleIsolation(open, scope.signal);
+    const hadSnapshot = transaction.startTs !== undefined;
+    await transaction.beginWrite(scope.signal);
+    transaction.resourceGroup = scope.settings.resourceGroup;
+    let result: Result;
+    try {
+      result = await work(transaction, false);
+    } catch (error) {
+      if (!hadSnapshot && this.state.kind === 'unused') await transaction.dropSnapshot();
+      throw error;
+    }
+    if (state.kind !== 'writing') this.state = { kind: 'writing', open, hasLeftTidb: state.kind === 'on-tidb' };
+    if (state.kind === 'on-tidb') await state.end('rollback');
+    return result;
+  }
+
+  private opened(pastTs?: bigint): OpenTransaction {
+    const transaction = new Transaction(this.services, pastTs);
+    const savepoints = new Savepoints(transaction);
+    return { transaction, savepoints, isReadOnly: false, isExplicit: false, isolation: undefined };
+  }
+
+  private async commitAfter<Result>(
+    transaction: Transaction,
+    { settings, signal }: Scope,
+    work: Work<Result>,
+  ): Promise<Result> {
+    transaction.resourceGroup = settings.resourceGroup;
+    try {
+      const result = await work(transaction, true);
+      this.lastCommitTs = (await transaction.commit(settings, signal)) ?? this.lastCommitTs;
+      return result;
+    } finally {
+      await transaction.close();
+    }
+  }
+
+  private inTurn<Result>(signal: AbortSignal | undefined, work: () => Promise<Result>): Promise<Result> {
+    return this.turn.run(1, signal, () => work().finally(() => this.restartIdleTimer()));
+  }
+
+  private restartIdleTimer(): void {
+    clearTimeout(this.idleTimer);
+    this.idleTimer = undefined;
+    if (!this.isHolding) return;
+    // A write that was running when the time was up has set a new timer.
+    const expireIfStillIdle = async () => this.idleTimer === timer && this.expire();
+    const { idleSeconds } = this.services.writeLimits;
+    const timer: NodeJS.Timeout = setTimeout(() => this.turn.run(1, undefined, expireIfStillIdle), idleSeconds * 1000);
+    this.idleTimer = timer.unref();
+  }
+
+  /** Only writes are worth ending the transaction for. */
+  private async expire(): Promise<void> {
+    const { state } = this;
+    if (!('open' in state)) return;
+    if (state.kind === 'writing' || (state.kind === 'on-tidb' && state.hasWritten)) {
+      return this.rollBack({ kind: 'rolled-back' });
+    }
+    if (state.kind !== 'unused') this.state = { kind: 'snapshot-expired', open: state.open };
+    await Promise.all([state.open.transaction.dropSnapshot(), state.kind === 'on-tidb' && state.end('rollback')]);
+  }
+
+  private async rollBack(next: TransactionState): Promise<void> {
+    const { state } = this;
+    this.state = next;
+    if (!('open' in state)) return;
+    const { transaction, savepoints } = state.open;
+    await Promise.all([savepoints.release(), transaction.close(), state.kind === 'on-tidb' && state.end('rollback')]);
+  }
+}
+
+export function cannotMove(reason: string, deed: 'read' | 'written'): TiflightError {
+  const remedy = "Commit first, or SET tiflight_route = 'tidb' before the transaction's first statement";
+  return new TiflightError('invalid', `${reason}, and this transaction has ${deed} without TiDB. ${remedy}`);
+}
