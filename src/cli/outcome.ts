@@ -1,4 +1,4 @@
-import { type Outcome, parseToken } from '../kv/commit/outcome.js';
+import { type CommitOutcome, parseToken } from '../kv/commit/outcome.js';
 import { physicalMs } from '../kv/timestamp.js';
 import { TiflightError } from '../model/errors.js';
 import { connectCluster } from '../server/backend.js';
@@ -15,7 +15,7 @@ export function outcome({ token, ...flags }: { token: string } & Flags): Promise
   });
 }
 
-function describe(outcome: Outcome): string {
+function describe(outcome: CommitOutcome): string {
   switch (outcome.state) {
     case 'committed':
       return `committed at ${outcome.commitTs} (${new Date(physicalMs(outcome.commitTs)).toISOString()})`;

@@ -26,9 +26,9 @@ export interface JobFailure extends Failure {
   isProvisional: boolean;
 }
 
-export type Outcome = { kind: 'done' } | { kind: 'failed'; failure: JobFailure } | { kind: 'broken'; input: number };
+export type JobEnd = { kind: 'done' } | { kind: 'failed'; failure: JobFailure } | { kind: 'broken'; input: number };
 
-export type FromWorker = { kind: 'pull'; input: number } | { kind: 'rows'; chunks: Chunks } | Outcome;
+export type FromWorker = { kind: 'pull'; input: number } | { kind: 'rows'; chunks: Chunks } | JobEnd;
 
 export function encodeMessage(message: ToWorker | FromWorker): Uint8Array[] {
   const chunks = 'chunks' in message ? message.chunks : [];

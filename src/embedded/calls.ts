@@ -15,7 +15,7 @@ export type Handlers<Names extends RpcName> = {
 };
 
 /** One request as a server received it. Each message on a Tso stream is a call of its own. */
-export interface Call<Name extends RpcName = RpcName> {
+export interface StoreCall<Name extends RpcName = RpcName> {
   rpc: Name;
   request: RequestOf<Name>;
   /** Undefined on PD. */

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { ServerCredentials, status } from '@grpc/grpc-js';
 import { messageOf, TiflightError } from '../model/errors.js';
 import { type Log, SILENT_LOG } from '../telemetry/log.js';
-import type { Call } from './calls.js';
+import type { StoreCall } from './calls.js';
 import { DirectAccess } from './direct-access.js';
 import { type Dispatch, Endpoint } from './endpoint.js';
 import { Faults } from './faults.js';
@@ -167,7 +167,7 @@ export class EmbeddedCluster {
     return store;
   }
 
-  private async dispatch(call: Call, handle: () => unknown): Promise<unknown> {
+  private async dispatch(call: StoreCall, handle: () => unknown): Promise<unknown> {
     try {
       return await this.faults.intercept(call, handle);
     } catch (error) {

@@ -10,7 +10,7 @@ import {
 import { asBuffer } from '../codec/bytes.js';
 import { FORWARD_HEADER, type MessageCodec, type Rpc } from '../kv/protocol.js';
 import { messageOf, TiflightError } from '../model/errors.js';
-import { type Call, type Handlers, RPCS, type RpcName } from './calls.js';
+import { type Handlers, RPCS, type RpcName, type StoreCall } from './calls.js';
 import { StatusRefusal } from './refusals.js';
 
 const HOST = '127.0.0.1';
@@ -22,7 +22,7 @@ const SERVER_OPTIONS = {
 };
 
 /** Runs `handle` for a call, or does something else in its place. It rejects only with a gRPC status. */
-export type Dispatch = (call: Call, handle: () => unknown) => Promise<unknown>;
+export type Dispatch = (call: StoreCall, handle: () => unknown) => Promise<unknown>;
 
 type Answer = (request: unknown, signal: AbortSignal, forwardTo?: string) => Promise<unknown>;
 type AnyCodec = MessageCodec<unknown, unknown>;
@@ -68,10 +68,10 @@ export class Endpoint {
   private register(server: Server, rpc: RpcName): void {
     const { path, request: requestCodec, response: responseCodec }: Rpc<AnyCodec, AnyCodec> = RPCS[rpc];
     const answer: Answer = async (request, signal, forwardTo) => {
-      if (forwardTo === undefined) return this.answer({ rpc, request, signal } as Call);
+      if (forwardTo === undefined) return this.answer({ rpc, request, signal } as StoreCall);
       const peer = this.peerAt?.(forwardTo);
       if (!peer) throw new StatusRefusal(status.UNAVAILABLE, `cannot forward to ${forwardTo}`);
-      return peer.answer({ rpc, request, signal, viaStoreId: this.storeId } as Call);
+      return peer.answer({ rpc, request, signal, viaStoreId: this.storeId } as StoreCall);
     };
     const serialize = (response: unknown) => asBuffer(responseCodec.encode(response).finish());
     const deserialize = (bytes: Buffer) => requestCodec.decode(bytes);
@@ -80,7 +80,7 @@ export class Endpoint {
     else server.register(path, repliesHandler(answer), serialize, deserialize, 'serverStream');
   }
 
-  private answer(call: Call): Promise<unknown> {
+  private answer(call: StoreCall): Promise<unknown> {
     const handler = this.handlers[call.rpc] as (request: unknown) => unknown;
     return this.dispatch({ ...call, storeId: this.storeId }, () => handler(call.request));
   }

@@ -2,13 +2,13 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { status } from '@grpc/grpc-js';
 import type { errorpb } from '#proto';
-import type { Call, ResponseOf, RpcName, TikvRpcName } from './calls.js';
+import type { ResponseOf, RpcName, StoreCall, TikvRpcName } from './calls.js';
 import { StatusRefusal } from './refusals.js';
 
 /** Which calls of an RPC a fault strikes. By default, the next one only. */
 interface CallFilter<Name extends RpcName> {
   /** Calls for which this is false do not count. */
-  when?: (call: Call<Name>) => boolean;
+  when?: (call: StoreCall<Name>) => boolean;
   /** Lets this many pass first. */
   skip?: number;
   /** `Infinity` lasts until the fault is removed. */
@@ -21,12 +21,12 @@ interface Injection {
   remove(): void;
 }
 
-type Effect = (call: Call, proceed: () => Promise<unknown>) => unknown;
+type Effect = (call: StoreCall, proceed: () => Promise<unknown>) => unknown;
 
 interface Rule {
   rpc: RpcName;
   /** Counts the call, and says whether to strike it. */
-  strikes(call: Call): boolean;
+  strikes(call: StoreCall): boolean;
   effect: Effect;
 }
 
@@ -82,9 +82,13 @@ export class Faults {
   }
 
   /** The request waits for the callback. If that throws, closing the cluster rejects. */
-  before<Name extends RpcName>(rpc: Name, run: (call: Call<Name>) => unknown, filter?: CallFilter<Name>): Injection {
+  before<Name extends RpcName>(
+    rpc: Name,
+    run: (call: StoreCall<Name>) => unknown,
+    filter?: CallFilter<Name>,
+  ): Injection {
     return this.add(rpc, filter, async (call, proceed) => {
-      await run(call as Call<Name>);
+      await run(call as StoreCall<Name>);
       return proceed();
     });
   }
@@ -92,20 +96,21 @@ export class Faults {
   /** The reply waits for the callback, which may change it in place. */
   after<Name extends RpcName>(
     rpc: Name,
-    run: (call: Call<Name>, response: ResponseOf<Name>) => unknown,
+    run: (call: StoreCall<Name>, response: ResponseOf<Name>) => unknown,
     filter?: CallFilter<Name>,
   ): Injection {
     return this.add(rpc, filter, async (call, proceed) => {
       const response = await proceed();
-      await run(call as Call<Name>, response as ResponseOf<Name>);
+      await run(call as StoreCall<Name>, response as ResponseOf<Name>);
       return response;
     });
   }
 
   /** A list that grows by each call that a store serves, with no region error, from now on. */
-  served<Name extends TikvRpcName>(rpc: Name): Call<Name>[] {
-    const calls: Call<Name>[] = [];
-    const note = (call: Call<Name>, response: { regionError?: unknown }) => response.regionError || calls.push(call);
+  served<Name extends TikvRpcName>(rpc: Name): StoreCall<Name>[] {
+    const calls: StoreCall<Name>[] = [];
+    const note = (call: StoreCall<Name>, response: { regionError?: unknown }) =>
+      response.regionError || calls.push(call);
     this.after(rpc, note, { times: Number.POSITIVE_INFINITY });
     return calls;
   }
@@ -122,7 +127,7 @@ export class Faults {
   }
 
   /** For the servers: passes a call through the faults, oldest first. One that answers hides it from the later ones. */
-  intercept(call: Call, handle: () => unknown): Promise<unknown> {
+  intercept(call: StoreCall, handle: () => unknown): Promise<unknown> {
     this.counts.set(call.rpc, this.count(call.rpc) + 1);
     const waiting = [...this.rules].filter((rule) => rule.rpc === call.rpc);
     const proceed = async (): Promise<unknown> => {
@@ -137,8 +142,8 @@ export class Faults {
     const { when, skip = 0, times = 1 } = filter ?? {};
     const injection = { hits: 0, remove: () => void this.rules.delete(rule) };
     let matches = 0;
-    const strikes = (call: Call): boolean => {
-      if (injection.hits >= times || (when && !when(call as Call<Name>)) || matches++ < skip) return false;
+    const strikes = (call: StoreCall): boolean => {
+      if (injection.hits >= times || (when && !when(call as StoreCall<Name>)) || matches++ < skip) return false;
       injection.hits++;
       return true;
     };

@@ -8,7 +8,7 @@ import { SpoolSpace } from '../spool/space.js';
 import { offerGauges } from '../telemetry/metrics.js';
 import { Connections } from './connections/connections.js';
 import type { Fleet } from './fleet.js';
-import type { Gateway } from './services.js';
+import type { FlightServices } from './services.js';
 import { Cancellations } from './tickets/cancellations.js';
 import { Tickets } from './tickets/tickets.js';
 import { after, type Method, registerMethod } from './transport/calls.js';
@@ -44,17 +44,17 @@ export interface FlightServer {
   close(): Promise<void>;
 }
 
-function methodsOf(gateway: Gateway): Record<string, Method> {
+function methodsOf(flightServices: FlightServices): Record<string, Method> {
   return {
-    Handshake: { kind: 'duplex', handle: (_requests, call) => handshake(gateway, call) },
-    GetFlightInfo: { kind: 'unary', handle: (request, call) => getFlightInfo(gateway, request, call) },
-    PollFlightInfo: { kind: 'unary', handle: (request, call) => pollFlightInfo(gateway, request, call) },
-    ListFlights: { kind: 'server-stream', handle: (request, call) => listFlights(gateway, request, call) },
+    Handshake: { kind: 'duplex', handle: (_requests, call) => handshake(flightServices, call) },
+    GetFlightInfo: { kind: 'unary', handle: (request, call) => getFlightInfo(flightServices, request, call) },
+    PollFlightInfo: { kind: 'unary', handle: (request, call) => pollFlightInfo(flightServices, request, call) },
+    ListFlights: { kind: 'server-stream', handle: (request, call) => listFlights(flightServices, request, call) },
     ListActions: { kind: 'server-stream', handle: listActions },
-    GetSchema: { kind: 'unary', handle: (request, call) => getSchema(gateway, request, call) },
-    DoGet: { kind: 'server-stream', handle: (request, call) => doGet(gateway, request, call) },
-    DoPut: { kind: 'duplex', handle: (requests, call) => doPut(gateway, requests, call) },
-    DoAction: { kind: 'server-stream', handle: (request, call) => doAction(gateway, request, call) },
+    GetSchema: { kind: 'unary', handle: (request, call) => getSchema(flightServices, request, call) },
+    DoGet: { kind: 'server-stream', handle: (request, call) => doGet(flightServices, request, call) },
+    DoPut: { kind: 'duplex', handle: (requests, call) => doPut(flightServices, requests, call) },
+    DoAction: { kind: 'server-stream', handle: (request, call) => doAction(flightServices, request, call) },
   };
 }
 
@@ -81,7 +81,7 @@ export async function startFlightServer(
   const { queries, tidbResults, writeLimits } = services;
   const cancellations = new Cancellations();
   const tracker = new StatementTracker(statements, logins, cancellations, tidbResults);
-  const gateway: Gateway = {
+  const flightServices: FlightServices = {
     connections,
     tickets: new Tickets(secret, logins),
     cancellations,
@@ -100,7 +100,7 @@ export async function startFlightServer(
   });
   const { statementSeconds } = services.serverLimits;
   const running = new Set<Promise<void>>();
-  for (const [name, method] of Object.entries(methodsOf(gateway))) {
+  for (const [name, method] of Object.entries(methodsOf(flightServices))) {
     const admitted = after(method, async (call) => {
       await logins.admit(call);
       if (name !== 'DoGet' && name !== 'Handshake') await connections.findLosses(call, (peer) => sockets.answers(peer));

@@ -8,7 +8,7 @@ import type { Tickets } from './tickets/tickets.js';
 import type { StatementTracker } from './verbs/statement-tracker.js';
 
 /** What the Flight verbs work with. */
-export interface Gateway {
+export interface FlightServices {
   connections: Connections;
   tickets: Tickets;
   cancellations: Cancellations;

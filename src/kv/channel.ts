@@ -4,7 +4,7 @@ import { observeStoreCall } from '../telemetry/store-calls.js';
 import type { Certificates } from '../tls/certificates.js';
 import { briefReason } from '../tls/failures.js';
 import { abortError, onAbort, throwIfAborted } from '../util/abort.js';
-import type { Call, CallListener } from './grpc/call.js';
+import type { CallListener, ClientCall } from './grpc/call.js';
 import { type CallOptions, Connection } from './grpc/connection.js';
 import type { CallFailure } from './grpc/messages.js';
 import { FORWARD_HEADER, type MessageCodec, type Rpc } from './protocol.js';
@@ -64,9 +64,9 @@ interface Options extends Omit<CallOptions, 'largestReplyBytes'> {
 
 /** A connection to one server that carries encoded messages. After a failure the next call dials afresh. */
 export class Channel {
-  private readonly calls = new Set<Call>();
+  private readonly calls = new Set<ClientCall>();
   /** Those that both sides keep open. */
-  private readonly streams = new Set<Call>();
+  private readonly streams = new Set<ClientCall>();
   private connection: Connection | undefined;
   private closed = false;
 
@@ -147,7 +147,7 @@ export class Channel {
     }
   }
 
-  openStream(path: string, { message, end }: ChannelListener): Call {
+  openStream(path: string, { message, end }: ChannelListener): ClientCall {
     const forget = (error?: TiflightError) => {
       this.streams.delete(call);
       end(error);
@@ -182,7 +182,7 @@ export class Channel {
     return observeStoreCall(path, this.address, () => new Promise<T>(run));
   }
 
-  private start(path: string, listener: ChannelListener, { signal, ...options }: Options): Call {
+  private start(path: string, listener: ChannelListener, { signal, ...options }: Options): ClientCall {
     throwIfAborted(signal);
     if (this.closed) throw closedError();
     try {

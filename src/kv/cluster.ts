@@ -2,7 +2,7 @@ import type { KeyRange } from '../model/key-range.js';
 import { type Log, SILENT_LOG } from '../telemetry/log.js';
 import type { Certificates } from '../tls/certificates.js';
 import { Channels } from './channel.js';
-import { lookUpOutcome, type Outcome } from './commit/outcome.js';
+import { type CommitOutcome, lookUpOutcome } from './commit/outcome.js';
 import { preSplit } from './commit/pre-split.js';
 import { type CommitServices, commit } from './commit/two-phase.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
@@ -143,7 +143,7 @@ export class Cluster {
   }
 
   /** `token` is from the error of an undetermined commit. */
-  outcomeOf(token: string): Promise<Outcome> {
+  outcomeOf(token: string): Promise<CommitOutcome> {
     return lookUpOutcome(this.services, token);
   }
 

@@ -1,11 +1,11 @@
-type Source<T> = AsyncIterable<T>;
+type Stream<T> = AsyncIterable<T>;
 
 /**
  * The items of many sources as they come, from at most `width` at a time, and no more than one ahead in each. Whoever
  * leaves early must also abort the sources' signal, which ends the calls that are still pending.
  */
 export async function* interleave<T>(
-  sources: Iterable<Source<T>> | AsyncIterable<Source<T>>,
+  sources: Iterable<Stream<T>> | AsyncIterable<Stream<T>>,
   width: number,
 ): AsyncGenerator<T> {
   const running = new Set<AsyncIterator<T>>();

@@ -1,6 +1,6 @@
 import type { Value } from '../model/value.js';
 import type { PlanContext } from '../planner/context.js';
-import { KeyFilters } from '../planner/join-keys/key-filters.js';
+import { RuntimeJoinFilters } from '../planner/join-keys/runtime-filters.js';
 import type { QueryPlan } from '../planner/plan.js';
 import { rewriteQuery } from '../planner/plan-query.js';
 import type { BoundQuery } from '../sql/bound/relation.js';
@@ -10,7 +10,7 @@ type RowsOf = (plan: QueryPlan) => AsyncIterable<Value[][]>;
 
 /** Plans a query, and on the way reads the keys of its joins' small sides, at its own snapshot. */
 export async function planWithJoinKeys(query: BoundQuery, context: PlanContext, rowsOf: RowsOf): Promise<QueryPlan> {
-  const filters = new KeyFilters(rewriteQuery(query), context);
+  const filters = new RuntimeJoinFilters(rewriteQuery(query), context);
   for (let probe = filters.nextProbe(); probe; probe = filters.nextProbe()) {
     filters.apply(probe, await distinctValues(probe.plan, rowsOf, context.settings.maxJoinKeys));
   }

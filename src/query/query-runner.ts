@@ -61,7 +61,7 @@ export class QueryRunner {
   async renew(plan: QueryPlan, signal: AbortSignal): Promise<void> {
     this.checkAge(plan);
     const hold = await this.cluster.holdSnapshot(plan.snapshotTs, signal);
-    await this.vouch(plan, hold).finally(() => hold.release(this.lingerMs(plan)));
+    await this.checkSafePoint(plan, hold).finally(() => hold.release(this.lingerMs(plan)));
   }
 
   /** Serialised FlightData, each valid until the next is asked for. Ends only when every row has been given. */
@@ -125,7 +125,7 @@ export class QueryRunner {
       cluster: this.cluster,
       snapshotTs: plan.snapshotTs,
       readOptions: plan.readOptions,
-      vouch: () => this.vouch(plan, hold),
+      checkSafePoint: () => this.checkSafePoint(plan, hold),
       signal: stopper.signal,
       writtenViews: this.writtenViews,
       readsToEnd: !mayStopEarly(plan.relation) && !part,
@@ -142,7 +142,7 @@ export class QueryRunner {
     }
   }
 
-  private async vouch(plan: QueryPlan, hold: SnapshotHold): Promise<void> {
+  private async checkSafePoint(plan: QueryPlan, hold: SnapshotHold): Promise<void> {
     this.checkAge(plan);
     await hold.verify();
   }

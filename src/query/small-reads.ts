@@ -50,7 +50,7 @@ export class SmallReads {
     return async function* (signal) {
       const pages = await abortable(whole, signal);
       if (!pages) return yield* readAll({ ...store, signal }, read);
-      await store.vouch();
+      await store.checkSafePoint();
       yield* pages;
     };
   }

@@ -13,7 +13,7 @@ export interface StoreSession {
   snapshotTs: bigint;
   readOptions?: ReadOptions | undefined;
   /** Throws unless the snapshot is still whole. TiKV answers a read below the safe point with rows missing. */
-  vouch(): Promise<void>;
+  checkSafePoint(): Promise<void>;
   signal: AbortSignal;
   counters?: StoreCounters;
   /** Every row will be wanted, so even the first page may be a full one. */
@@ -23,7 +23,7 @@ export interface StoreSession {
 
 /** The answer to one request over ascending ranges, a page at a time, each vouched for once it is here. */
 export async function* fetchPages(
-  { cluster, snapshotTs, readOptions, vouch, signal, counters, readsToEnd }: StoreSession,
+  { cluster, snapshotTs, readOptions, checkSafePoint, signal, counters, readsToEnd }: StoreSession,
   request: StoreRequest,
   ranges: KeyRange[],
   columns: readonly ColumnRef[],
@@ -33,9 +33,9 @@ export async function* fetchPages(
   const scan = { ...request, ranges, options: readOptions, widestRow, signal, counters };
   const snapshot = cluster.snapshot(snapshotTs, readOptions?.resourceGroup);
   for await (const { encoding, chunks } of snapshot.coprocess(scan)) {
-    await vouch();
+    await checkSafePoint();
     yield encoding === 'chunk' ? chunks : chunks.map((datums) => chunkFromDatums(datums, types));
   }
   // Pages without rows are not handed over, and collected rows leave just such pages.
-  await vouch();
+  await checkSafePoint();
 }

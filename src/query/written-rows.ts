@@ -23,7 +23,7 @@ export interface WrittenView {
 export type WrittenViews = Map<string, { table: Table; view: WrittenView }>;
 
 export async function* readWritten(
-  { writtenViews, signal, vouch }: StoreSession,
+  { writtenViews, signal, checkSafePoint }: StoreSession,
   { viewId, columnIds }: WrittenRead,
   ranges: readonly KeyRange[],
   columns: readonly ColumnRef[],
@@ -39,7 +39,7 @@ export async function* readWritten(
   const view = lent.view.share();
   try {
     for await (const records of view.scan(ranges, signal)) {
-      await vouch();
+      await checkSafePoint();
       const rows = records.map((record) => decodeRecord(table, record));
       const chunk = new ByteWriter();
       for (const [at, { type }] of columns.entries()) {
@@ -51,7 +51,7 @@ export async function* readWritten(
       }
       yield [chunk.finish()];
     }
-    await vouch();
+    await checkSafePoint();
   } finally {
     await view.close();
   }

@@ -8,8 +8,8 @@ import { Listing } from './names/listing.js';
 import { Router } from './routing/router.js';
 import { TidbRoute } from './routing/tidb-route.js';
 import type { Services } from './services.js';
-import { StatementContext } from './statements/bind-context.js';
-import { type Scope, Transactions } from './transaction/transactions.js';
+import { BindContext } from './statements/bind-context.js';
+import { type StatementContext, Transactions } from './transaction/transactions.js';
 import { defaultIsolation, TransactionVariables } from './variables/transaction-variables.js';
 import { type ResultSettings, Variables } from './variables/variables.js';
 
@@ -39,8 +39,8 @@ export class ConnectionState {
       globals: (signal) => this.globals(signal),
     });
     this.history = new History(services.cluster, this.transactions, {
-      binding: async (scope) => (await this.context(scope, undefined)).binding,
-      tidb: (scope) => this.router.allowed(scope),
+      binding: async (context) => (await this.bindContext(context, undefined)).binding,
+      tidb: (context) => this.router.allowed(context),
     });
   }
 
@@ -53,33 +53,33 @@ export class ConnectionState {
   }
 
   /** For a statement that reads rows, which may fix the transaction's snapshot. */
-  async readContext(scope: Scope): Promise<StatementContext> {
-    if (scope.past && !this.transactions.pastTs) return this.context(scope, undefined);
-    return this.context(scope, await this.transactions.forRead(scope.signal));
+  async readContext(context: StatementContext): Promise<BindContext> {
+    if (context.past && !this.transactions.pastTs) return this.bindContext(context, undefined);
+    return this.bindContext(context, await this.transactions.forRead(context.signal));
   }
 
   /** For one that sees the transaction's tables and reads none of their rows. */
-  describeContext(scope: Scope): Promise<StatementContext> {
-    return this.context(scope, scope.past && !this.transactions.pastTs ? undefined : this.transactions.peek());
+  describeContext(context: StatementContext): Promise<BindContext> {
+    return this.bindContext(context, context.past && !this.transactions.pastTs ? undefined : this.transactions.peek());
   }
 
-  async writeContext(scope: Scope, transaction: Transaction): Promise<StatementContext> {
-    return this.contextAt(await transaction.currentSchema(scope.signal), scope, transaction, true);
+  async writeContext(context: StatementContext, transaction: Transaction): Promise<BindContext> {
+    return this.contextAt(await transaction.currentSchema(context.signal), context, transaction, true);
   }
 
-  async context(scope: Scope, transaction: Transaction | undefined): Promise<StatementContext> {
-    const { signal, past } = scope;
+  async bindContext(context: StatementContext, transaction: Transaction | undefined): Promise<BindContext> {
+    const { signal, past } = context;
     const isAtSnapshot = transaction && this.transactions.isolation !== 'READ-COMMITTED';
     const schema = await (isAtSnapshot ? transaction.schema(signal) : schemaOf(this.services, past, signal));
-    return this.contextAt(schema, scope, transaction, false);
+    return this.contextAt(schema, context, transaction, false);
   }
 
   private async contextAt(
     schema: Schema,
-    { settings, signal, past }: Scope,
+    { settings, signal, past }: StatementContext,
     transaction: Transaction | undefined,
     isForWrite: boolean,
-  ): Promise<StatementContext> {
+  ): Promise<BindContext> {
     const globals = await this.globals(signal);
     const resultSettings = this.variables.resultSettings(globals);
     const variable = (name: string) =>
@@ -94,7 +94,7 @@ export class ConnectionState {
       variable,
       isHistorical: past !== undefined,
     };
-    return new StatementContext(this.services, schema, settings, connection, transaction, isForWrite);
+    return new BindContext(this.services, schema, settings, connection, transaction, isForWrite);
   }
 
   async resultSettings(signal: AbortSignal): Promise<ResultSettings> {

@@ -18,9 +18,9 @@ import { DirectStatements } from './statements/direct-statements.js';
 import { runLoad } from './statements/loads.js';
 import { parameterTypes } from './statements/parameters.js';
 import { checkQuotedColumns } from './statements/quoted-columns.js';
-import type { Outcome, ParsedStatement } from './statements/result.js';
+import type { ParsedStatement, StatementResult } from './statements/result.js';
 import type { SavepointStep } from './transaction/savepoints.js';
-import type { Scope, Transactions } from './transaction/transactions.js';
+import type { StatementContext, Transactions } from './transaction/transactions.js';
 
 export type Upload = Pick<IngestRequest, 'table' | 'ifMissing' | 'ifPresent' | 'schema' | 'batches'> & {
   catalog?: string;
@@ -45,7 +45,7 @@ export class Session {
   }
 
   /** For one call, which may set some `tiflight_…` variables for itself. */
-  scope(signal: AbortSignal, overrides?: ReadonlyMap<string, string>): Scope {
+  context(signal: AbortSignal, overrides?: ReadonlyMap<string, string>): StatementContext {
     const settings = this.state.variables.querySettings(this.services.settings, overrides);
     const resourceGroup = this.services.user?.profile?.resourceGroup;
     return { signal, settings: resourceGroup ? { ...settings, resourceGroup } : settings };
@@ -63,46 +63,46 @@ export class Session {
   }
 
   /** The columns that the statement would give, without running it; nothing if it gives no rows. */
-  async describe(parsed: ParsedStatement, call: Scope): Promise<ResultColumn[] | undefined> {
+  async describe(parsed: ParsedStatement, call: StatementContext): Promise<ResultColumn[] | undefined> {
     const command = processCommandOf(parsed);
     if (command) return processColumns(command);
-    const scope = await this.state.history.enter(parsed, call, 'describe');
-    await checkQuotedColumns(this.state, parsed, scope);
-    return this.state.router.run(parsed, scope, {
-      direct: () => this.direct.describe(parsed, scope),
-      tidb: (route, request) => describeOnTidb(route, request, scope),
+    const context = await this.state.history.enter(parsed, call, 'describe');
+    await checkQuotedColumns(this.state, parsed, context);
+    return this.state.router.run(parsed, context, {
+      direct: () => this.direct.describe(parsed, context),
+      tidb: (route, request) => describeOnTidb(route, request, context),
     });
   }
 
   /** Anything but a query has had its effect when this returns: drivers may never fetch its result. */
-  async execute(parsed: ParsedStatement, call: Scope): Promise<Outcome> {
+  async execute(parsed: ParsedStatement, call: StatementContext): Promise<StatementResult> {
     const command = processCommandOf(parsed);
     if (command) return runProcessCommand(command, { ...this.services, statements: this.statements });
     const parameterRows = checkedParameters(parsed);
     await this.refuseLostDatabase(() => namedTables(parsed.statement), call);
-    const scope = await this.state.history.enter(parsed, call, 'execute');
-    await checkQuotedColumns(this.state, parsed, scope);
-    return this.state.router.run(parsed, scope, {
-      preference: () => preferenceFor(this.state, parsed, parameterRows.length, scope),
-      direct: () => this.direct.execute(parsed, parameterRows, scope),
-      tidb: (route, request) => executeOnTidb(this.state, route, request, parameterRows, scope),
+    const context = await this.state.history.enter(parsed, call, 'execute');
+    await checkQuotedColumns(this.state, parsed, context);
+    return this.state.router.run(parsed, context, {
+      preference: () => preferenceFor(this.state, parsed, parameterRows.length, context),
+      direct: () => this.direct.execute(parsed, parameterRows, context),
+      tidb: (route, request) => executeOnTidb(this.state, route, request, parameterRows, context),
     });
   }
 
   /** The stored name of a load's database, and what its values are cast under. */
-  async loadTarget({ catalog, database: written }: Pick<Upload, 'catalog' | 'database'>, scope: Scope) {
-    this.state.history.refuseWrite(scope);
+  async loadTarget({ catalog, database: written }: Pick<Upload, 'catalog' | 'database'>, context: StatementContext) {
+    this.state.history.refuseWrite(context);
     const database = this.state.names.loadTarget({ catalog, database: written }, this.state.database);
-    return { database, binding: (await this.state.context(scope, undefined)).binding };
+    return { database, binding: (await this.state.bindContext(context, undefined)).binding };
   }
 
-  async ingest(upload: Upload, scope: Scope): Promise<number> {
-    await this.refuseLostDatabase(() => [{ database: upload.database, name: upload.table }], scope);
-    const request = { ...upload, ...scope, ...(await this.loadTarget(upload, scope)) };
+  async ingest(upload: Upload, context: StatementContext): Promise<number> {
+    await this.refuseLostDatabase(() => [{ database: upload.database, name: upload.table }], context);
+    const request = { ...upload, ...context, ...(await this.loadTarget(upload, context)) };
     const { services, transactions, router } = this.state;
-    const load = (part: IngestRequest) => runLoad({ services, transactions, router }, part, scope);
-    if (scope.settings.chunkRows === 0) return load(request);
-    if (!this.transactions.isOpen) return ingestInChunks(request, scope.settings.chunkRows, load);
+    const load = (part: IngestRequest) => runLoad({ services, transactions, router }, part, context);
+    if (context.settings.chunkRows === 0) return load(request);
+    if (!this.transactions.isOpen) return ingestInChunks(request, context.settings.chunkRows, load);
     throw new TiflightError(
       'invalid',
       'A load in chunks commits as it goes. Turn autocommit on, or set tiflight_chunk_rows to 0',
@@ -130,16 +130,16 @@ export class Session {
     return this.state.variables.has(variable);
   }
 
-  async variableValues({ settings, signal }: Scope) {
+  async variableValues({ settings, signal }: StatementContext) {
     return this.state.variables.all(settings, await this.state.resultSettings(signal));
   }
 
-  parameterTypes({ statement }: ParsedStatement, scope: Scope): Promise<ColumnType[]> {
-    return parameterTypes(statement, () => this.state.context(scope, undefined));
+  parameterTypes({ statement }: ParsedStatement, context: StatementContext): Promise<ColumnType[]> {
+    return parameterTypes(statement, () => this.state.bindContext(context, undefined));
   }
 
-  savepoint(step: SavepointStep, scope: Scope): Promise<void> {
-    return this.direct.savepoint(step, scope);
+  savepoint(step: SavepointStep, context: StatementContext): Promise<void> {
+    return this.direct.savepoint(step, context);
   }
 
   async close(): Promise<void> {
@@ -148,7 +148,7 @@ export class Session {
     this.state.route?.close();
   }
 
-  private async refuseLostDatabase(tables: () => Pick<TableName, 'database' | 'name'>[], { signal }: Scope) {
+  private async refuseLostDatabase(tables: () => Pick<TableName, 'database' | 'name'>[], { signal }: StatementContext) {
     if (this.lostDatabase === undefined || this.state.chosenDatabase !== undefined) return;
     const names = tables().flatMap(({ database, name }) => (database === undefined ? [name] : []));
     if (names.length > 0)

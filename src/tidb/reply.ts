@@ -8,7 +8,7 @@ import { countWarnings } from './warnings.js';
 /** Each cell as the protocol carries it. */
 type RawRow = (Buffer | null)[];
 
-interface Source {
+interface ReplyOptions {
   isBinary: boolean;
   /** It is a SET. Any other statement without rows has written by the time that it warns. */
   isAssignment: boolean;
@@ -45,7 +45,7 @@ export class Reply {
 
   constructor(
     command: Query,
-    readonly source: Source,
+    readonly source: ReplyOptions,
   ) {
     command.on('fields', (fields: unknown) => {
       this.columns ??= (fields as FieldPacket[] | undefined)?.map(resultColumnOf);

@@ -10,6 +10,6 @@ it('fails a scan that ends without rows after its snapshot has lost its protecti
     isProtected = false;
     return [];
   };
-  const store = { cluster: { snapshot: () => ({ coprocess }) }, snapshotTs: 1n, vouch: async () => verify() };
+  const store = { cluster: { snapshot: () => ({ coprocess }) }, snapshotTs: 1n, checkSafePoint: async () => verify() };
   await expect(fetchPages(store, { dag: new Uint8Array() }, [], []).next()).rejects.toThrow('GC has passed');
 });

@@ -14,7 +14,13 @@ function storeOf(scan) {
   async function* coprocess({ signal }) {
     for await (const chunk of scan(++seen.requests, signal)) yield { encoding: 'chunk', chunks: [chunk] };
   }
-  return { seen, cluster: { snapshot: () => ({ coprocess }) }, snapshotTs: 1n, vouch: async () => {}, signal: NEVER };
+  return {
+    seen,
+    cluster: { snapshot: () => ({ coprocess }) },
+    snapshotTs: 1n,
+    checkSafePoint: async () => {},
+    signal: NEVER,
+  };
 }
 
 async function marksOf(pages, signal = NEVER) {

@@ -3,7 +3,7 @@ import { TiflightError } from '../../model/errors.js';
 import { suggestName } from '../../model/names.js';
 import type { Database, Table } from '../../model/table.js';
 import type { TableAction } from '../../tidb/probes.js';
-import type { Need, User } from '../users/user.js';
+import type { Privilege, User } from '../users/user.js';
 
 // Finding a name for a user, who is told that it is missing only if it would be theirs to use.
 
@@ -22,18 +22,18 @@ export function withoutHint(error: unknown, replacement = ''): unknown {
 export async function failureFor(
   user: User,
   schema: Schema,
-  need: { action: TableAction; database: string; table: string },
+  privilege: { action: TableAction; database: string; table: string },
   error: unknown,
 ): Promise<unknown> {
   try {
-    await user.require(need).catch(unlessMissing);
+    await user.require(privilege).catch(unlessMissing);
   } catch (denial) {
     return denial;
   }
-  const database = schema.findDatabase(need.database);
+  const database = schema.findDatabase(privilege.database);
   if (!isMissing(error) || !database) return withoutHint(error);
   const names = (await schema.tables(database)).map(({ name }) => name);
-  return withoutHint(error, suggestName(need.table, await user.tables(database.name, names).catch(() => [])));
+  return withoutHint(error, suggestName(privilege.table, await user.tables(database.name, names).catch(() => [])));
 }
 
 /** `finding` looks the table up without regard to the user. */
@@ -47,7 +47,7 @@ export async function tableFor(
   const table = await finding.catch(async (error) => {
     throw await failureFor(user, schema, { action: actions[0], database, table: name }, error);
   });
-  for (const action of actions) await user.require(needOf(action, table));
+  for (const action of actions) await user.require(privilegeOn(action, table));
   return table;
 }
 
@@ -61,7 +61,7 @@ export async function databaseFor(user: User | undefined, schema: Schema, name: 
   }
 }
 
-export function needOf(action: TableAction, { database, name, files }: Table): Need {
+export function privilegeOn(action: TableAction, { database, name, files }: Table): Privilege {
   if (files) return { action: 'read-files', catalog: files.source.catalog };
   return { action, database: database.name, table: name };
 }

@@ -4,21 +4,21 @@ import type { Table } from '../../model/table.js';
 import type { TableName } from '../../sql/ast/node.js';
 import { nodesIn, viewQuery } from '../../sql/binder/from/table-names.js';
 import { unsupported } from '../../sql/errors.js';
-import type { Need, User } from '../users/user.js';
-import { failureFor, needOf } from './lookup.js';
+import type { Privilege, User } from '../users/user.js';
+import { failureFor, privilegeOn } from './lookup.js';
 
 const SUBQUERIES: readonly unknown[] = ['subquery', 'exists'];
 
 /** A name that a statement or one of its views has in a FROM clause. */
-export interface Source {
+export interface NamedTable {
   name: TableName & { database: string };
   table?: Table;
   /** Thrown if the binder asks for it. */
   failure?: unknown;
   /** What a view names. */
-  inner: Source[];
+  inner: NamedTable[];
   /** What the user was allowed, to read it. */
-  need?: Need;
+  privilege?: Privilege;
 }
 
 /** Marks each of the statement's own sources with a need or a failure. What a definer's view reads is not the user's affair. */
@@ -26,21 +26,21 @@ export async function checkReads(
   services: { catalog: Catalog; files: { names: readonly string[] } },
   user: User,
   schema: Schema,
-  own: Source[],
+  own: NamedTable[],
 ): Promise<void> {
   const sources = new Set(own);
   for (const source of sources) {
     const { name, table } = source;
     if (!table) {
-      const need = { action: 'select', database: name.database, table: name.name } as const;
+      const privilege = { action: 'select', database: name.database, table: name.name } as const;
       const isInFiles = services.files.names.includes(name.catalog ?? '');
-      if (!isInFiles) source.failure = await failureFor(user, schema, need, source.failure);
+      if (!isInFiles) source.failure = await failureFor(user, schema, privilege, source.failure);
       continue;
     }
     const views = viewsUnder(source);
     try {
-      source.need = readNeed(table, views, schema.reader.snapshot.ts);
-      await user.require(source.need);
+      source.privilege = readPrivilege(table, views, schema.reader.snapshot.ts);
+      await user.require(source.privilege);
       if (views.length > 0) await refuseRedefined(views, await services.catalog.latest(schema.reader.signal));
     } catch (error) {
       source.failure = error;
@@ -50,25 +50,25 @@ export async function checkReads(
 }
 
 /** A plan shows what a view hides, so EXPLAIN takes a privilege of its own. */
-export async function checkExplain(user: User | undefined, needs: Iterable<Need>): Promise<void> {
-  for (const need of needs) {
-    if (need.action === 'select' && need.views) await user?.require({ ...need, action: 'explain' });
+export async function checkExplain(user: User | undefined, privileges: Iterable<Privilege>): Promise<void> {
+  for (const privilege of privileges) {
+    if (privilege.action === 'select' && privilege.views) await user?.require({ ...privilege, action: 'explain' });
   }
 }
 
-function readNeed(table: Table, views: Table[], snapshotTs: bigint): Need {
-  const need = needOf('select', table);
-  if (need.action === 'read-files') return need;
-  if (!table.view) return { ...need, snapshotTs };
+function readPrivilege(table: Table, views: Table[], snapshotTs: bigint): Privilege {
+  const privilege = privilegeOn('select', table);
+  if (privilege.action === 'read-files') return privilege;
+  if (!table.view) return { ...privilege, snapshotTs };
   const hasSubquery = views.some((view) =>
     nodesIn(viewQuery(view)).some((node) => 'kind' in node && SUBQUERIES.includes(node.kind)),
   );
   // The one probe that would run none of it says nothing of a view in a view.
   if (hasSubquery && views.length > 1) throw unsupported('nested views with subqueries for a logged-in user');
-  return { ...need, views: views.map(({ id }) => id), hasSubquery };
+  return { ...privilege, views: views.map(({ id }) => id), hasSubquery };
 }
 
-function viewsUnder(root: Source): Table[] {
+function viewsUnder(root: NamedTable): Table[] {
   const sources = new Set([root]);
   for (const { inner } of sources) for (const source of inner) sources.add(source);
   return [...sources].flatMap(({ table }) => (table?.view ? [table] : []));

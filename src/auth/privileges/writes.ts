@@ -5,8 +5,8 @@ import type { Dml } from '../../sql/ast/statement-kinds.js';
 import { nodesIn, tableNamesIn } from '../../sql/binder/from/table-names.js';
 import type { TableAction } from '../../tidb/probes.js';
 import type { IngestRequest } from '../../write/ingest/request.js';
-import type { Need, User } from '../users/user.js';
-import { databaseFor, needOf, tableFor, unlessMissing } from './lookup.js';
+import type { Privilege, User } from '../users/user.js';
+import { databaseFor, privilegeOn, tableFor, unlessMissing } from './lookup.js';
 
 export const LOAD_ACTIONS = {
   fail: ['insert'],
@@ -49,7 +49,7 @@ export async function checkedLoad(
   return {
     ...request,
     async authorize(table) {
-      for (const action of actions) await user.require(needOf(action, table));
+      for (const action of actions) await user.require(privilegeOn(action, table));
     },
   };
 }
@@ -57,11 +57,11 @@ export async function checkedLoad(
 /** For a user whom TiDB does not know, and so cannot check. */
 export async function checkDdl(user: User | undefined, statement: DdlStatement, current: string): Promise<void> {
   if (!user || user.login) return;
-  for (const need of ddlNeeds(statement, current)) await user.require(need);
+  for (const privilege of ddlPrivileges(statement, current)) await user.require(privilege);
 }
 
-function ddlNeeds(statement: DdlStatement, current: string): Need[] {
-  const on = ({ database = current, name }: TableName, ...actions: Exclude<Need['action'], 'read-files'>[]) =>
+function ddlPrivileges(statement: DdlStatement, current: string): Privilege[] {
+  const on = ({ database = current, name }: TableName, ...actions: Exclude<Privilege['action'], 'read-files'>[]) =>
     actions.map((action) => ({ action, database, table: name }));
   const move = (from: TableName, to: TableName) => [...on(from, 'alter', 'drop'), ...on(to, 'create', 'insert')];
   switch (statement.kind) {

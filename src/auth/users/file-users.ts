@@ -3,8 +3,16 @@ import { foldName } from '../../model/names.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Login } from '../../tidb/sql-server.js';
 import { matchesHash } from './passwords.js';
-import { closedCatalog, type Directory, type Need, type Right, type User, VERDICT_MS, wrongLogin } from './user.js';
-import { type Account, type Grant, type Privilege, readUsersFile } from './users-file.js';
+import {
+  closedCatalog,
+  type Directory,
+  type Privilege,
+  type Right,
+  type User,
+  VERDICT_MS,
+  wrongLogin,
+} from './user.js';
+import { type Account, type Grant, type PrivilegeName, readUsersFile } from './users-file.js';
 
 type Accounts = () => Promise<ReadonlyMap<string, Account>>;
 
@@ -53,16 +61,16 @@ class FileUser implements User {
     await this.account();
   }
 
-  async require(need: Need): Promise<void> {
+  async require(privilege: Privilege): Promise<void> {
     const { grants } = await this.account();
-    if (need.action === 'read-files') {
-      if (!this.seesCatalog(need.catalog)) throw closedCatalog(this.name, need.catalog);
+    if (privilege.action === 'read-files') {
+      if (!this.seesCatalog(privilege.catalog)) throw closedCatalog(this.name, privilege.catalog);
       return;
     }
-    const { action, database, table } = need;
+    const { action, database, table } = privilege;
     const held = grants.filter((grant) => covers(grant, database, table)).flatMap(({ privileges }) => privileges);
-    const wanted: readonly (readonly Privilege[])[] = isComposite(action) ? COMPOSITES[action] : [[action]];
-    const lacking = wanted.find((choices) => !choices.some((privilege) => held.includes(privilege)));
+    const wanted: readonly (readonly PrivilegeName[])[] = isComposite(action) ? COMPOSITES[action] : [[action]];
+    const lacking = wanted.find((choices) => !choices.some((name) => held.includes(name)));
     if (!lacking) return;
     const object = table === undefined ? `database '${database}'` : `table '${table}'`;
     const message = `${lacking[0].toUpperCase()} command denied to user '${this.name}' for ${object}`;

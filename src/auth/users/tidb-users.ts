@@ -11,7 +11,7 @@ import {
   type Arrival,
   closedCatalog,
   type Directory,
-  type Need,
+  type Privilege,
   type Profile,
   type Right,
   type User,
@@ -108,12 +108,12 @@ class TidbUser implements User {
     if (!isSecure || !wouldChoose(host, accounts, socket.address)) throw wrongLogin(this.name);
   }
 
-  async require(need: Need): Promise<void> {
-    if (need.action === 'read-files') {
-      if (!this.seesCatalog(need.catalog)) throw closedCatalog(this.name, need.catalog);
+  async require(privilege: Privilege): Promise<void> {
+    if (privilege.action === 'read-files') {
+      if (!this.seesCatalog(privilege.catalog)) throw closedCatalog(this.name, privilege.catalog);
       return;
     }
-    const { action, database, table, views, hasSubquery, snapshotTs } = need;
+    const { action, database, table, views, hasSubquery, snapshotTs } = privilege;
     // The statement itself runs as the user.
     if (action === 'create' || action === 'alter') return;
     if (action === 'drop' || table === undefined) return this.ask((probes) => probes.dropInDatabase(database));

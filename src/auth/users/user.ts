@@ -8,7 +8,7 @@ import type { Login } from '../../tidb/sql-server.js';
 export const VERDICT_MS = 10_000;
 
 /** Something that a statement must be allowed. Plain data, since it travels in tickets. */
-export type Need =
+export type Privilege =
   | {
       action: TableAction | 'create' | 'drop' | 'alter';
       database: string;
@@ -62,7 +62,7 @@ export interface User {
   withRole?(setRole: string): User;
   /** That the password is still the user's, and that the account allows this client. */
   confirm(arrival: Arrival): Promise<void>;
-  require(need: Need): Promise<void>;
+  require(privilege: Privilege): Promise<void>;
   /** Unlike the others, it answers no without throwing. */
   hasRight(right: Right): Promise<boolean>;
   seesCatalog(catalog: string): boolean;

@@ -6,11 +6,11 @@ import { RIGHTS } from './user.js';
 
 const PRIVILEGES = ['select', 'insert', 'update', 'delete', 'create', 'drop', 'alter'] as const;
 
-export type Privilege = (typeof PRIVILEGES)[number];
+export type PrivilegeName = (typeof PRIVILEGES)[number];
 
 /** In its names, `*` stands for any run of characters. */
 export interface Grant {
-  privileges: readonly Privilege[];
+  privileges: readonly PrivilegeName[];
   database: string;
   table: string;
 }
@@ -66,7 +66,7 @@ function grantOf(entry: unknown, what: string): Grant {
   if (!isTextList(privileges) || !privileges.every((name) => known.includes(name))) {
     throw new Error(`${what} needs a list of "privileges" out of ${known.join(', ')}`);
   }
-  const isGiven = (name: Privilege) => privileges.includes(name) || privileges.includes('all');
+  const isGiven = (name: PrivilegeName) => privileges.includes(name) || privileges.includes('all');
   return { privileges: PRIVILEGES.filter(isGiven), database, table };
 }
 

@@ -4,7 +4,7 @@ import type { IngestFlags } from './arguments.js';
 import { type Connection, withConnection } from './connection.js';
 import { invalid, isServiceError } from './errors.js';
 import { openSources } from './input/open-sources.js';
-import type { Source } from './input/source.js';
+import type { InputFile } from './input/source.js';
 import { describeTable, findColumn, type TargetColumn } from './input/target.js';
 import { parseTableName } from './names.js';
 import { countRows, type Progress, withProgress } from './progress.js';
@@ -57,7 +57,7 @@ async function targetOf(connection: Connection, table: string, mode: string, sig
 const canSlice = ({ type, children }: Data): boolean =>
   !DataType.isUtf8View(type) && !DataType.isBinaryView(type) && children.every(canSlice);
 
-function refuseRepeatedNames({ path, schema }: Source): void {
+function refuseRepeatedNames({ path, schema }: InputFile): void {
   const names = schema.fields.map(({ name }) => foldName(name));
   const at = names.findIndex((name, own) => names.indexOf(name) < own);
   if (at >= 0) throw invalid(`${path} has the column '${schema.fields[at].name}' twice. Rename or remove one`);
@@ -71,7 +71,7 @@ class Upload {
   private readonly rowsBefore: number[] = [];
 
   constructor(
-    private readonly sources: readonly Source[],
+    private readonly sources: readonly InputFile[],
     table: readonly TargetColumn[],
   ) {
     for (const source of sources) refuseRepeatedNames(source);

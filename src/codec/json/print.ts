@@ -2,17 +2,17 @@ import { damagedData } from '../byte-reader.js';
 import type { ByteWriter } from '../byte-writer.js';
 import { JsonLiteral, JsonType } from './binary.js';
 
-interface Source {
+interface JsonBytes {
   bytes: Uint8Array;
   view: DataView;
 }
 
 /** Prints the binary JSON whose type byte is at `at`, as TiDB does. */
-export function printJson(source: Source, at: number, out: ByteWriter): void {
+export function printJson(source: JsonBytes, at: number, out: ByteWriter): void {
   printValue(source, source.bytes[at], at + 1, out);
 }
 
-function printValue(source: Source, type: number, at: number, out: ByteWriter): void {
+function printValue(source: JsonBytes, type: number, at: number, out: ByteWriter): void {
   const { bytes, view } = source;
   if (type === JsonType.Object || type === JsonType.Array) printContainer(source, type === JsonType.Object, at, out);
   else if (type === JsonType.String) printString(bytes, skipLength(bytes, at), readLength(bytes, at), out);
@@ -20,7 +20,7 @@ function printValue(source: Source, type: number, at: number, out: ByteWriter): 
   else printAscii(scalarText(source, type, at), out);
 }
 
-function printContainer(source: Source, isObject: boolean, at: number, out: ByteWriter): void {
+function printContainer(source: JsonBytes, isObject: boolean, at: number, out: ByteWriter): void {
   const { bytes, view } = source;
   const count = view.getUint32(at, true);
   const valuesAt = at + 8 + (isObject ? 6 * count : 0);
@@ -110,7 +110,7 @@ function sequenceLength(bytes: Uint8Array, at: number, end: number): number {
   return size;
 }
 
-function scalarText({ bytes, view }: Source, type: number, at: number): string {
+function scalarText({ bytes, view }: JsonBytes, type: number, at: number): string {
   switch (type) {
     case JsonType.Literal:
       return bytes[at] === JsonLiteral.Null ? 'null' : bytes[at] === JsonLiteral.True ? 'true' : 'false';

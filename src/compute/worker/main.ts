@@ -2,7 +2,7 @@ import { compareAs } from '../../codec/collation/sort-key.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import { unsupported } from '../../sql/errors.js';
 import { watchingFiles } from '../files/watch.js';
-import type { Outcome, WorkerSettings } from '../protocol.js';
+import type { JobEnd, WorkerSettings } from '../protocol.js';
 import { needsExactMode } from '../translate/storage.js';
 import { openDatabase, setThreads } from './database.js';
 import { Gateway } from './gateway.js';
@@ -24,14 +24,14 @@ for (;;) {
   await setThreads(connection, message.job, settings.memoryBytes);
   query = new Query(message.job, message.isExact, gateway, settings.catalogs);
   const outcome = await watchingFiles(message.job, settings.catalogs, query.run(connection)).then(
-    (): Outcome => ({ kind: 'done' }),
+    (): JobEnd => ({ kind: 'done' }),
     (error) => outcomeOf(error, message.isExact),
   );
   gateway.send(outcome);
 }
 
 /** Even an error of `evaluate` is provisional: DuckDB may have worked out a branch that TiDB would not have. */
-function outcomeOf(error: unknown, isExact: boolean): Outcome {
+function outcomeOf(error: unknown, isExact: boolean): JobEnd {
   if (error instanceof BrokenInput) return { kind: 'broken', input: error.input };
   const { kind, message, mysqlCode } = error instanceof TiflightError ? error : explain(messageOf(error), isExact);
   return { kind: 'failed', failure: { kind, message, mysqlCode, isProvisional: !isExact && kind !== 'exhausted' } };

@@ -5,7 +5,7 @@ import type { User } from '../../auth/users/user.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Session } from '../../session/session.js';
 import type { ServerLimits } from '../../settings/server-limits.js';
-import type { Call } from '../transport/calls.js';
+import type { ServerCall } from '../transport/calls.js';
 import { isFromAdbc, userAgentOf } from '../transport/user-agent.js';
 import { LostSockets } from './lost-sockets.js';
 import { PreparedStatements } from './prepared-statements.js';
@@ -49,7 +49,7 @@ export class Connections {
     });
   }
 
-  of(call: Call): Connection {
+  of(call: ServerCall): Connection {
     const connection = this.find(call);
     if (connection && !this.byToken.has(connection.token)) {
       this.bySocket.get(call.peer)?.delete(this.logins.of(call).credentialsId);
@@ -69,7 +69,7 @@ export class Connections {
    * Before a call that would begin a connection for its socket. A firewall can drop a socket without a word to the
    * gateway, so those that have a transaction of the same likeness must first show that they are alive.
    */
-  async findLosses(call: Call, answers: (peer: string) => Promise<boolean>): Promise<void> {
+  async findLosses(call: ServerCall, answers: (peer: string) => Promise<boolean>): Promise<void> {
     if (this.isKnown(call) || isFromAdbc(call) || this.find(call)) return;
     const likeness = this.likenessOf(call);
     const check = async (peer: string, { session }: Connection) =>
@@ -81,7 +81,7 @@ export class Connections {
   }
 
   /** For the calls with which drivers begin: the connection is new, whoever else uses the socket. */
-  open(call: Call): Connection {
+  open(call: ServerCall): Connection {
     return this.announce(this.create(call), call);
   }
 
@@ -89,16 +89,16 @@ export class Connections {
    * The bearer token of a login names no connection, so that it can serve many. ADBC's does: that driver shows it to
    * nobody, and may return to it after it has been given another.
    */
-  openByHandshake(call: Call): Connection {
+  openByHandshake(call: ServerCall): Connection {
     if (isFromAdbc(call)) return this.open(call);
     return this.announce(this.create(call), call, this.logins.of(call).token?.());
   }
 
-  isKnown(call: Call): boolean {
+  isKnown(call: ServerCall): boolean {
     return tokenOf(call) !== undefined;
   }
 
-  async close(call: Call): Promise<void> {
+  async close(call: ServerCall): Promise<void> {
     const connection = this.find(call);
     if (!this.isKnown(call)) this.bySocket.get(call.peer)?.delete(this.logins.of(call).credentialsId);
     await connection?.session.close();
@@ -126,7 +126,7 @@ export class Connections {
     this.bySocket.delete(peer);
   }
 
-  private find(call: Call): Connection | undefined {
+  private find(call: ServerCall): Connection | undefined {
     const { loginId, credentialsId } = this.logins.of(call);
     const token = tokenOf(call);
     if (token === undefined) return this.bySocket.get(call.peer)?.get(credentialsId);
@@ -135,7 +135,7 @@ export class Connections {
     throw new TiflightError('denied', 'The connection belongs to another login. Connect again');
   }
 
-  private openForSocket(call: Call): Connection {
+  private openForSocket(call: ServerCall): Connection {
     const { credentialsId } = this.logins.of(call);
     const connection = this.announce(this.create(call), call);
     const onSocket = this.bySocket.get(call.peer) ?? new Map<string, Connection>();
@@ -145,7 +145,7 @@ export class Connections {
     return connection;
   }
 
-  private create(call: Call): Connection {
+  private create(call: ServerCall): Connection {
     const { user, loginId } = this.logins.of(call);
     const token = TOKEN_PREFIX + randomBytes(18).toString('base64url');
     return {
@@ -158,11 +158,11 @@ export class Connections {
     };
   }
 
-  private likenessOf(call: Call): string {
+  private likenessOf(call: ServerCall): string {
     return JSON.stringify([addressOf(call.peer), this.logins.of(call).credentialsId || userAgentOf(call)]);
   }
 
-  private announce(connection: Connection, call: Call, bearer = this.bearerOf(connection, call)): Connection {
+  private announce(connection: Connection, call: ServerCall, bearer = this.bearerOf(connection, call)): Connection {
     this.usage.enter(connection, call);
     this.byToken.set(connection.token, connection);
     const headers = new Metadata();
@@ -172,7 +172,7 @@ export class Connections {
     return connection;
   }
 
-  private bearerOf({ token }: Connection, call: Call): string {
+  private bearerOf({ token }: Connection, call: ServerCall): string {
     const login = this.logins.of(call).token?.();
     return login === undefined ? token : `${login}.${token}`;
   }
@@ -186,6 +186,6 @@ const expired = (): TiflightError =>
   );
 
 /** The cookie comes first, since JDBC keeps the bearer token that it was given, whatever connection that names. */
-function tokenOf({ headers }: Call): string | undefined {
+function tokenOf({ headers }: ServerCall): string | undefined {
   return [...headers.get('cookie'), ...headers.get('authorization')].join(' ').match(TOKEN_PATTERN)?.[0];
 }

@@ -1,6 +1,6 @@
 import { TiflightError } from '../../model/errors.js';
 import type { ServerLimits } from '../../settings/server-limits.js';
-import type { Call } from '../transport/calls.js';
+import type { ServerCall } from '../transport/calls.js';
 import type { Connection } from './connections.js';
 
 /**
@@ -10,7 +10,7 @@ import type { Connection } from './connections.js';
 const STATEMENT_METHODS = new Set(['GetFlightInfo', 'PollFlightInfo', 'GetSchema', 'DoPut']);
 
 interface Activity {
-  calls: Set<Call>;
+  calls: Set<ServerCall>;
   expiry: NodeJS.Timeout;
 }
 
@@ -36,7 +36,7 @@ export class Usage {
   ) {}
 
   /** Notes that the call works on the connection, which may be new. */
-  enter(connection: Connection, call: Call): void {
+  enter(connection: Connection, call: ServerCall): void {
     const known = this.accounts.get(connection.user)?.connections.get(connection);
     if (known?.calls.has(call)) return;
     const statements = STATEMENT_METHODS.has(call.method) ? 1 : 0;
@@ -76,7 +76,7 @@ export class Usage {
       if (this.total(connection, ({ session }) => Number(session.transactions.isHolding)) < transactions) return;
       throw tooMany(transactions, 'open transactions', 'Commit or roll back some', 'max-transactions', 1226);
     };
-    const calls = new Set<Call>();
+    const calls = new Set<ServerCall>();
     const expiry = setTimeout(() => calls.size === 0 && this.drop(connection), idleConnectionSeconds * 1000);
     return { calls, expiry: expiry.unref() };
   }

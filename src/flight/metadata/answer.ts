@@ -1,11 +1,11 @@
 import { type DataType, Field, makeData, RecordBatch, Schema, Struct, Utf8, vectorFromArray } from 'apache-arrow';
 import type { Session } from '../../session/session.js';
-import type { Scope } from '../../session/transaction/transactions.js';
+import type { StatementContext } from '../../session/transaction/transactions.js';
 import type { ResultFormat } from '../verbs/replies/result-format.js';
 
-export interface Asker {
+export interface MetadataContext {
   session: Session;
-  scope: Scope;
+  context: StatementContext;
   format: ResultFormat;
   isReadOnly: boolean;
 }
@@ -13,7 +13,7 @@ export interface Asker {
 /** The result of a metadata command. Its schema is known without any work. */
 export interface Answer {
   schema: Schema;
-  batches(asker: Asker): Iterable<RecordBatch> | AsyncIterable<RecordBatch>;
+  batches(metadata: MetadataContext): Iterable<RecordBatch> | AsyncIterable<RecordBatch>;
 }
 
 export type Row = (string | number | boolean | Uint8Array | readonly string[] | null)[];
@@ -26,9 +26,12 @@ export const optional = (name: string, type: DataType = new Utf8()): Field => ne
 const BATCH_SIZE = 1 << 20;
 const CELL_SIZE = 8;
 
-export function answerOf(fields: Field[], rowsOf: (asker: Asker) => Iterable<Row> | AsyncIterable<Row>): Answer {
+export function answerOf(
+  fields: Field[],
+  rowsOf: (metadata: MetadataContext) => Iterable<Row> | AsyncIterable<Row>,
+): Answer {
   const schema = new Schema(fields);
-  return { schema, batches: (asker) => batchesOf(schema, rowsOf(asker)) };
+  return { schema, batches: (metadata) => batchesOf(schema, rowsOf(metadata)) };
 }
 
 /** Always at least one, since ADBC reads the first without checking that there is one. */

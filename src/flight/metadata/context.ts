@@ -1,10 +1,14 @@
-import type { Gateway } from '../services.js';
-import type { Call } from '../transport/calls.js';
+import type { FlightServices } from '../services.js';
+import type { ServerCall } from '../transport/calls.js';
 import { resultFormat } from '../verbs/replies/result-format.js';
-import { scopeOf } from '../verbs/requests/context.js';
-import type { Asker } from './answer.js';
+import { contextOf } from '../verbs/requests/context.js';
+import type { MetadataContext } from './answer.js';
 
-export function askerOf({ connections, isReadOnly }: Gateway, call: Call, signal = call.signal): Asker {
+export function metadataContext(
+  { connections, isReadOnly }: FlightServices,
+  call: ServerCall,
+  signal = call.signal,
+): MetadataContext {
   const { session } = connections.of(call);
-  return { session, scope: { ...scopeOf(session, call), signal }, format: resultFormat(session, call), isReadOnly };
+  return { session, context: { ...contextOf(session, call), signal }, format: resultFormat(session, call), isReadOnly };
 }

@@ -2,7 +2,7 @@ import { flight } from '#proto';
 import { batchMessages } from '../../codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../../codec/arrow-out/schema.js';
 import { type Command, notServed } from '../transport/messages.js';
-import type { Answer, Asker } from './answer.js';
+import type { Answer, MetadataContext } from './answer.js';
 import { crossReference, exportedKeys, importedKeys, primaryKeys } from './keys.js';
 import { sqlInfo } from './sql-info.js';
 import { catalogs, dbSchemas, tables, tableTypes } from './tables.js';
@@ -35,10 +35,13 @@ export function answerTo({ name, body }: Command): Answer {
   return answer(body);
 }
 
-export async function* metadataFrames({ command }: MetadataRequest, asker: Asker): AsyncGenerator<Uint8Array> {
+export async function* metadataFrames(
+  { command }: MetadataRequest,
+  metadata: MetadataContext,
+): AsyncGenerator<Uint8Array> {
   const { schema, batches } = answerTo(command);
   yield flight.FlightData.encode({ dataHeader: schemaHeader(schema) }).finish();
-  for await (const batch of batches(asker)) {
+  for await (const batch of batches(metadata)) {
     for (const message of batchMessages(batch)) yield flight.FlightData.encode(message).finish();
   }
 }

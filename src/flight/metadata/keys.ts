@@ -40,8 +40,8 @@ const FOREIGN_KEY_FIELDS = [
 
 export function primaryKeys(body: Uint8Array): Answer {
   const search = namedTable(body);
-  return answerOf(PRIMARY_KEY_FIELDS, async function* ({ session, scope }) {
-    for await (const table of definedTables(await session.listing(scope.signal), search)) {
+  return answerOf(PRIMARY_KEY_FIELDS, async function* ({ session, context }) {
+    for await (const table of definedTables(await session.listing(context.signal), search)) {
       const columns = uniqueKeys(table.definition).find(({ name }) => name === 'PRIMARY')?.columns ?? [];
       yield* columns.map((column, at) => [...pathOf(table), column, at + 1, 'PRIMARY']);
     }
@@ -69,8 +69,8 @@ function searchOf(...names: (string | null | undefined)[]): Search {
 }
 
 function foreignKeys(parents: Search, children: Search, sortedBy: 'parent' | 'child'): Answer {
-  return answerOf(FOREIGN_KEY_FIELDS, async function* ({ session, scope }) {
-    const references = await referencesBetween(await session.listing(scope.signal), parents, children);
+  return answerOf(FOREIGN_KEY_FIELDS, async function* ({ session, context }) {
+    const references = await referencesBetween(await session.listing(context.signal), parents, children);
     const order = (it: Reference) => Buffer.from([...pathOf(it[sortedBy]), it.key.fk_name.O].join('\0'));
     yield* references.sort((a, b) => Buffer.compare(order(a), order(b))).flatMap(rowsOf);
   });

@@ -2,7 +2,7 @@ import { deserialize, serialize } from 'node:v8';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Logins } from '../../auth/logins.js';
 import { keyFor, SEAL_BYTES, seal, unseal } from '../../auth/sealing.js';
-import type { Need, User } from '../../auth/users/user.js';
+import type { Privilege, User } from '../../auth/users/user.js';
 import type { Compression } from '../../codec/arrow-out/compression.js';
 import { asBuffer } from '../../codec/bytes.js';
 import { packRanges, unpackRanges } from '../../codec/packed-ranges.js';
@@ -14,7 +14,7 @@ import { BUILD_ID_BYTES, buildId } from '../../settings/build-id.js';
 import type { Relation } from '../../sql/bound/relation.js';
 import { mapLeaves } from '../../sql/bound/relation-tree.js';
 import type { MetadataRequest } from '../metadata/index.js';
-import type { Call } from '../transport/calls.js';
+import type { ServerCall } from '../transport/calls.js';
 
 // format, build id, u32 size of the subject, the subject, the ranges
 // The last two are sealed, since a plan holds what its views hide: their constants, and the keys of tables that they join.
@@ -44,7 +44,7 @@ interface Content {
   /** In place of a query's own. */
   relation?: PackedRelation;
   owner: string | undefined;
-  needs: readonly Need[];
+  privileges: readonly Privilege[];
 }
 
 /** Makes the tickets of one result. */
@@ -66,11 +66,11 @@ export class Tickets {
     this.#key = keyFor(secret, 'tickets');
   }
 
-  /** `needs` are checked again at each use. */
-  issuer(subject: Subject, call: Call, needs: readonly Need[] = []): TicketIssuer {
-    const content: Content = { subject, owner: this.logins.of(call).user?.name, needs };
+  /** `privileges` are checked again at each use. */
+  issuer(subject: Subject, call: ServerCall, privileges: readonly Privilege[] = []): TicketIssuer {
+    const content: Content = { subject, owner: this.logins.of(call).user?.name, privileges };
     // The size of deflated text tells whether it repeats a guess, such as one at a view's constant.
-    const mayDeflate = !needs.some((need) => 'views' in need && need.views);
+    const mayDeflate = !privileges.some((privilege) => 'views' in privilege && privilege.views);
     const packed = pack(
       subject.kind === 'query'
         ? { ...content, subject: { ...subject, relation: undefined }, relation: packReads(subject.relation) }
@@ -89,11 +89,11 @@ export class Tickets {
     };
   }
 
-  async redeem(ticket: Uint8Array, call: Call): Promise<Ticket> {
-    const { subject, owner, needs, ranges } = this.open(ticket);
+  async redeem(ticket: Uint8Array, call: ServerCall): Promise<Ticket> {
+    const { subject, owner, privileges, ranges } = this.open(ticket);
     const { user } = this.logins.of(call);
     if (owner !== user?.name) throw new TiflightError('denied', "The ticket is another user's. Run the query yourself");
-    for (const need of needs) await user?.require(need);
+    for (const privilege of privileges) await user?.require(privilege);
     return { subject, ranges, user };
   }
 

@@ -17,7 +17,7 @@ import { statusOf } from './status.js';
 
 // Presents grpc-js's calls as functions over bytes: a failure is a throw, and a cancel is an AbortSignal.
 
-export interface Call {
+export interface ServerCall {
   /** Such as `DoGet`. */
   method: string;
   headers: Metadata;
@@ -36,9 +36,9 @@ export interface Call {
 type Replies = AsyncIterable<Uint8Array>;
 
 export type Method =
-  | { kind: 'unary'; handle(request: Uint8Array, call: Call): Promise<Uint8Array> }
-  | { kind: 'server-stream'; handle(request: Uint8Array, call: Call): Replies }
-  | { kind: 'duplex'; handle(requests: AsyncIterator<Uint8Array>, call: Call): Replies };
+  | { kind: 'unary'; handle(request: Uint8Array, call: ServerCall): Promise<Uint8Array> }
+  | { kind: 'server-stream'; handle(request: Uint8Array, call: ServerCall): Replies }
+  | { kind: 'duplex'; handle(requests: AsyncIterator<Uint8Array>, call: ServerCall): Replies };
 
 type Unary = ServerUnaryCall<Uint8Array, Uint8Array>;
 type Streaming = ServerWritableStream<Uint8Array, Uint8Array>;
@@ -46,7 +46,7 @@ type Duplex = ServerDuplexStream<Uint8Array, Uint8Array>;
 
 type Surface = Pick<Unary, 'metadata' | 'getPeer' | 'sendMetadata'> & EventEmitter;
 
-interface OpenCall extends Call {
+interface OpenCall extends ServerCall {
   /** Aborts only when nobody is left to answer. */
   cancelled: AbortSignal;
   end(): void;
@@ -63,8 +63,8 @@ export interface CallTracking {
 const CANCELLED = new TiflightError('cancelled', 'The client cancelled the call');
 
 /** The method, which runs only once `step` has succeeded. */
-export function after(method: Method, step: (call: Call) => Promise<void>): Method {
-  async function* afterStep(call: Call, replies: () => Replies) {
+export function after(method: Method, step: (call: ServerCall) => Promise<void>): Method {
+  async function* afterStep(call: ServerCall, replies: () => Replies) {
     await step(call);
     yield* replies();
   }
@@ -169,7 +169,7 @@ function send(surface: Writable, message: Uint8Array, signal: AbortSignal): Prom
  * The end of this iterator does not prove a whole upload: grpc-js also ends the stream of a client that went away, and
  * reports the cancel a moment later. Whoever commits must look at the signal again just before.
  */
-async function* requestsOf(surface: Duplex, call: Call): AsyncGenerator<Uint8Array> {
+async function* requestsOf(surface: Duplex, call: ServerCall): AsyncGenerator<Uint8Array> {
   // grpc-js would read 16 messages ahead, whatever their size, and has no option for it.
   (surface as unknown as { _readableState: { highWaterMark: number } })._readableState.highWaterMark = 0;
   const messages = surface.iterator({ destroyOnReturn: false });

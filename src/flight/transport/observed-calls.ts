@@ -1,6 +1,6 @@
 import { metrics, secondsSince } from '../../telemetry/metrics.js';
 import { activeSpan, endSpan, outcomeOf, stepsWithin, tracer, within } from '../../telemetry/traces.js';
-import type { Call, Method } from './calls.js';
+import type { Method, ServerCall } from './calls.js';
 import { SERVICE_PATH } from './messages.js';
 
 const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32})-/;
@@ -11,13 +11,13 @@ interface Progress {
   receivedBytes: number;
 }
 
-const progress = new WeakMap<Call, Progress>();
+const progress = new WeakMap<ServerCall, Progress>();
 
 /** The outcome is known once the call has ended. */
-export const progressOf = (call: Call): Progress => progress.get(call) ?? { outcome: 'ok', receivedBytes: 0 };
+export const progressOf = (call: ServerCall): Progress => progress.get(call) ?? { outcome: 'ok', receivedBytes: 0 };
 
 /** The client's own if we keep no trace, so that its logs and ours can still be matched. */
-export const traceIdOf = ({ headers }: Call): string | undefined =>
+export const traceIdOf = ({ headers }: ServerCall): string | undefined =>
   activeSpan()?.spanContext().traceId ?? TRACEPARENT.exec(String(headers.get('traceparent')[0]))?.[1];
 
 /** Gives each call of the method a span, a duration and an outcome. */
@@ -33,7 +33,7 @@ export function observed(method: Method): Method {
   return { kind: method.kind, handle: (request, call) => stream(call, () => method.handle(request, call)) };
 }
 
-function begin(call: Call) {
+function begin(call: ServerCall) {
   const startedAt = performance.now();
   const own = { outcome: 'cancelled', receivedBytes: 0 };
   const span = tracer
@@ -47,7 +47,7 @@ function begin(call: Call) {
   return { span, own };
 }
 
-async function unary(call: Call, handle: () => Promise<Uint8Array>): Promise<Uint8Array> {
+async function unary(call: ServerCall, handle: () => Promise<Uint8Array>): Promise<Uint8Array> {
   const { span, own } = begin(call);
   try {
     const reply = await within(span, handle);
@@ -59,7 +59,7 @@ async function unary(call: Call, handle: () => Promise<Uint8Array>): Promise<Uin
   }
 }
 
-async function* stream(call: Call, replies: () => AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+async function* stream(call: ServerCall, replies: () => AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   const { span, own } = begin(call);
   let outcome: string | undefined;
   try {
@@ -74,7 +74,7 @@ async function* stream(call: Call, replies: () => AsyncIterable<Uint8Array>): As
   }
 }
 
-function counted(requests: AsyncIterator<Uint8Array>, call: Call): AsyncIterator<Uint8Array> {
+function counted(requests: AsyncIterator<Uint8Array>, call: ServerCall): AsyncIterator<Uint8Array> {
   return {
     async next() {
       const request = await requests.next();

@@ -1,8 +1,9 @@
-import type { Call } from './calls.js';
+import type { ServerCall } from './calls.js';
 
-export const userAgentOf = ({ headers }: Call): string => headers.get('user-agent').join();
+export const userAgentOf = ({ headers }: ServerCall): string => headers.get('user-agent').join();
 
-export const isFromAdbc = (call: Call): boolean => userAgentOf(call).includes('ADBC');
+export const isFromAdbc = (call: ServerCall): boolean => userAgentOf(call).includes('ADBC');
 
 /** ADBC, JDBC, Java's own client (which names only its gRPC library), and tiflight's. */
-export const readsAllEndpoints = (call: Call): boolean => /ADBC|JDBC|^grpc-java|^tiflight\//.test(userAgentOf(call));
+export const readsAllEndpoints = (call: ServerCall): boolean =>
+  /ADBC|JDBC|^grpc-java|^tiflight\//.test(userAgentOf(call));

@@ -7,27 +7,29 @@ import { isRefusal } from '../../session/routing/refusals.js';
 import type { Session } from '../../session/session.js';
 import { sampleOf } from '../../session/statements/parameters.js';
 import type { ParsedStatement } from '../../session/statements/result.js';
-import type { Scope } from '../../session/transaction/transactions.js';
-import type { Gateway } from '../services.js';
-import type { Call } from '../transport/calls.js';
+import type { StatementContext } from '../../session/transaction/transactions.js';
+import type { FlightServices } from '../services.js';
+import type { ServerCall } from '../transport/calls.js';
 import { decode, notServed, pack, unpack } from '../transport/messages.js';
 import { isFromAdbc } from '../transport/user-agent.js';
 import { parameterSchema } from './replies/parameter-schema.js';
 import { resultFormat } from './replies/result-format.js';
-import { scopeOf } from './requests/context.js';
+import { contextOf } from './requests/context.js';
 import { cancelFlightInfo, cancelQuery, renewFlightEndpoint } from './results.js';
 import { getSessionOptions, setSessionOptions } from './session-options.js';
 import { commitUploads, discardUploads, listGateways } from './uploads.js';
 
-type Action = (gateway: Gateway, body: Uint8Array, call: Call) => Promise<Uint8Array | undefined>;
+type Action = (services: FlightServices, body: Uint8Array, call: ServerCall) => Promise<Uint8Array | undefined>;
 
-async function shapeOf(session: Session, statement: ParsedStatement, scope: Scope) {
-  const types = await session.parameterTypes(statement, scope);
-  const columns = await session.describe({ ...statement, parameters: [types.map(sampleOf)] }, scope).catch((error) => {
-    // The samples may be at fault.
-    if (types.length === 0) throw error;
-    return session.describe(statement, scope);
-  });
+async function shapeOf(session: Session, statement: ParsedStatement, context: StatementContext) {
+  const types = await session.parameterTypes(statement, context);
+  const columns = await session
+    .describe({ ...statement, parameters: [types.map(sampleOf)] }, context)
+    .catch((error) => {
+      // The samples may be at fault.
+      if (types.length === 0) throw error;
+      return session.describe(statement, context);
+    });
   return { types, columns };
 }
 
@@ -36,7 +38,7 @@ const createPreparedStatement: Action = async ({ connections }, body, call) => {
   const { session, prepared } = connections.of(call);
   session.transactions.checkFlightId(request.transactionId);
   const statement = await session.parse(request.query, call.signal);
-  const { types, columns } = await shapeOf(session, statement, scopeOf(session, call)).catch((error) => {
+  const { types, columns } = await shapeOf(session, statement, contextOf(session, call)).catch((error) => {
     // Python's ADBC would take the refusal to mean that nothing can be prepared, and hide it. It comes with the run.
     if (!isRefusal(error) || !isFromAdbc(call)) throw error;
     return { types: [], columns: [] };
@@ -74,7 +76,7 @@ const endTransaction: Action = async ({ connections }, body, call) => {
   await session.transactions.endForFlight(
     transactionId,
     action === COMMIT ? 'commit' : 'rollback',
-    scopeOf(session, call),
+    contextOf(session, call),
   );
   return undefined;
 };
@@ -86,7 +88,7 @@ const beginSavepoint: Action = async ({ connections }, body, call) => {
   const { session } = connections.of(call);
   session.transactions.checkFlightId(transactionId);
   const savepointId = randomBytes(16);
-  await session.savepoint({ kind: 'savepoint', name: toHex(savepointId) }, scopeOf(session, call));
+  await session.savepoint({ kind: 'savepoint', name: toHex(savepointId) }, contextOf(session, call));
   return pack('ActionBeginSavepointResult', flightsql.ActionBeginSavepointResult.encode({ savepointId }).finish());
 };
 
@@ -97,7 +99,7 @@ const endSavepoint: Action = async ({ connections }, body, call) => {
     throw new TiflightError('invalid', 'EndSavepoint must say release or rollback');
   const { session } = connections.of(call);
   const kind = action === RELEASE ? 'release-savepoint' : 'rollback-to-savepoint';
-  await session.savepoint({ kind, name: toHex(savepointId) }, scopeOf(session, call));
+  await session.savepoint({ kind, name: toHex(savepointId) }, contextOf(session, call));
   return undefined;
 };
 
@@ -128,16 +130,20 @@ export async function* listActions(): AsyncGenerator<Uint8Array> {
   for (const [type, [, description]] of ACTIONS) yield flight.ActionType.encode({ type, description }).finish();
 }
 
-export async function* doAction(gateway: Gateway, request: Uint8Array, call: Call): AsyncGenerator<Uint8Array> {
+export async function* doAction(
+  services: FlightServices,
+  request: Uint8Array,
+  call: ServerCall,
+): AsyncGenerator<Uint8Array> {
   const { type, body } = decode(flight.Action, request);
   const [action] = ACTIONS.get(type) ?? [];
   if (!action) throw notServed(`the action '${type}'`);
-  const result = await action(gateway, body, call);
+  const result = await action(services, body, call);
   if (result) yield flight.Result.encode({ body: result }).finish();
 }
 
 /** The credentials have been checked by now, as on every call. */
-export async function* handshake({ connections }: Gateway, call: Call): AsyncGenerator<Uint8Array> {
+export async function* handshake({ connections }: FlightServices, call: ServerCall): AsyncGenerator<Uint8Array> {
   connections.openByHandshake(call);
   yield flight.HandshakeResponse.encode({}).finish();
 }

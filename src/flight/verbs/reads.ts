@@ -6,14 +6,14 @@ import { arrowSchema, prefixedSchema, schemaHeader } from '../../codec/arrow-out
 import { toInt64 } from '../../codec/long.js';
 import { endpointRanges } from '../../query/endpoints.js';
 import type { Placement } from '../fleet.js';
-import { askerOf } from '../metadata/context.js';
+import { metadataContext } from '../metadata/context.js';
 import { answerTo, isMetadata, metadataFrames } from '../metadata/index.js';
-import type { Gateway } from '../services.js';
-import type { Call } from '../transport/calls.js';
+import type { FlightServices } from '../services.js';
+import type { ServerCall } from '../transport/calls.js';
 import { decode } from '../transport/messages.js';
 import { isPlainDescriptor, takesManyEndpoints } from './replies/endpoint-limit.js';
 import { resultFormat, withTimeZone } from './replies/result-format.js';
-import { scopeOf } from './requests/context.js';
+import { contextOf } from './requests/context.js';
 import { commandToRead } from './requests/descriptors.js';
 import { statementOf } from './requests/statement-commands.js';
 import { expirationOf } from './results.js';
@@ -23,16 +23,28 @@ const MAX_TICKETS_BYTES = 3 << 20;
 const ENDPOINT_OVERHEAD_BYTES = 300;
 const UNKNOWN = -1;
 
-export async function getFlightInfo(gateway: Gateway, request: Uint8Array, call: Call): Promise<Uint8Array> {
-  return flight.FlightInfo.encode(await flightInfo(gateway, request, call)).finish();
+export async function getFlightInfo(
+  services: FlightServices,
+  request: Uint8Array,
+  call: ServerCall,
+): Promise<Uint8Array> {
+  return flight.FlightInfo.encode(await flightInfo(services, request, call)).finish();
 }
 
 /** Planning gives all endpoints at once, so the first answer is the last. */
-export async function pollFlightInfo(gateway: Gateway, request: Uint8Array, call: Call): Promise<Uint8Array> {
-  return flight.PollInfo.encode({ info: await flightInfo(gateway, request, call), progress: 1 }).finish();
+export async function pollFlightInfo(
+  services: FlightServices,
+  request: Uint8Array,
+  call: ServerCall,
+): Promise<Uint8Array> {
+  return flight.PollInfo.encode({ info: await flightInfo(services, request, call), progress: 1 }).finish();
 }
 
-async function flightInfo(gateway: Gateway, request: Uint8Array, call: Call): Promise<flight.FlightInfo.$Properties> {
+async function flightInfo(
+  services: FlightServices,
+  request: Uint8Array,
+  call: ServerCall,
+): Promise<flight.FlightInfo.$Properties> {
   const flightDescriptor = decode(flight.FlightDescriptor, request);
   const command = commandToRead(flightDescriptor);
   const resultId = randomBytes(9).toString('base64');
@@ -52,24 +64,24 @@ async function flightInfo(gateway: Gateway, request: Uint8Array, call: Call): Pr
 
   if (isMetadata(command)) {
     // It is ADBC's first call when there is no login.
-    if (command.name === 'CommandGetSqlInfo' && !gateway.connections.isKnown(call)) gateway.connections.open(call);
-    else gateway.connections.of(call);
+    if (command.name === 'CommandGetSqlInfo' && !services.connections.isKnown(call)) services.connections.open(call);
+    else services.connections.of(call);
     const subject = { kind: 'metadata', command, resultId } as const;
-    const ticket = gateway.tickets.issuer(subject, call).issue([]);
-    return reply(answerTo(command).schema, [ticket], UNKNOWN, expirationOf(subject, gateway));
+    const ticket = services.tickets.issuer(subject, call).issue([]);
+    return reply(answerTo(command).schema, [ticket], UNKNOWN, expirationOf(subject, services));
   }
-  const connection = gateway.connections.of(call);
+  const connection = services.connections.of(call);
   const { session } = connection;
   const parsed = await statementOf(command, connection, call.signal);
-  const outcome = await gateway.tracker.execute(session, parsed, scopeOf(session, call), call);
+  const outcome = await services.tracker.execute(session, parsed, contextOf(session, call), call);
   if (outcome.kind === 'done') return reply(new Schema([]), [], outcome.affectedRows);
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
   const result = outcome.kind === 'tidb' ? outcome.result : { ...outcome.plan, fallback: outcome.fallback };
   const columns = await withTimeZone(format.columns(result.columns), session, call);
   const subject = { ...result, columns, resultId, compression: format.compression };
-  const issuer = gateway.tickets.issuer(subject, call, outcome.kind === 'rows' ? outcome.needs : []);
+  const issuer = services.tickets.issuer(subject, call, outcome.kind === 'rows' ? outcome.privileges : []);
   if (outcome.kind === 'tidb') {
-    gateway.tracker.issued(subject, 1, call);
+    services.tracker.issued(subject, 1, call);
     return reply(arrowSchema(columns), [issuer.issue([])], UNKNOWN);
   }
   const fitting = Math.max(1, Math.floor(MAX_TICKETS_BYTES / (issuer.bytes + ENDPOINT_OVERHEAD_BYTES)));
@@ -77,28 +89,36 @@ async function flightInfo(gateway: Gateway, request: Uint8Array, call: Call): Pr
   const endpoints = endpointRanges(outcome.regions ?? [[]], Math.min(wanted, fitting));
   // A read of the transaction's own writes lives in this process, and ends with the transaction.
   const isPortable = !session.transactions.hasDirectWrites;
-  const placement = isPortable ? await gateway.fleet.place(endpoints, call.signal) : undefined;
-  gateway.tracker.issued(subject, placement?.own ?? endpoints.length, call);
-  const expiration = isPortable ? expirationOf(subject, gateway) : undefined;
+  const placement = isPortable ? await services.fleet.place(endpoints, call.signal) : undefined;
+  services.tracker.issued(subject, placement?.own ?? endpoints.length, call);
+  const expiration = isPortable ? expirationOf(subject, services) : undefined;
   return reply(arrowSchema(columns), endpoints.map(issuer.issue), UNKNOWN, expiration, placement);
 }
 
-export async function getSchema({ connections }: Gateway, request: Uint8Array, call: Call): Promise<Uint8Array> {
+export async function getSchema(
+  { connections }: FlightServices,
+  request: Uint8Array,
+  call: ServerCall,
+): Promise<Uint8Array> {
   const command = commandToRead(decode(flight.FlightDescriptor, request));
   const reply = (schema: Schema) => flight.SchemaResult.encode({ schema: prefixedSchema(schema) }).finish();
   if (isMetadata(command)) return reply(answerTo(command).schema);
   const connection = connections.of(call);
   const { session } = connection;
-  const columns = await session.describe(await statementOf(command, connection, call.signal), scopeOf(session, call));
+  const columns = await session.describe(await statementOf(command, connection, call.signal), contextOf(session, call));
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
   return reply(arrowSchema(format.columns(columns ?? [])));
 }
 
-export async function* doGet(gateway: Gateway, request: Uint8Array, call: Call): AsyncGenerator<Uint8Array> {
-  const { tickets, cancellations, queries, tidbResults } = gateway;
+export async function* doGet(
+  services: FlightServices,
+  request: Uint8Array,
+  call: ServerCall,
+): AsyncGenerator<Uint8Array> {
+  const { tickets, cancellations, queries, tidbResults } = services;
   const { subject, ranges, user } = await tickets.redeem(decode(flight.Ticket, request).ticket, call);
   yield* cancellations.watch(subject.resultId, call.signal, async function* (signal) {
-    if (subject.kind === 'metadata') return yield* metadataFrames(subject, askerOf(gateway, call, signal));
+    if (subject.kind === 'metadata') return yield* metadataFrames(subject, metadataContext(services, call, signal));
     yield flight.FlightData.encode({ dataHeader: schemaHeader(arrowSchema(subject.columns)) }).finish();
     const frames =
       subject.kind === 'tidb'
@@ -110,6 +130,6 @@ export async function* doGet(gateway: Gateway, request: Uint8Array, call: Call):
             signal,
             user,
           );
-    yield* gateway.tracker.sending(subject, compressed(frames, subject.compression ?? 'none'), call, signal);
+    yield* services.tracker.sending(subject, compressed(frames, subject.compression ?? 'none'), call, signal);
   });
 }

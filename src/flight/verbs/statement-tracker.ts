@@ -12,14 +12,14 @@ import { type Route, tookTidbRoute } from '../../session/running/routes.js';
 import type { RunningStatement } from '../../session/running/statement.js';
 import type { RunningStatements } from '../../session/running/statements.js';
 import type { Session, Upload } from '../../session/session.js';
-import type { Outcome, ParsedStatement } from '../../session/statements/result.js';
-import type { Scope } from '../../session/transaction/transactions.js';
+import type { ParsedStatement, StatementResult } from '../../session/statements/result.js';
+import type { StatementContext } from '../../session/transaction/transactions.js';
 import { isDml } from '../../sql/ast/statement-kinds.js';
 import { metrics } from '../../telemetry/metrics.js';
 import { activeSpan } from '../../telemetry/traces.js';
 import type { Cancellations } from '../tickets/cancellations.js';
 import type { Subject } from '../tickets/tickets.js';
-import type { Call } from '../transport/calls.js';
+import type { ServerCall } from '../transport/calls.js';
 import { progressOf, traceIdOf } from '../transport/observed-calls.js';
 
 type Target = Pick<Upload, 'database' | 'table'>;
@@ -28,7 +28,7 @@ type Target = Pick<Upload, 'database' | 'table'>;
 export class StatementTracker {
   /** While set, only what ends a transaction, or lists or kills statements, is taken. */
   isDraining = false;
-  private readonly ofCall = new WeakMap<Call, RunningStatement>();
+  private readonly ofCall = new WeakMap<ServerCall, RunningStatement>();
 
   constructor(
     private readonly statements: RunningStatements,
@@ -37,25 +37,30 @@ export class StatementTracker {
     private readonly tidbResults: TidbResults,
   ) {}
 
-  async execute(session: Session, parsed: ParsedStatement, scope: Scope, call: Call): Promise<Outcome> {
+  async execute(
+    session: Session,
+    parsed: ParsedStatement,
+    context: StatementContext,
+    call: ServerCall,
+  ): Promise<StatementResult> {
     const { sql, options, statement } = parsed;
     if (statement.kind !== 'commit' && statement.kind !== 'rollback' && !processCommandOf(parsed)) this.admit();
     const running = this.begin(call, () => withoutLiterals(sql, options));
     if (isDml(statement)) running.route = 'write';
-    const outcome = await session.execute(parsed, scope);
+    const outcome = await session.execute(parsed, context);
     if (outcome.kind === 'done') wrote(running, outcome.affectedRows);
     return outcome;
   }
 
-  async ingest(session: Session, upload: Upload, scope: Scope, call: Call): Promise<number> {
+  async ingest(session: Session, upload: Upload, context: StatementContext, call: ServerCall): Promise<number> {
     const running = this.beginLoad('load into', upload, call);
-    const rows = await session.ingest({ ...upload, batches: received(upload.batches, running, call) }, scope);
+    const rows = await session.ingest({ ...upload, batches: received(upload.batches, running, call) }, context);
     wrote(running, rows);
     return rows;
   }
 
   /** For rows that are taken in, and not yet written. */
-  receiving(what: string, upload: Upload, call: Call): Upload {
+  receiving(what: string, upload: Upload, call: ServerCall): Upload {
     return { ...upload, batches: received(upload.batches, this.beginLoad(what, upload, call), call) };
   }
 
@@ -63,7 +68,7 @@ export class StatementTracker {
   async writing<Result extends { rows: number }>(
     what: string,
     target: Target,
-    call: Call,
+    call: ServerCall,
     work: () => Promise<Result>,
   ) {
     const running = this.beginLoad(what, target, call);
@@ -73,13 +78,13 @@ export class StatementTracker {
   }
 
   /** The call's statement goes on until that many tickets have been read. */
-  issued(subject: Subject, tickets: number, call: Call): void {
+  issued(subject: Subject, tickets: number, call: ServerCall): void {
     const running = this.ofCall.get(call);
     if (running) this.expect(running, subject, tickets);
   }
 
   /** `signal` is the one under which the frames are made. */
-  async *sending(subject: Subject, frames: AsyncIterable<Uint8Array>, call: Call, signal: AbortSignal) {
+  async *sending(subject: Subject, frames: AsyncIterable<Uint8Array>, call: ServerCall, signal: AbortSignal) {
     let running = this.statements.ofResult(subject.resultId);
     if (running) this.attach(running, call);
     else {
@@ -103,7 +108,7 @@ export class StatementTracker {
     throw new TiflightError('unavailable', 'The server is shutting down. Connect again', { mysqlCode: 1053 });
   }
 
-  private beginLoad(what: string, { database, table }: Target, call: Call): RunningStatement {
+  private beginLoad(what: string, { database, table }: Target, call: ServerCall): RunningStatement {
     this.admit();
     const target = [database, table].filter(Boolean).join('.').slice(0, 200);
     const running = this.begin(call, () => `(${what} ${target})`);
@@ -112,7 +117,7 @@ export class StatementTracker {
     return running;
   }
 
-  private begin(call: Call, text: () => string): RunningStatement {
+  private begin(call: ServerCall, text: () => string): RunningStatement {
     const user = this.logins.of(call).user?.name ?? '';
     const running = this.statements.begin({ user, peer: call.peer, traceId: traceIdOf(call), text });
     activeSpan()?.setAttributes({ 'db.query.text': text(), 'user.name': user });
@@ -120,7 +125,7 @@ export class StatementTracker {
     return running;
   }
 
-  private attach(running: RunningStatement, call: Call): void {
+  private attach(running: RunningStatement, call: ServerCall): void {
     activeSpan()?.setAttribute('tiflight.statement.id', running.id);
     this.ofCall.set(call, running);
     running.join(call);
@@ -163,7 +168,7 @@ function sent(running: RunningStatement, frame: Uint8Array): void {
 async function* received(
   batches: Upload['batches'],
   running: RunningStatement,
-  call: Call,
+  call: ServerCall,
 ): AsyncGenerator<RecordBatch> {
   for await (const batch of batches) {
     running.rows += batch.numRows;

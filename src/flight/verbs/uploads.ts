@@ -3,10 +3,10 @@ import { TiflightError } from '../../model/errors.js';
 import type { Session, Upload } from '../../session/session.js';
 import { commitJob, ownerOf, receiveUpload } from '../../session/statements/uploads.js';
 import { parseSwitch } from '../../settings/setting.js';
-import type { Gateway } from '../services.js';
-import type { Call } from '../transport/calls.js';
+import type { FlightServices } from '../services.js';
+import type { ServerCall } from '../transport/calls.js';
 import { type Field, jsonBody, jsonBytes } from '../transport/json-bodies.js';
-import { scopeOf } from './requests/context.js';
+import { contextOf } from './requests/context.js';
 
 // The verbs with which many writers make one transaction.
 
@@ -39,27 +39,31 @@ export function uploadOptions({ upload, deduplicate, ...settings }: Record<strin
 }
 
 export async function putUpload(
-  { tracker, fleet }: Gateway,
+  { tracker, fleet }: FlightServices,
   session: Session,
   upload: Upload,
   { deduplicates, settings }: ReturnType<typeof uploadOptions>,
-  call: Call,
+  call: ServerCall,
 ): Promise<Uint8Array> {
   const tracked = { ...tracker.receiving('upload for', upload, call), deduplicates };
-  const result = await receiveUpload(session, fleet.uploads, tracked, scopeOf(session, call, settings));
+  const result = await receiveUpload(session, fleet.uploads, tracked, contextOf(session, call, settings));
   return flight.PutResult.encode({ appMetadata: jsonBytes(result) }).finish();
 }
 
-export async function commitUploads(gateway: Gateway, bytes: Uint8Array, call: Call): Promise<Uint8Array> {
+export async function commitUploads(
+  services: FlightServices,
+  bytes: Uint8Array,
+  call: ServerCall,
+): Promise<Uint8Array> {
   const fields = { job: NAME, uploads: IDS, database: optional(NAME), table: NAME, overwrite: optional(SWITCH) };
   const body = jsonBody('CommitUploads', bytes, fields);
   const request = { ...body, database: body.database ?? undefined, overwrite: body.overwrite ?? false };
-  const { session } = gateway.connections.of(call);
-  const commit = () => commitJob(session, gateway.fleet, request, scopeOf(session, call));
-  return jsonBytes(await gateway.tracker.writing('commit of uploads to', request, call, commit));
+  const { session } = services.connections.of(call);
+  const commit = () => commitJob(session, services.fleet, request, contextOf(session, call));
+  return jsonBytes(await services.tracker.writing('commit of uploads to', request, call, commit));
 }
 
-export async function discardUploads({ connections, fleet }: Gateway, bytes: Uint8Array, call: Call) {
+export async function discardUploads({ connections, fleet }: FlightServices, bytes: Uint8Array, call: ServerCall) {
   const { uploads } = jsonBody('DiscardUploads', bytes, { uploads: IDS });
   const owner = ownerOf(connections.of(call).session);
   await fleet.refresh();
@@ -67,7 +71,7 @@ export async function discardUploads({ connections, fleet }: Gateway, bytes: Uin
   return undefined;
 }
 
-export async function listGateways({ fleet }: Gateway): Promise<Uint8Array> {
+export async function listGateways({ fleet }: FlightServices): Promise<Uint8Array> {
   await fleet.refresh();
   return jsonBytes({ gateways: fleet.serving.map(({ url }) => url) });
 }

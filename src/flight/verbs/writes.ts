@@ -6,11 +6,11 @@ import { TiflightError } from '../../model/errors.js';
 import type { Session, Upload } from '../../session/session.js';
 import type { ServerLimits } from '../../settings/server-limits.js';
 import type { Constant } from '../../sql/bound/expr.js';
-import type { Gateway } from '../services.js';
-import type { Call } from '../transport/calls.js';
+import type { FlightServices } from '../services.js';
+import type { ServerCall } from '../transport/calls.js';
 import { decode, notServed } from '../transport/messages.js';
 import { boundRows } from './requests/bound-rows.js';
-import { scopeOf } from './requests/context.js';
+import { contextOf } from './requests/context.js';
 import { commandToWrite } from './requests/descriptors.js';
 import { statementOf } from './requests/statement-commands.js';
 import { putUpload, uploadOptions } from './uploads.js';
@@ -29,9 +29,9 @@ const IF_PRESENT = new Map<number, Upload['ifPresent']>([
 type ArrowStream = Pick<Upload, 'schema' | 'batches'>;
 
 export async function* doPut(
-  gateway: Gateway,
+  services: FlightServices,
   requests: AsyncIterator<Uint8Array>,
-  call: Call,
+  call: ServerCall,
 ): AsyncGenerator<Uint8Array> {
   const first = await nextMessage(requests);
   if (!first?.flightDescriptor) {
@@ -39,18 +39,24 @@ export async function* doPut(
     throw new TiflightError('invalid', `The upload does not begin with a command. ${remedy}`);
   }
   const command = commandToWrite(first.flightDescriptor);
-  const connection = gateway.connections.of(call);
+  const connection = services.connections.of(call);
   if (command.name === 'CommandStatementIngest') {
     const ingest = decode(flightsql.CommandStatementIngest, command.body);
-    yield await runIngest(gateway, connection.session, ingest, await openStream(first, requests, gateway.limits), call);
+    yield await runIngest(
+      services,
+      connection.session,
+      ingest,
+      await openStream(first, requests, services.limits),
+      call,
+    );
     return;
   }
   const parsed = await statementOf(command, connection, call.signal);
   // Java never ends the stream of an unprepared update, so that is not read.
   const takesRows = command.name.startsWith('CommandPrepared') || command.isPlainText;
-  if (takesRows) parsed.parameters = await readParameters(first, requests, gateway.limits);
+  if (takesRows) parsed.parameters = await readParameters(first, requests, services.limits);
   if (command.name.endsWith('Query')) return;
-  const outcome = await gateway.tracker.execute(connection.session, parsed, scopeOf(connection.session, call), call);
+  const outcome = await services.tracker.execute(connection.session, parsed, contextOf(connection.session, call), call);
   // Never -1, after which JDBC would run the statement a second time.
   yield updateResult(outcome.kind === 'done' ? outcome.affectedRows : 0);
 }
@@ -61,11 +67,11 @@ function updateResult(rows: number): Uint8Array {
 }
 
 async function runIngest(
-  gateway: Gateway,
+  services: FlightServices,
   session: Session,
   command: flightsql.CommandStatementIngest,
   stream: ArrowStream,
-  call: Call,
+  call: ServerCall,
 ): Promise<Uint8Array> {
   session.transactions.checkFlightId(command.transactionId);
   if (command.temporary) throw notServed('ingest into a temporary table');
@@ -77,8 +83,8 @@ async function runIngest(
   const target = { catalog: command.catalog || undefined, database: command.schema || undefined, table: command.table };
   const upload = { ...target, ...stream, ifMissing, ifPresent };
   const options = uploadOptions(command.options);
-  if (options.isUpload) return putUpload(gateway, session, upload, options, call);
-  return updateResult(await gateway.tracker.ingest(session, upload, scopeOf(session, call, options.settings), call));
+  if (options.isUpload) return putUpload(services, session, upload, options, call);
+  return updateResult(await services.tracker.ingest(session, upload, contextOf(session, call, options.settings), call));
 }
 
 async function nextMessage(requests: AsyncIterator<Uint8Array>): Promise<flight.FlightData | undefined> {

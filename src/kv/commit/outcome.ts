@@ -4,7 +4,7 @@ import { askPrimary } from '../locks/status.js';
 import { dedicatedPrimary } from './primary.js';
 import type { CommitServices } from './two-phase.js';
 
-export type Outcome =
+export type CommitOutcome =
   | { state: 'committed'; commitTs: bigint }
   | { state: 'rolled-back' }
   /** It is rolled back after `remainingMs`, unless its gateway commits it or sends a heartbeat. */
@@ -25,7 +25,7 @@ export function parseToken(token: string): { primary: Uint8Array; startTs: bigin
 }
 
 /** Leaves a live transaction alone. One that has expired is rolled back by the question, so the answer is final. */
-export async function lookUpOutcome({ pd, router }: CommitServices, token: string): Promise<Outcome> {
+export async function lookUpOutcome({ pd, router }: CommitServices, token: string): Promise<CommitOutcome> {
   const { primary, startTs } = parseToken(token);
   const now = await pd.timestamp();
   // TiKV would take a timestamp from the future for the present, and commit other clients' writes after it.

@@ -13,7 +13,7 @@ export interface CallListener {
 const unavailable = (details: string) => new CallFailure(status.UNAVAILABLE, details);
 
 /** One gRPC call of any kind. It ends well only if the server says so, after whole messages. */
-export class Call {
+export class ClientCall {
   private readonly reader: MessageReader;
   private readonly timer: NodeJS.Timeout | undefined;
   private trailers: IncomingHttpHeaders = {};

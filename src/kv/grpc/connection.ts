@@ -2,7 +2,7 @@ import { type ClientHttp2Session, connect, type OutgoingHttpHeaders } from 'node
 import { connect as connectPlainly, isIP, type Socket } from 'node:net';
 import { connect as connectSecurely } from 'node:tls';
 import type { Material } from '../../tls/material.js';
-import { Call, type CallListener } from './call.js';
+import { type CallListener, ClientCall } from './call.js';
 
 const DIAL_TIMEOUT_MS = 5000;
 const PING_EVERY_MS = 10_000;
@@ -68,7 +68,7 @@ export class Connection {
     return !this.session.closed && !this.session.destroyed;
   }
 
-  start(path: string, listener: CallListener, { headers, ...options }: CallOptions): Call {
+  start(path: string, listener: CallListener, { headers, ...options }: CallOptions): ClientCall {
     const { timeoutMs } = options;
     const deadline = timeoutMs && { 'grpc-timeout': `${Math.min(Math.ceil(timeoutMs), LONGEST_TIMEOUT_MS)}m` };
     const stream = this.session.request({ ':path': path, ...HEADERS, ...deadline, ...headers });
@@ -78,7 +78,7 @@ export class Connection {
       listener.end(failure);
       if (!this.isUsable) this.close();
     };
-    return new Call(stream, { message: listener.message, end }, options);
+    return new ClientCall(stream, { message: listener.message, end }, options);
   }
 
   /** Calls that are under way may still finish. */

@@ -15,7 +15,7 @@ import { askPrimary, askSecondaries, type Question } from './status.js';
 /** The transactions whose locks a reader passes, by start timestamp. It holds for one read timestamp only. */
 export type PassedLocks = Map<bigint, 'visible' | 'invisible'>;
 
-type Outcome =
+type LockVerdict =
   /** `keys` are all of the transaction's, where they are known. */
   | { state: 'decided'; commitTs: bigint; keys?: Uint8Array[] }
   | { state: 'alive'; remainingMs: number }
@@ -98,7 +98,7 @@ export class LockResolver {
     return fates;
   }
 
-  private async investigate(lock: Lock, readTs: bigint | undefined, signal?: AbortSignal): Promise<Outcome> {
+  private async investigate(lock: Lock, readTs: bigint | undefined, signal?: AbortSignal): Promise<LockVerdict> {
     // A TTL of 0 is how TiKV asks for a transaction to be rolled back whatever its age.
     const now = lock.ttlMs === 0 ? MAX_UINT64 : await this.pd.timestamp(signal);
     const outcome = await this.judge(lock, now, readTs, signal);
@@ -106,7 +106,7 @@ export class LockResolver {
     return outcome;
   }
 
-  private async judge(lock: Lock, now: bigint, readTs: bigint | undefined, signal?: AbortSignal): Promise<Outcome> {
+  private async judge(lock: Lock, now: bigint, readTs: bigint | undefined, signal?: AbortSignal): Promise<LockVerdict> {
     const question: Question = {
       primary: lock.primary,
       startTs: lock.startTs,
@@ -134,7 +134,7 @@ export class LockResolver {
     }
   }
 
-  private async clear(locks: Lock[], outcome: Outcome, signal?: AbortSignal): Promise<void> {
+  private async clear(locks: Lock[], outcome: LockVerdict, signal?: AbortSignal): Promise<void> {
     const [{ startTs, pessimistic, transactionSize }] = locks;
     if (pessimistic) return dropPessimisticLocks(this.router, locks, signal);
     if (outcome.state !== 'decided') return;
@@ -146,7 +146,7 @@ export class LockResolver {
   }
 
   /** The reader does not need this; it spares the next one. */
-  private clearInBackground(locks: Lock[], outcome: Outcome): void {
+  private clearInBackground(locks: Lock[], outcome: LockVerdict): void {
     const [{ startTs }] = locks;
     if (this.clearing.has(startTs)) return;
     this.clearing.add(startTs);

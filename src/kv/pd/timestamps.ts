@@ -2,7 +2,7 @@ import type { pdpb } from '#proto';
 import { fromLong } from '../../codec/long.js';
 import { abortable, throwIfAborted } from '../../util/abort.js';
 import { NoAnswerError } from '../channel.js';
-import type { Call } from '../grpc/call.js';
+import type { ClientCall } from '../grpc/call.js';
 import { PD } from '../protocol.js';
 import { composeTimestamp } from '../timestamp.js';
 import { checkHeader, type Leader, type LeaderFinder } from './leader.js';
@@ -21,7 +21,7 @@ export function firstTimestamp({ timestamp, count }: pdpb.TsoResponse): bigint {
 
 /** A stream to one leader, with one request at a time. Its first failure ends it. */
 class TsoStream {
-  private readonly call: Call;
+  private readonly call: ClientCall;
   private pending: Pending<Uint8Array> | undefined;
   ended = false;
 

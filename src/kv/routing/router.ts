@@ -7,11 +7,11 @@ import { Backoff } from '../backoff.js';
 import { type ClientRpc, NoAnswerError } from '../channel.js';
 import { diskFull } from '../errors.js';
 import type { Limits } from '../limits.js';
-import { Itinerary } from './itinerary.js';
 import { isBefore } from './ranges.js';
 import type { Region } from './region.js';
 import type { RegionCache } from './region-cache.js';
 import { type Remedy, remedyFor } from './region-errors.js';
+import { ReplicaSelector } from './replica-selector.js';
 import type { Target } from './replicas.js';
 import type { StoreRequest } from './request-checks.js';
 import type { CallOptions, StoreResponse, Stores } from './stores.js';
@@ -94,10 +94,10 @@ export class Router {
     rpc: ClientRpc<Request, Response>,
     call: RegionCall<NoInfer<Request>, NoInfer<Response>>,
   ): Promise<Answer<Request, Response>> {
-    const itinerary = new Itinerary(this.regions, this.stores.directory, call.replicas);
+    const selector = new ReplicaSelector(this.regions, this.stores.directory, call.replicas);
     for (let isRetry = false; ; isRetry = true) {
       const region = await this.regions.locate(call.key, call.backoff);
-      const peer = await itinerary.next(region, call.backoff.signal);
+      const peer = await selector.next(region, call.backoff.signal);
       if (!peer) {
         await call.backoff.pause('regionMiss', `region ${region.id} has no peer that can serve the call`);
         continue;
@@ -108,7 +108,7 @@ export class Router {
       // Not the store's own words, which may quote keys.
       this.log.debug({ rpc: rpc.path, region: String(region.id), cause: outcome.remedy.pause }, 'retrying a call');
       if (outcome.remedy.pause === 'tooSlow') call.onTooSlow?.();
-      const mustWait = itinerary.apply(outcome.remedy, region, peer);
+      const mustWait = selector.apply(outcome.remedy, region, peer);
       if (mustWait) await call.backoff.pause(outcome.remedy.pause, detail);
     }
   }

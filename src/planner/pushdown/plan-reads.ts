@@ -6,11 +6,11 @@ import { type BoundRelation, columnsOf, outerColumnsOf, usesOnly, wantedBelow } 
 import type { PlanContext } from '../context.js';
 import type { StoreRead } from '../plan.js';
 import { filtered } from '../rules/rule.js';
-import { type AggregateStep, TableReader, type Top, type Wish } from './table-reader.js';
+import { type AggregateStep, type ScanRequest, TableReader, type Top } from './table-reader.js';
 
 type Planned = Relation<StoreRead>;
 type Wanted = ReadonlySet<number>;
-type ReaderOf = (wish: Wish) => TableReader;
+type ReaderOf = (scan: ScanRequest) => TableReader;
 
 /** A larger limit saves nothing, and would not be exact as a number. */
 const MAX_PUSHED_ROWS = 1n << 31n;
@@ -28,7 +28,7 @@ function filteredTable(relation: BoundRelation): { leaf: TableLeaf; conditions: 
 export function planReads(relation: BoundRelation, wanted: Wanted, context: PlanContext): Planned {
   // The binder's ids are positive.
   let lastId = 0;
-  return plan(relation, wanted, (wish) => new TableReader(wish, context, () => --lastId));
+  return plan(relation, wanted, (scan) => new TableReader(scan, context, () => --lastId));
 }
 
 function plan(relation: BoundRelation, wanted: Wanted, readerOf: ReaderOf): Planned {
@@ -53,7 +53,7 @@ function plan(relation: BoundRelation, wanted: Wanted, readerOf: ReaderOf): Plan
 /** The store knows nothing of an enclosing query's row. */
 const isCorrelated = (relation: BoundRelation): boolean => outerColumnsOf(relation).size > 0;
 
-function planFiltered({ leaf, conditions, wanted }: Wish, readerOf: ReaderOf): Planned {
+function planFiltered({ leaf, conditions, wanted }: ScanRequest, readerOf: ReaderOf): Planned {
   const own = columnsOf(leaf);
   const local = conditions.filter((condition) => usesOnly(condition, own));
   const correlated = conditions.filter((condition) => !usesOnly(condition, own));

@@ -18,7 +18,7 @@ import { whyNotCompared, whyNotPushed } from './tikv-expr.js';
 export type Top = NonNullable<AccessRequest['top']>;
 export type AggregateStep = Extract<Step<TableLeaf>, { kind: 'aggregate' }>;
 
-export interface Wish {
+export interface ScanRequest {
   leaf: TableLeaf;
   conditions: Expr[];
   wanted: ReadonlySet<number>;
@@ -45,11 +45,11 @@ export class TableReader {
   private readonly kept: Expr[] = [];
 
   constructor(
-    private readonly wish: Wish,
+    private readonly scan: ScanRequest,
     private readonly context: PlanContext,
     private readonly newId: () => number,
   ) {
-    const { leaf, conditions } = wish;
+    const { leaf, conditions } = scan;
     const { allowPushdown, allowIndexRead } = context.settings;
     const usable = allowPushdown ? conditions : [];
     this.names = new Map(leaf.columns.map(({ id, column }) => [id, column.name]));
@@ -62,15 +62,15 @@ export class TableReader {
     const request: AccessRequest = {
       leaf: this.isWritten ? { ...leaf, allowedPaths: ['handle'] } : leaf,
       conditions: usable,
-      wanted: allowPushdown ? wish.wanted : columnIdsOf(conditions, new Set(wish.wanted)),
+      wanted: allowPushdown ? scan.wanted : columnIdsOf(conditions, new Set(scan.wanted)),
       physicalIds: this.physicalIds,
-      top: allowPushdown ? wish.top : undefined,
+      top: allowPushdown ? scan.top : undefined,
       statistics,
       allowIndexRead,
       newCollations: context.newCollations,
       narrowings: context.narrowings,
     };
-    this.engine = chooseEngine(request, wish.aggregation, context);
+    this.engine = chooseEngine(request, scan.aggregation, context);
     this.access = this.engine.access;
     for (const condition of this.access.exact) this.note(this.textOf(condition), 'exact', 'key range');
     for (const condition of this.access.inexact) this.note(this.textOf(condition), 'inexact', 'key range');
@@ -87,9 +87,9 @@ export class TableReader {
 
   /** The rows that pass the conditions. */
   rows(last?: Pushed['last'], direction?: Pushed['direction']): Relation<StoreRead> {
-    const { leaf } = this.wish;
+    const { leaf } = this.scan;
     const { access, physicalIds } = this;
-    const wanted = columnIdsOf(this.kept, new Set(this.wish.wanted));
+    const wanted = columnIdsOf(this.kept, new Set(this.scan.wanted));
     const pushed = { leaf, access, physicalIds, conditions: this.pushed, wanted, last, direction };
     const read = {
       ...storeRead(pushed, this.context, this.newId),
@@ -98,7 +98,7 @@ export class TableReader {
     };
     if (this.engine.tiflash) read.request.tiflash = this.engine.tiflash;
     // LIMIT 0 must not reach TiKV, nor need it.
-    if (this.wish.top?.rows === 0) read.runs = [];
+    if (this.scan.top?.rows === 0) read.runs = [];
     return this.kept.length > 0 ? { kind: 'filter', input: read, conditions: this.kept } : read;
   }
 
@@ -115,7 +115,7 @@ export class TableReader {
   }
 
   aggregate(step: AggregateStep): Relation<StoreRead> {
-    const { top } = this.wish;
+    const { top } = this.scan;
     if (top && this.access.direction && this.context.settings.allowAggPushdown)
       return { ...step, input: this.first(top) };
     const groups = step.groups.map(({ expr }) => `by ${exprText(expr, this.names)}`);
@@ -168,7 +168,7 @@ export class TableReader {
     if (!this.context.settings.allowPushdown) return SWITCHED_OFF;
     if (this.isWritten) return WRITTEN;
     if (this.kept.length > 0) return 'a filter before it stays in the gateway';
-    const isDowngradable = mayDowngrade(this.wish.leaf, this.access, this.context);
+    const isDowngradable = mayDowngrade(this.scan.leaf, this.access, this.context);
     return isDowngradable
       ? 'a lookup that is downgraded to a scan leaves its rows for the gateway to choose'
       : undefined;
@@ -196,7 +196,7 @@ export class TableReader {
   }
 
   private account(): StoreRead['account'] {
-    const { table } = this.wish.leaf;
+    const { table } = this.scan.leaf;
     const { index, needsLookup, rangesText, estimatedRows } = this.access;
     const partitions = table.partitioning?.partitions.filter(({ id }) => this.physicalIds.includes(id));
     return {

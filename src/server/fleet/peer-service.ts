@@ -1,5 +1,5 @@
 import { asBuffer } from '../../codec/bytes.js';
-import type { Call, Method } from '../../flight/transport/calls.js';
+import type { Method, ServerCall } from '../../flight/transport/calls.js';
 import { jsonBytes } from '../../flight/transport/json-bodies.js';
 import type { Part, UploadRef, UploadStore } from '../../write/uploads/store.js';
 import { type Identity, type PeerMethod, type PeerProofs, PROOF_HEADER } from './peer-protocol.js';
@@ -10,7 +10,7 @@ export function peerMethods(
   uploads: UploadStore,
   identify: () => Identity,
 ): Record<PeerMethod, Method> {
-  const open = (request: Uint8Array, { method, headers }: Call): UploadRef & { part: Part } => {
+  const open = (request: Uint8Array, { method, headers }: ServerCall): UploadRef & { part: Part } => {
     proofs.check(method, request, String(headers.get(PROOF_HEADER)[0]));
     return JSON.parse(asBuffer(request).toString());
   };

@@ -13,7 +13,7 @@ import { isRefusal } from '../routing/refusals.js';
 import type { StatementText } from '../routing/router.js';
 import { effectOf } from '../routing/statement-effects.js';
 import type { TidbRoute } from '../routing/tidb-route.js';
-import type { Scope, Transactions } from '../transaction/transactions.js';
+import type { StatementContext, Transactions } from '../transaction/transactions.js';
 import { inTransaction } from '../variables/transaction-variables.js';
 import { asOfClauses, hasAsOf } from './as-of.js';
 import { asOfTimestamp, invalidAsOf, textOf, variableTimestamp } from './moments.js';
@@ -23,8 +23,8 @@ type Assignment = Extract<SetItem, { kind: 'system-variable' }> & { name: 'tidb_
 
 interface Connection {
   /** For the present. */
-  binding(scope: Scope): Promise<Binding>;
-  tidb(scope: Scope): TidbRoute | undefined;
+  binding(context: StatementContext): Promise<Binding>;
+  tidb(context: StatementContext): TidbRoute | undefined;
 }
 
 const isAssignment = (item: SetItem): item is Assignment =>
@@ -46,26 +46,30 @@ export class History {
     return this.variable?.origin === name ? this.variable.text : '';
   }
 
-  refuseWrite(scope: Scope): void {
-    const past = this.pastOf(scope);
+  refuseWrite(context: StatementContext): void {
+    const past = this.pastOf(context);
     if (past) throw writeInThePast(past);
   }
 
   /** The scope of a statement on any route. Its own AS OF is left to the route that runs it. */
-  async enter({ sql, statement, options }: StatementText, scope: Scope, step: 'describe' | 'execute'): Promise<Scope> {
+  async enter(
+    { sql, statement, options }: StatementText,
+    context: StatementContext,
+    step: 'describe' | 'execute',
+  ): Promise<StatementContext> {
     const subject = statement.kind === 'explain' ? statement.statement : statement;
-    const past = this.pastOf(scope);
+    const past = this.pastOf(context);
     if (isQuery(subject) && (past || this.transactions.hasBegun) && hasAsOf(subject)) {
       if (this.transactions.hasBegun) throw invalidAsOf("it can't be set in a transaction");
       if (past?.origin === 'tx_read_ts') throw invalidAsOf("it can't follow SET TRANSACTION … AS OF TIMESTAMP");
-      return scope;
+      return context;
     }
-    if (!past || /^(begin|commit|rollback)$|savepoint$/.test(statement.kind)) return scope;
+    if (!past || /^(begin|commit|rollback)$|savepoint$/.test(statement.kind)) return context;
     const effect = effectOf(statement, tokenize(sql, options));
     if (step === 'execute' && ['write', 'lock', 'definition'].includes(effect)) throw writeInThePast(past);
-    if (effect !== 'read') return scope;
+    if (effect !== 'read') return context;
     if (past.origin === 'tx_read_ts') {
-      if (tableNamesIn(subject).length === 0 && subject.kind !== 'other') return scope;
+      if (tableNamesIn(subject).length === 0 && subject.kind !== 'other') return context;
       if (step === 'execute') this.variable = undefined;
     }
     if (this.transactions.hasDirectWrites) {
@@ -74,27 +78,31 @@ export class History {
         `The transaction has written, and cannot read history (${past.origin}). End it first`,
       );
     }
-    if (past.origin === 'tiflight_stale_read') await refuseFuture(this.cluster, past, scope.signal);
-    return { ...scope, past };
+    if (past.origin === 'tiflight_stale_read') await refuseFuture(this.cluster, past, context.signal);
+    return { ...context, past };
   }
 
   /** The scope of a query on a direct route. Without the values of its parameters, a time that needs them is now. */
-  async ofQuery(query: Query, parameters: readonly Constant[] | undefined, scope: Scope): Promise<Scope> {
-    if (!hasAsOf(query)) return scope;
-    const binding = await this.connection.binding(scope);
+  async ofQuery(
+    query: Query,
+    parameters: readonly Constant[] | undefined,
+    context: StatementContext,
+  ): Promise<StatementContext> {
+    if (!hasAsOf(query)) return context;
+    const binding = await this.connection.binding(context);
     const texts = asOfClauses(query).map((asOf) => asOf && { text: textOf(asOf, binding, parameters) });
-    if (!parameters && texts.some((it) => it && it.text === undefined)) return this.present(scope);
+    if (!parameters && texts.some((it) => it && it.text === undefined)) return this.present(context);
     const [ts, ...others] = texts.map((it) => it && asOfTimestamp(it.text, binding.timeZone));
     if (ts === undefined || others.some((other) => other !== ts)) {
       throw invalidAsOf('every table of a statement must have the same time');
     }
     const past = { ts, origin: 'AS OF TIMESTAMP' } as const;
-    await refuseFuture(this.cluster, past, scope.signal);
-    return { ...scope, past };
+    await refuseFuture(this.cluster, past, context.signal);
+    return { ...context, past };
   }
 
   /** The timestamp of a transaction that reads history. */
-  async ofTransaction({ asOf }: Begin, scope: Scope): Promise<bigint | undefined> {
+  async ofTransaction({ asOf }: Begin, context: StatementContext): Promise<bigint | undefined> {
     const pending = this.variable?.origin === 'tx_read_ts' ? this.variable.ts : undefined;
     if (asOf && pending) {
       const message = 'START TRANSACTION … AS OF TIMESTAMP is forbidden after SET TRANSACTION … AS OF TIMESTAMP';
@@ -103,12 +111,12 @@ export class History {
     if (pending) this.variable = undefined;
     let ts = pending;
     if (asOf) {
-      const binding = await this.connection.binding(scope);
+      const binding = await this.connection.binding(context);
       ts = asOfTimestamp(textOf(asOf, binding, []), binding.timeZone);
-      await refuseFuture(this.cluster, { ts, origin: 'AS OF TIMESTAMP' }, scope.signal);
+      await refuseFuture(this.cluster, { ts, origin: 'AS OF TIMESTAMP' }, context.signal);
     }
     if (ts === undefined) return undefined;
-    await protect(this.cluster, ts, scope.signal).catch((error) => {
+    await protect(this.cluster, ts, context.signal).catch((error) => {
       // Without the clause in its text, TiDB would begin in the present.
       throw pending && isRefusal(error) ? new TiflightError('invalid', error.message) : error;
     });
@@ -116,20 +124,24 @@ export class History {
   }
 
   /** Checks its own items of a SET, and leaves the others. */
-  async prepare(items: readonly SetItem[], sql: string, scope: Scope): Promise<{ others: SetItem[]; apply(): void }> {
+  async prepare(
+    items: readonly SetItem[],
+    sql: string,
+    context: StatementContext,
+  ): Promise<{ others: SetItem[]; apply(): void }> {
     let { variable } = this;
     for (const item of items.filter(isAssignment)) {
       const origin = item.name;
       if (origin === 'tx_read_ts' ? this.transactions.hasBegun : this.transactions.pastTs !== undefined) {
         throw inTransaction();
       }
-      const binding = await this.connection.binding(scope);
-      const text = (await this.evaluate(item.value, sql, binding, scope)) ?? '';
+      const binding = await this.connection.binding(context);
+      const text = (await this.evaluate(item.value, sql, binding, context)) ?? '';
       const ts = variableTimestamp(text, binding.timeZone, origin === 'tidb_snapshot');
       if (ts !== undefined) {
         variable = { ts, origin, text };
-        await refuseFuture(this.cluster, variable, scope.signal);
-        if (origin === 'tidb_snapshot') await refuseCollected(this.cluster, ts, scope.signal);
+        await refuseFuture(this.cluster, variable, context.signal);
+        if (origin === 'tidb_snapshot') await refuseCollected(this.cluster, ts, context.signal);
       } else if (variable?.origin === origin) variable = undefined;
     }
     const apply = () => {
@@ -139,24 +151,24 @@ export class History {
   }
 
   /** The variables stay ours even where only TiDB can tell the value, as of a user variable. */
-  private async evaluate(value: Expression, sql: string, binding: Binding, scope: Scope) {
+  private async evaluate(value: Expression, sql: string, binding: Binding, context: StatementContext) {
     if (value.kind === 'default') return undefined;
     try {
       return textOf(value, binding, []);
     } catch (error) {
-      const route = this.connection.tidb(scope);
+      const route = this.connection.tidb(context);
       if (!route || !isRefusal(error)) throw error;
-      const request = { sql: `SELECT ${sql.slice(value.span.start, value.span.end)}`, signal: scope.signal };
-      await route.refuseSequenceChanges(tokenize(request.sql, {}), scope);
-      return (await route.withLink(scope, (link) => link.firstRow(request)))?.[0];
+      const request = { sql: `SELECT ${sql.slice(value.span.start, value.span.end)}`, signal: context.signal };
+      await route.refuseSequenceChanges(tokenize(request.sql, {}), context);
+      return (await route.withLink(context, (link) => link.firstRow(request)))?.[0];
     }
   }
 
-  private async present(scope: Scope): Promise<Scope> {
-    return { ...scope, past: { ts: await this.cluster.timestamp(scope.signal), origin: 'AS OF TIMESTAMP' } };
+  private async present(context: StatementContext): Promise<StatementContext> {
+    return { ...context, past: { ts: await this.cluster.timestamp(context.signal), origin: 'AS OF TIMESTAMP' } };
   }
 
-  private pastOf({ settings: { staleRead } }: Scope): Past | undefined {
+  private pastOf({ settings: { staleRead } }: StatementContext): Past | undefined {
     const { pastTs } = this.transactions;
     if (pastTs !== undefined) return { ts: pastTs, origin: 'AS OF TIMESTAMP' };
     if (this.variable || staleRead === 0) return this.variable;

@@ -10,7 +10,7 @@ import { requoteNames } from '../../sql/syntax/quoted-names.js';
 import { traced } from '../../telemetry/traces.js';
 import { noteTidbRoute } from '../running/routes.js';
 import { isSavepoint } from '../transaction/savepoints.js';
-import type { Scope, Transactions } from '../transaction/transactions.js';
+import type { StatementContext, Transactions } from '../transaction/transactions.js';
 import { causeOf, isRefusal, withRemedy } from './refusals.js';
 import { brokenAssumption, locksRows } from './statement-effects.js';
 import type { TidbRoute, TidbStatement } from './tidb-route.js';
@@ -65,22 +65,22 @@ export class Router {
   ) {}
 
   /** Nothing if there is no TiDB, or the call may not use it. */
-  allowed({ settings }: Scope): TidbRoute | undefined {
+  allowed({ settings }: StatementContext): TidbRoute | undefined {
     return settings.route === 'direct' ? undefined : this.route;
   }
 
   /** Why every statement goes to TiDB, if so. */
-  forced({ settings }: Scope): string | undefined {
+  forced({ settings }: StatementContext): string | undefined {
     if (this.route?.pinnedBy) return `the connection is pinned to TiDB (${this.route.pinnedBy})`;
     if (this.transactions.isOnTidb) return 'the transaction runs on TiDB';
     return settings.route === 'tidb' ? "tiflight_route is 'tidb'" : undefined;
   }
 
-  async run<T>(text: StatementText, scope: Scope, ways: Ways<T>): Promise<T> {
-    if (text.notForTidb) return this.runHere(text, scope, ways);
-    const route = this.allowed(scope);
+  async run<T>(text: StatementText, context: StatementContext, ways: Ways<T>): Promise<T> {
+    if (text.notForTidb) return this.runHere(text, context, ways);
+    const route = this.allowed(context);
     if (text.syntaxError && !route) throw text.syntaxError;
-    let reason = await this.reasonBeforehand(text, scope);
+    let reason = await this.reasonBeforehand(text, context);
     if (route) reason ??= await ways.preference?.();
     try {
       if (reason === undefined) return await ways.direct();
@@ -91,38 +91,38 @@ export class Router {
     }
     const { sql, statement, options } = text;
     const request = { sql, statement, tokens: tokenize(sql, options), reason };
-    await route.refuseSequenceChanges(request.tokens, scope);
+    await route.refuseSequenceChanges(request.tokens, context);
     // A slip of the pen must neither commit a transaction nor move it.
-    if (text.syntaxError && this.transactions.isOpen) await route.describe(request, scope);
-    noteTidbRoute(scope.signal);
+    if (text.syntaxError && this.transactions.isOpen) await route.describe(request, context);
+    noteTidbRoute(context.signal);
     return traced('tidb', () => ways.tidb(route, request));
   }
 
-  private async runHere<T>(text: StatementText, scope: Scope, { direct }: Ways<T>): Promise<T> {
+  private async runHere<T>(text: StatementText, context: StatementContext, { direct }: Ways<T>): Promise<T> {
     const refusal = (cause: string) => new TiflightError('unsupported', `${cause}. ${text.notForTidb}`);
     const { statement, syntaxError } = text;
     if (syntaxError) throw syntaxError;
     if (isDdl(statement)) throw refusal('DDL is run by TiDB');
-    const reason = statement.kind.startsWith('show-') ? undefined : await this.reasonBeforehand(text, scope);
+    const reason = statement.kind.startsWith('show-') ? undefined : await this.reasonBeforehand(text, context);
     if (reason) throw refusal(`The statement needs TiDB: ${reason}`);
     return direct().catch((error) => {
       throw isRefusal(error) ? refusal(causeOf(error)) : error;
     });
   }
 
-  private async reasonBeforehand(text: StatementText, scope: Scope): Promise<string | undefined> {
+  private async reasonBeforehand(text: StatementText, context: StatementContext): Promise<string | undefined> {
     const { sql, statement, options, syntaxError } = text;
     if (syntaxError) return causeOf(syntaxError);
     if (OWN_KINDS.includes(statement.kind) || isSavepoint(statement)) return undefined;
-    const forced = this.forced(scope);
+    const forced = this.forced(context);
     if (forced) return forced;
-    if (isDdl(statement)) return this.allowed(scope) && 'it is DDL';
+    if (isDdl(statement)) return this.allowed(context) && 'it is DDL';
     const subject = statement.kind === 'explain' ? statement.statement : statement;
     if (!isQuery(subject) && !isDml(subject)) return undefined;
     const tokens = (): Token[] => tokenize(sql, options);
-    const assumption = brokenAssumption(await this.connection.globals(scope.signal), tokens);
+    const assumption = brokenAssumption(await this.connection.globals(context.signal), tokens);
     if (assumption) return causeOf(unsupported(assumption));
-    if (!this.allowed(scope)) return undefined;
+    if (!this.allowed(context)) return undefined;
     if (/\b(update|share)\b/i.test(sql) && locksRows(tokens())) return 'only TiDB locks rows';
     const current = this.connection.database();
     const system = tableNamesIn(subject).find(({ database = current }) => isSystemSchema(database));

@@ -17,7 +17,7 @@ import { hasAsOf, storedTableNamesIn } from '../history/as-of.js';
 import { schemaOf } from '../history/past.js';
 import type { Services } from '../services.js';
 import { isShow } from '../statements/show.js';
-import { cannotMove, type Scope, type Transactions } from '../transaction/transactions.js';
+import { cannotMove, type StatementContext, type Transactions } from '../transaction/transactions.js';
 import { mayChangeSequence } from './sequences.js';
 import { calls, type Effect, effectOf, isQueryText, leavesState, recollection } from './statement-effects.js';
 import type { TidbResult } from './tidb-results.js';
@@ -51,25 +51,28 @@ export class TidbRoute {
     private readonly connection: ConnectionSettings,
   ) {}
 
-  async describe({ sql, statement, tokens }: TidbStatement, scope: Scope): Promise<ResultColumn[] | undefined> {
+  async describe(
+    { sql, statement, tokens }: TidbStatement,
+    context: StatementContext,
+  ): Promise<ResultColumn[] | undefined> {
     if (!['other', 'explain'].includes(statement.kind) && !['read', 'lock'].includes(effectOf(statement, tokens))) {
       if (!isQueryText(tokens)) return undefined;
     }
-    const columns = await this.withLink(scope, (link) => link.describe(sql));
-    return columns && this.withDimensions(columns, scope.signal);
+    const columns = await this.withLink(context, (link) => link.describe(sql));
+    return columns && this.withDimensions(columns, context.signal);
   }
 
-  async execute(request: TidbStatement, parameterRows: Constant[][], scope: Scope): Promise<Outcome> {
+  async execute(request: TidbStatement, parameterRows: Constant[][], context: StatementContext): Promise<Outcome> {
     const { sql, statement, tokens, reason } = request;
-    const { signal } = scope;
+    const { signal } = context;
     const effect = effectOf(statement, tokens);
     const pins = leavesState(statement, tokens);
-    const snapshotTs = await this.enter(effect, request, pins, scope);
+    const snapshotTs = await this.enter(effect, request, pins, context);
     const recalled = recollection(tokens);
     if (recalled && !this.held && effect !== 'definition') throw forgotten(recalled);
     if (parameterRows.length !== 1) {
       if (effect !== 'write') throw new TiflightError('invalid', 'This statement takes one row of parameters');
-      return { kind: 'done', affectedRows: await this.executeEach(sql, parameterRows, scope) };
+      return { kind: 'done', affectedRows: await this.executeEach(sql, parameterRows, context) };
     }
     const isRead = effect === 'read';
     const isPrepared = isQueryText(tokens) && effect !== 'write';
@@ -87,7 +90,7 @@ export class TidbRoute {
       if (pins) [this.held, this.pinnedBy] = [link, this.pinnedBy ?? reason];
       return reply;
     };
-    const reply = await this.withLink(scope, run, snapshotTs);
+    const reply = await this.withLink(context, run, snapshotTs);
     const columns = reply.shownColumns();
     if (!columns) return { kind: 'done', affectedRows: reply.affectedRows };
     const result = this.services.tidbResults.add(this, reply, columns);
@@ -96,7 +99,7 @@ export class TidbRoute {
   }
 
   /** For `--read-only`. TiDB may move a sequence even to describe or explain a statement. */
-  async refuseSequenceChanges(tokens: Token[], { signal, past }: Scope): Promise<void> {
+  async refuseSequenceChanges(tokens: Token[], { signal, past }: StatementContext): Promise<void> {
     if (!this.services.writeLimits.isReadOnly) return;
     const { database = '' } = await this.connection.linkContext(signal);
     const schema = await schemaOf(this.services, past, signal);
@@ -104,16 +107,16 @@ export class TidbRoute {
   }
 
   /** Moves the open transaction, if any, to TiDB. `writes` says that it will then have writes or locks to lose. */
-  async join(reason: string, scope: Scope, { writes = true, begin = 'BEGIN' } = {}): Promise<void> {
+  async join(reason: string, context: StatementContext, { writes = true, begin = 'BEGIN' } = {}): Promise<void> {
     // An optimistic transaction would miss the conflicts between the earlier reads and its own start.
     if (
       this.transactions.hasRead &&
-      (await this.connection.globals(scope.signal)).get('tidb_txn_mode') === 'optimistic'
+      (await this.connection.globals(context.signal)).get('tidb_txn_mode') === 'optimistic'
     ) {
       throw cannotMove(reason, 'read');
     }
-    await this.transactions.moveToTidb({ reason, writes }, scope, ({ isolation, savepoints }) =>
-      this.withLink(scope, async (link) => {
+    await this.transactions.moveToTidb({ reason, writes }, context, ({ isolation, savepoints }) =>
+      this.withLink(context, async (link) => {
         await link.begin([`SET TRANSACTION ISOLATION LEVEL ${isolation.replace('-', ' ')}`, begin, ...savepoints]);
         this.held = link;
         return (outcome) => this.turn.run(1, undefined, () => link.end(outcome).finally(() => this.letGo()));
@@ -122,12 +125,12 @@ export class TidbRoute {
   }
 
   /** A link that is not held goes back once its statement has ended, which for a large result is later. */
-  withLink<T>({ signal, past }: Scope, work: (link: Link) => Promise<T>, snapshotTs?: bigint): Promise<T> {
+  withLink<T>({ signal, past }: StatementContext, work: (link: Link) => Promise<T>, snapshotTs?: bigint): Promise<T> {
     return this.turn.run(1, signal, async () => {
-      const context = atSnapshot(await this.connection.linkContext(signal), past?.ts ?? snapshotTs);
+      const wanted = atSnapshot(await this.connection.linkContext(signal), past?.ts ?? snapshotTs);
       const { tidb, login } = this.account;
-      await this.held?.configure(context);
-      const link = this.held ?? (await tidb.open(login, context));
+      await this.held?.configure(wanted);
+      const link = this.held ?? (await tidb.open(login, wanted));
       try {
         return await this.transactions.whileBusy(() => work(link));
       } finally {
@@ -156,31 +159,35 @@ export class TidbRoute {
     effect: Effect,
     request: TidbStatement,
     pins: boolean,
-    scope: Scope,
+    context: StatementContext,
   ): Promise<bigint | undefined> {
     const { transactions } = this;
     const { reason } = request;
     if (['write', 'definition', 'global'].includes(effect)) refuseReadOnlyServer(this.services);
     if (effect === 'write') transactions.refuseReadOnly();
-    if (effect === 'definition') await transactions.end('commit', scope);
-    else if (effect === 'write' || effect === 'lock') await this.join(reason, scope);
+    if (effect === 'definition') await transactions.end('commit', context);
+    else if (effect === 'write' || effect === 'lock') await this.join(reason, context);
     else if (pins && transactions.hasDirectWrites)
-      await this.join(reason, scope); // which refuses
-    else if (effect === 'read' && !scope.past) return this.snapshotFor(request, pins, scope);
+      await this.join(reason, context); // which refuses
+    else if (effect === 'read' && !context.past) return this.snapshotFor(request, pins, context);
     return undefined;
   }
 
-  private async snapshotFor(request: TidbStatement, pins: boolean, scope: Scope): Promise<bigint | undefined> {
+  private async snapshotFor(
+    request: TidbStatement,
+    pins: boolean,
+    context: StatementContext,
+  ): Promise<bigint | undefined> {
     const { transactions } = this;
-    if (!(await this.readsRows(request, scope))) return void transactions.peek();
-    const staysOnTidb = pins || this.held !== undefined || scope.settings.route === 'tidb';
-    if (staysOnTidb && !transactions.hasDirectWrites && (await transactions.keepsSnapshot(scope.signal))) {
-      if (!transactions.hasRead) await this.join(request.reason, scope, { writes: false });
+    if (!(await this.readsRows(request, context))) return void transactions.peek();
+    const staysOnTidb = pins || this.held !== undefined || context.settings.route === 'tidb';
+    if (staysOnTidb && !transactions.hasDirectWrites && (await transactions.keepsSnapshot(context.signal))) {
+      if (!transactions.hasRead) await this.join(request.reason, context, { writes: false });
     }
     // One that read before it moved to TiDB goes on reading that snapshot, over which TiDB lays its writes.
-    if (transactions.isOnTidb) return this.unlessTemporary(request, scope);
-    const transaction = await transactions.forRead(scope.signal);
-    if (transaction && this.transactions.hasDirectWrites && (await this.maySeeWrites(request, transaction, scope))) {
+    if (transactions.isOnTidb) return this.unlessTemporary(request, context);
+    const transaction = await transactions.forRead(context.signal);
+    if (transaction && this.transactions.hasDirectWrites && (await this.maySeeWrites(request, transaction, context))) {
       const problem = `${request.reason}, and TiDB cannot see what this transaction has written directly`;
       throw new TiflightError(
         'invalid',
@@ -188,11 +195,14 @@ export class TidbRoute {
       );
     }
     if (transactions.snapshotTs) transaction?.noteRead();
-    return this.unlessTemporary(request, scope);
+    return this.unlessTemporary(request, context);
   }
 
   /** TiDB reads no temporary table at a snapshot, and only the connection itself can have changed one. */
-  private async unlessTemporary({ statement, reason }: TidbStatement, { signal }: Scope): Promise<bigint | undefined> {
+  private async unlessTemporary(
+    { statement, reason }: TidbStatement,
+    { signal }: StatementContext,
+  ): Promise<bigint | undefined> {
     const { snapshotTs } = this.transactions;
     const transaction = this.transactions.peek();
     if (snapshotTs === undefined || !transaction || !this.held) return snapshotTs;
@@ -211,14 +221,14 @@ export class TidbRoute {
   }
 
   /** Whether it belongs at the transaction's snapshot, which would hide from a listing the tables made since. */
-  private async readsRows({ statement, tokens }: TidbStatement, { signal }: Scope): Promise<boolean> {
+  private async readsRows({ statement, tokens }: TidbStatement, { signal }: StatementContext): Promise<boolean> {
     if (statement.kind === 'other') return tokens[0].key !== 'SHOW';
     if (isShow(statement) || hasAsOf(statement)) return false;
     const current = (await this.connection.linkContext(signal)).database ?? '';
     return tableNamesIn(statement).some(({ database = current }) => foldName(database) !== 'information_schema');
   }
 
-  private async maySeeWrites({ statement }: TidbStatement, transaction: Transaction, { signal }: Scope) {
+  private async maySeeWrites({ statement }: TidbStatement, transaction: Transaction, { signal }: StatementContext) {
     if (statement.kind === 'other' || this.held) return true;
     const schema = await transaction.schema(signal);
     const current = (await this.connection.linkContext(signal)).database ?? '';
@@ -231,9 +241,9 @@ export class TidbRoute {
     return false;
   }
 
-  private executeEach(sql: string, parameterRows: Constant[][], scope: Scope): Promise<number> {
-    const { signal } = scope;
-    return this.withLink(scope, (link) =>
+  private executeEach(sql: string, parameterRows: Constant[][], context: StatementContext): Promise<number> {
+    const { signal } = context;
+    return this.withLink(context, (link) =>
       link.atomically(signal, async () => {
         let affected = 0;
         for (const parameters of parameterRows) affected += await link.execute({ sql, parameters, signal });
@@ -258,8 +268,8 @@ export class TidbRoute {
   }
 }
 
-export const atSnapshot = (context: LinkContext, ts: bigint | undefined): LinkContext =>
-  ts === undefined ? context : { ...context, variables: { ...context.variables, tidb_snapshot: String(ts) } };
+export const atSnapshot = (wanted: LinkContext, ts: bigint | undefined): LinkContext =>
+  ts === undefined ? wanted : { ...wanted, variables: { ...wanted.variables, tidb_snapshot: String(ts) } };
 
 function forgotten(construct: string): TiflightError {
   const problem = `${construct} tells of earlier statements, which did not run on one TiDB connection`;

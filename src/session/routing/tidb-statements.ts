@@ -6,8 +6,8 @@ import type { Constant } from '../../sql/bound/expr.js';
 import type { ConnectionState } from '../connection-state.js';
 import { isDirectExplain } from '../statements/direct-statements.js';
 import { explainColumns, tidbExplanation } from '../statements/explain.js';
-import { DONE, type Outcome, type ParsedStatement } from '../statements/result.js';
-import type { Scope } from '../transaction/transactions.js';
+import { DONE, type ParsedStatement, type StatementResult } from '../statements/result.js';
+import type { StatementContext } from '../transaction/transactions.js';
 import { adoptValues, refuseGatewayVariables } from '../variables/assignments.js';
 import { isRowSized } from './row-sized.js';
 import type { TidbRoute, TidbStatement } from './tidb-route.js';
@@ -18,9 +18,9 @@ const isPlainExplain = ({ statement }: Pick<ParsedStatement, 'statement'>): bool
 export async function describeOnTidb(
   route: TidbRoute,
   request: TidbStatement,
-  scope: Scope,
+  context: StatementContext,
 ): Promise<ResultColumn[] | undefined> {
-  return isPlainExplain(request) ? explainColumns(false) : route.describe(request, scope);
+  return isPlainExplain(request) ? explainColumns(false) : route.describe(request, context);
 }
 
 /** Also follows what the statement changes of the connection's state. */
@@ -29,27 +29,27 @@ export async function executeOnTidb(
   route: TidbRoute,
   request: TidbStatement,
   parameterRows: Constant[][],
-  scope: Scope,
-): Promise<Outcome> {
+  context: StatementContext,
+): Promise<StatementResult> {
   const { sql, statement, reason } = request;
   if (isPlainExplain(request)) {
     // The reason may tell of a view's text, so TiDB must allow the same EXPLAIN, which for a view takes SHOW VIEW.
-    const explain = { sql, parameters: parameterRows[0], isRead: true, signal: scope.signal };
-    if (state.services.user) await route.withLink(scope, (link) => link.execute(explain));
+    const explain = { sql, parameters: parameterRows[0], isRead: true, signal: context.signal };
+    if (state.services.user) await route.withLink(context, (link) => link.execute(explain));
     return { kind: 'rows', maxEndpoints: 1, plan: tidbExplanation(reason), regions: undefined };
   }
   if (statement.kind === 'commit' || statement.kind === 'rollback') throw new TiflightError('unsupported', reason);
   if (statement.kind === 'begin') {
-    await state.transactions.begin(scope, { isReadOnly: statement.readOnly, isRepeatable: false });
-    await route.join(reason, scope, { begin: sql }).catch(async (error) => {
-      await state.transactions.end('rollback', scope);
+    await state.transactions.begin(context, { isReadOnly: statement.readOnly, isRepeatable: false });
+    await route.join(reason, context, { begin: sql }).catch(async (error) => {
+      await state.transactions.end('rollback', context);
       throw error;
     });
     return DONE;
   }
   if (statement.kind === 'set') refuseGatewayVariables(statement.items);
-  const outcome = await route.execute(request, parameterRows, scope);
-  if (statement.kind === 'set') await adoptValues(statement.items, state.variables, route, scope);
+  const outcome = await route.execute(request, parameterRows, context);
+  if (statement.kind === 'set') await adoptValues(statement.items, state.variables, route, context);
   if (request.tokens[0].key === 'SET' && request.tokens[1].key === 'ROLE') state.services.followRole?.(sql);
   if (statement.kind === 'use') state.chosenDatabase = state.names.leaveFiles(statement.database);
   return outcome;
@@ -60,10 +60,10 @@ export async function preferenceFor(
   state: ConnectionState,
   { statement }: ParsedStatement,
   executions: number,
-  scope: Scope,
+  context: StatementContext,
 ) {
   if (!isDml(statement) || state.transactions.isOpen) return undefined;
-  const tableOf = async (name: TableName) => (await state.context(scope, undefined)).table(name);
+  const tableOf = async (name: TableName) => (await state.bindContext(context, undefined)).table(name);
   // What is wrong with the name is for the direct route to say.
   const isSmall = await isRowSized(statement, executions, tableOf).catch(() => false);
   return isSmall ? 'it writes few rows, in autocommit' : undefined;

@@ -14,7 +14,7 @@ export interface Origin {
 }
 
 /** A call that works for a statement. */
-export interface Worker {
+export interface StatementCall {
   stop(reason: TiflightError): void;
 }
 
@@ -31,7 +31,7 @@ export class RunningStatement {
   answeredAt: number | undefined;
   /** When its latest call ended. */
   endedAt = this.startedAt;
-  private readonly workers = new Set<Worker>();
+  private readonly workers = new Set<StatementCall>();
   private unreadTickets = 0;
   private revokeTickets: (() => void) | undefined;
   private expiry: NodeJS.Timeout | undefined;
@@ -42,7 +42,7 @@ export class RunningStatement {
     private readonly ended: (statement: RunningStatement) => void,
   ) {}
 
-  join(worker: Worker): void {
+  join(worker: StatementCall): void {
     clearTimeout(this.expiry);
     this.workers.add(worker);
   }
@@ -53,13 +53,13 @@ export class RunningStatement {
     this.revokeTickets = revoke;
   }
 
-  read(worker: Worker): void {
+  read(worker: StatementCall): void {
     this.join(worker);
     this.state = 'sending';
     this.unreadTickets--;
   }
 
-  leave(worker: Worker, outcome: string): void {
+  leave(worker: StatementCall, outcome: string): void {
     this.workers.delete(worker);
     this.endedAt = performance.now();
     this.answeredAt ??= this.endedAt;

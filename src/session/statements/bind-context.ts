@@ -1,6 +1,6 @@
 import { tableFor } from '../../auth/privileges/lookup.js';
-import { checkReads, type Source } from '../../auth/privileges/reads.js';
-import type { Need } from '../../auth/users/user.js';
+import { checkReads, type NamedTable } from '../../auth/privileges/reads.js';
+import type { Privilege } from '../../auth/users/user.js';
 import type { Schema } from '../../catalog/catalog.js';
 import { physicalMs } from '../../kv/timestamp.js';
 import { TiflightError } from '../../model/errors.js';
@@ -28,10 +28,10 @@ import type { Services } from '../services.js';
 import { refuseUnfollowedModes } from '../variables/sql-mode.js';
 
 /** Loads what one statement needs at its snapshot, and hands it to the binder and the planner, which do no I/O. */
-export class StatementContext {
+export class BindContext {
   readonly binding: Binding;
   /** What the user was allowed, for all that has been bound. */
-  readonly needs = new Set<Need>();
+  readonly privileges = new Set<Privilege>();
 
   constructor(
     private readonly services: Services,
@@ -69,7 +69,7 @@ export class StatementContext {
   /** Loads all that a statement and its views name. A name that fails may be a common table's, so it fails only if asked for. */
   async tablesOf(statement: Node): Promise<(name: TableName) => Table> {
     const keyOf = ({ catalog, database, name }: TableName) => JSON.stringify([catalog, database, name]);
-    const sources = new Map<string, Source>();
+    const sources = new Map<string, NamedTable>();
     const sourcesIn = (node: Node, own: string) =>
       tableNamesIn(node).map((written) => {
         const name = { ...written, database: written.database ?? own };
@@ -90,9 +90,9 @@ export class StatementContext {
     const { services, schema } = this;
     if (services.user) await checkReads(services, services.user, schema, own);
     return (name) => {
-      const { table, failure, need } = sources.get(keyOf(name)) ?? {};
+      const { table, failure, privilege } = sources.get(keyOf(name)) ?? {};
       if (failure) throw failure;
-      if (need) this.needs.add(need);
+      if (privilege) this.privileges.add(privilege);
       if (table) return table;
       throw new TiflightError('internal', `The binder asked for '${name.name}', which the statement does not name`);
     };

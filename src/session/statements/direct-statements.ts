@@ -20,11 +20,11 @@ import { Listing } from '../names/listing.js';
 import type { StatementText } from '../routing/router.js';
 import { atSnapshot } from '../routing/tidb-route.js';
 import { isSavepoint, type SavepointStep } from '../transaction/savepoints.js';
-import type { Scope } from '../transaction/transactions.js';
+import type { StatementContext } from '../transaction/transactions.js';
 import { refuseOtherCharsets } from '../variables/assignments.js';
 import { checkPrepared, runDml } from './dml.js';
 import { explainColumns, explanation } from './explain.js';
-import { DONE, type Outcome, type ParsedStatement } from './result.js';
+import { DONE, type ParsedStatement, type StatementResult } from './result.js';
 import { isShow, type Show, show } from './show.js';
 
 /** A longer statement would make its ticket too large. */
@@ -39,80 +39,87 @@ export const isDirectExplain = ({ format, statement }: Explain): boolean => form
 export class DirectStatements {
   constructor(private readonly state: ConnectionState) {}
 
-  async describe({ statement, parameters }: ParsedStatement, call: Scope): Promise<ResultColumn[] | undefined> {
-    const scope = isQuery(statement) ? await this.state.history.ofQuery(statement, parameters?.[0], call) : call;
+  async describe(
+    { statement, parameters }: ParsedStatement,
+    call: StatementContext,
+  ): Promise<ResultColumn[] | undefined> {
+    const context = isQuery(statement) ? await this.state.history.ofQuery(statement, parameters?.[0], call) : call;
     const isTidbs = statement.kind === 'other' || (statement.kind === 'explain' && !isDirectExplain(statement));
     if (isTidbs) throw unsupported(statementName(statement));
-    await checkPrepared(this.state.services.user, statement, () => this.state.describeContext(scope));
+    await checkPrepared(this.state.services.user, statement, () => this.state.describeContext(context));
     if (statement.kind === 'explain') return explainColumns(statement.analyze);
-    if (isShow(statement)) return (await this.show(statement, scope)).columns;
+    if (isShow(statement)) return (await this.show(statement, context)).columns;
     if (!isQuery(statement)) return undefined;
-    return resultColumns(await (await this.state.describeContext(scope)).bind(statement, parameters?.[0]));
+    return resultColumns(await (await this.state.describeContext(context)).bind(statement, parameters?.[0]));
   }
 
-  async execute(parsed: ParsedStatement, parameterRows: Constant[][], scope: Scope): Promise<Outcome> {
+  async execute(
+    parsed: ParsedStatement,
+    parameterRows: Constant[][],
+    context: StatementContext,
+  ): Promise<StatementResult> {
     const { sql, statement } = parsed;
-    if (isDml(statement)) return { kind: 'done', affectedRows: await this.write(statement, parameterRows, scope) };
+    if (isDml(statement)) return { kind: 'done', affectedRows: await this.write(statement, parameterRows, context) };
     if (parameterRows.length !== 1) throw unsupported('this statement with other than one row of parameters');
-    if (isQuery(statement)) return this.query(statement, parsed, parameterRows[0], scope);
+    if (isQuery(statement)) return this.query(statement, parsed, parameterRows[0], context);
     if (isShow(statement))
-      return { kind: 'rows', maxEndpoints: 1, plan: await this.show(statement, scope), regions: undefined };
-    if (statement.kind === 'explain') return this.explain(statement, parameterRows[0], scope);
-    if (statement.kind === 'use') await this.use(statement, scope.signal);
-    else if (statement.kind === 'set') await this.set(statement.items, sql, scope);
-    else if (statement.kind === 'begin') await this.begin(statement, scope);
-    else if (statement.kind === 'commit' || statement.kind === 'rollback') await this.end(statement, scope);
-    else if (isSavepoint(statement)) await this.savepoint(statement, scope);
-    else if (isDdl(statement)) await this.runDdl(statement, sql, scope);
+      return { kind: 'rows', maxEndpoints: 1, plan: await this.show(statement, context), regions: undefined };
+    if (statement.kind === 'explain') return this.explain(statement, parameterRows[0], context);
+    if (statement.kind === 'use') await this.use(statement, context.signal);
+    else if (statement.kind === 'set') await this.set(statement.items, sql, context);
+    else if (statement.kind === 'begin') await this.begin(statement, context);
+    else if (statement.kind === 'commit' || statement.kind === 'rollback') await this.end(statement, context);
+    else if (isSavepoint(statement)) await this.savepoint(statement, context);
+    else if (isDdl(statement)) await this.runDdl(statement, sql, context);
     else throw unsupported(statementName(statement));
     return DONE;
   }
 
-  savepoint(step: SavepointStep, scope: Scope): Promise<void> {
-    const runOnTidb = async (sql: string) => this.state.route?.withLink(scope, (link) => link.execute({ sql }));
-    return this.state.transactions.savepoint(step, scope, runOnTidb);
+  savepoint(step: SavepointStep, context: StatementContext): Promise<void> {
+    const runOnTidb = async (sql: string) => this.state.route?.withLink(context, (link) => link.execute({ sql }));
+    return this.state.transactions.savepoint(step, context, runOnTidb);
   }
 
   private async query(
     query: Query,
     { sql, notForTidb }: StatementText,
     parameters: Constant[],
-    scope: Scope,
-  ): Promise<Outcome> {
-    const moment = await this.state.history.ofQuery(query, parameters, scope);
+    context: StatementContext,
+  ): Promise<StatementResult> {
+    const moment = await this.state.history.ofQuery(query, parameters, context);
     // A pool's SELECT 1 must not tie an idle connection to a snapshot.
     const needsSnapshot = tableNamesIn(query).length > 0 || SNAPSHOT_VARIABLE.test(sql);
-    const context = await (needsSnapshot ? this.state.readContext(moment) : this.state.describeContext(moment));
-    const plan = await traced('plan', async () => context.plan(await context.bind(query, parameters)));
-    const opened = await this.state.services.queries.open(plan, scope.signal);
-    const needs = [...context.needs];
+    const binder = await (needsSnapshot ? this.state.readContext(moment) : this.state.describeContext(moment));
+    const plan = await traced('plan', async () => binder.plan(await binder.bind(query, parameters)));
+    const opened = await this.state.services.queries.open(plan, context.signal);
+    const privileges = [...binder.privileges];
     const isWhole = (opened.regions?.length ?? 1) === 1 && !this.state.transactions.hasDirectWrites;
-    const rows = { kind: 'rows', maxEndpoints: scope.settings.maxEndpoints, needs, ...opened } as const;
-    if (!isWhole || notForTidb || !this.state.router.allowed(scope) || sql.length > MAX_FALLBACK_LENGTH) return rows;
-    const { timeZone, ...link } = atSnapshot(await this.state.linkContext(scope.signal), plan.snapshotTs);
-    return { ...rows, fallback: { ...link, sql, parameters, zoneName: context.binding.timeZone.name } };
+    const rows = { kind: 'rows', maxEndpoints: context.settings.maxEndpoints, privileges, ...opened } as const;
+    if (!isWhole || notForTidb || !this.state.router.allowed(context) || sql.length > MAX_FALLBACK_LENGTH) return rows;
+    const { timeZone, ...link } = atSnapshot(await this.state.linkContext(context.signal), plan.snapshotTs);
+    return { ...rows, fallback: { ...link, sql, parameters, zoneName: binder.binding.timeZone.name } };
   }
 
   private async explain(
     { statement, analyze, format }: Explain,
     parameters: Constant[],
-    scope: Scope,
-  ): Promise<Outcome> {
+    context: StatementContext,
+  ): Promise<StatementResult> {
     if (format !== undefined) throw unsupported('EXPLAIN FORMAT');
     if (!isQuery(statement)) throw unsupported(`EXPLAIN ${statementName(statement)}`);
-    const context = await this.state.readContext(await this.state.history.ofQuery(statement, parameters, scope));
-    const plan = await context.plan(await context.bind(statement, parameters));
-    await checkExplain(this.state.services.user, context.needs);
-    const meter = analyze ? await this.state.services.queries.measure(plan, scope.signal) : undefined;
+    const binder = await this.state.readContext(await this.state.history.ofQuery(statement, parameters, context));
+    const plan = await binder.plan(await binder.bind(statement, parameters));
+    await checkExplain(this.state.services.user, binder.privileges);
+    const meter = analyze ? await this.state.services.queries.measure(plan, context.signal) : undefined;
     return { kind: 'rows', maxEndpoints: 1, plan: explanation(plan, meter), regions: undefined };
   }
 
-  private write(statement: Dml, parameterRows: Constant[][], scope: Scope): Promise<number> {
+  private write(statement: Dml, parameterRows: Constant[][], context: StatementContext): Promise<number> {
     const { queries } = this.state.services;
     const run = () =>
-      this.state.transactions.write(scope, (transaction, isLast) => {
-        const contextOf = () => this.state.writeContext(scope, transaction);
-        return runDml({ statement, parameterRows, transaction, isLast, contextOf, queries, signal: scope.signal });
+      this.state.transactions.write(context, (transaction, isLast) => {
+        const binderOf = () => this.state.writeContext(context, transaction);
+        return runDml({ statement, parameterRows, transaction, isLast, binderOf, queries, signal: context.signal });
       });
     // By itself, a statement that lost a race has left nothing, and can start again.
     return this.state.transactions.isOpen ? run() : retryLostRaces(run);
@@ -126,44 +133,44 @@ export class DirectStatements {
     );
   }
 
-  private async show(statement: Show, scope: Scope): Promise<ConstantPlan> {
-    const { binding, schema } = await this.state.context(scope, undefined);
+  private async show(statement: Show, context: StatementContext): Promise<ConstantPlan> {
+    const { binding, schema } = await this.state.bindContext(context, undefined);
     const placeOf = (written: Partial<Place>) => this.state.names.place(written, this.state.database);
     return show(statement, { listing: await Listing.open(this.state.services, schema), binding, placeOf });
   }
 
-  private async set(items: readonly SetItem[], sql: string, scope: Scope): Promise<void> {
+  private async set(items: readonly SetItem[], sql: string, context: StatementContext): Promise<void> {
     refuseOtherCharsets(items);
-    const history = await this.state.history.prepare(items, sql, scope);
+    const history = await this.state.history.prepare(items, sql, context);
     const { others, apply } = this.state.transactionVariables.prepare(history.others);
-    const hasTidb = this.state.router.allowed(scope) !== undefined;
+    const hasTidb = this.state.router.allowed(context) !== undefined;
     this.state.variables.set(others, { hasTidb, isPinned: this.state.route?.pinnedBy !== undefined });
     history.apply();
-    await apply(scope);
+    await apply(context);
   }
 
-  private async begin(statement: Begin, scope: Scope): Promise<void> {
+  private async begin(statement: Begin, context: StatementContext): Promise<void> {
     const { readOnly, consistentSnapshot } = statement;
-    const pastTs = await this.state.history.ofTransaction(statement, scope);
-    if (pastTs) return this.state.transactions.begin(scope, { isReadOnly: true, isRepeatable: true }, pastTs);
-    const isForTidb = scope.settings.route === 'tidb' || this.state.route?.pinnedBy !== undefined;
+    const pastTs = await this.state.history.ofTransaction(statement, context);
+    if (pastTs) return this.state.transactions.begin(context, { isReadOnly: true, isRepeatable: true }, pastTs);
+    const isForTidb = context.settings.route === 'tidb' || this.state.route?.pinnedBy !== undefined;
     if (consistentSnapshot && isForTidb) throw unsupported('a snapshot for statements that go to TiDB');
-    return this.state.transactions.begin(scope, { isReadOnly: readOnly, isRepeatable: consistentSnapshot === true });
+    return this.state.transactions.begin(context, { isReadOnly: readOnly, isRepeatable: consistentSnapshot === true });
   }
 
-  private async end({ kind, completion }: EndTransaction, scope: Scope): Promise<void> {
+  private async end({ kind, completion }: EndTransaction, context: StatementContext): Promise<void> {
     if (completion) throw unsupported(`${kind.toUpperCase()} with ${completion.toUpperCase()}`);
     if (kind === 'commit') this.state.transactions.refuseStrayCommit();
-    await this.state.transactions.end(kind, scope);
+    await this.state.transactions.end(kind, context);
   }
 
-  private async runDdl(statement: DdlStatement, sql: string, scope: Scope): Promise<void> {
+  private async runDdl(statement: DdlStatement, sql: string, context: StatementContext): Promise<void> {
     const { sqlServer } = this.state.services;
     refuseReadOnlyServer(this.state.services);
     await checkDdl(this.state.services.user, statement, this.state.database);
     if (!sqlServer) throw new TiflightError('unsupported', 'DDL is run by TiDB. Start tiflight with --tidb HOST:PORT');
-    await this.state.transactions.end('commit', scope);
-    const { timeZone } = await this.state.resultSettings(scope.signal);
+    await this.state.transactions.end('commit', context);
+    const { timeZone } = await this.state.resultSettings(context.signal);
     await sqlServer.runDdl(sql, { database: this.state.database, timeZone: timeZone.name });
   }
 }

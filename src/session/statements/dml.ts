@@ -22,7 +22,7 @@ import { refuseSystemDatabase, refuseUnwritable } from '../../write/eligibility.
 import { refuseReadOnly } from '../../write/read-only.js';
 import type { Transaction } from '../../write/transaction/transaction.js';
 import { unwritable } from '../names/client-names.js';
-import type { StatementContext } from './bind-context.js';
+import type { BindContext } from './bind-context.js';
 
 export interface DmlRequest {
   statement: Dml;
@@ -32,13 +32,13 @@ export interface DmlRequest {
   /** The transaction commits straight afterwards. */
   isLast: boolean;
   /** At the transaction's snapshot or later, if it has one by then. */
-  contextOf(): Promise<StatementContext>;
+  binderOf(): Promise<BindContext>;
   queries: QueryRunner;
   signal: AbortSignal;
 }
 
 interface Prepared {
-  context: StatementContext;
+  binder: BindContext;
   /** For the statement's own expressions. */
   strict: Binding;
   table: Table;
@@ -52,7 +52,7 @@ export async function runDml(request: DmlRequest): Promise<number> {
   if (parameterRows.length === 0) return 0;
   if (statement.kind !== 'insert' || statement.source.kind !== 'values') await transaction.snapshot(signal);
   const prepared = await prepare(request, name);
-  const run: Run = { transaction, binding: prepared.context.binding, isLast, signal };
+  const run: Run = { transaction, binding: prepared.binder.binding, isLast, signal };
   if (statement.kind === 'insert') return insert(statement, parameterRows, prepared, run);
   return forEachRow(parameterRows, run, (parameters, once) => changeRows(statement, parameters, prepared, once));
 }
@@ -63,14 +63,14 @@ function targetOf(statement: Dml): TableName {
   return statement.table;
 }
 
-async function prepare({ statement, transaction, contextOf, queries }: DmlRequest, name: TableName): Promise<Prepared> {
-  const context = await contextOf();
-  refuseSystemDatabase(name.database ?? context.binding.database);
-  await refuseReadOnly(transaction.services, context.schema);
-  const table = await context.table(name, actionsOf(statement));
+async function prepare({ statement, transaction, binderOf, queries }: DmlRequest, name: TableName): Promise<Prepared> {
+  const binder = await binderOf();
+  refuseSystemDatabase(name.database ?? binder.binding.database);
+  await refuseReadOnly(transaction.services, binder.schema);
+  const table = await binder.table(name, actionsOf(statement));
   if (table.files) throw unwritable(table.files.source.catalog);
   refuseUnwritable(table, statement.kind);
-  return { context, strict: createBinding({ ...context.binding, isStrict: true }), table, queries };
+  return { binder, strict: createBinding({ ...binder.binding, isStrict: true }), table, queries };
 }
 
 /** Each run sees what the one before it wrote. */
@@ -94,16 +94,16 @@ async function forEachRow(
 }
 
 function insert(statement: Insert, parameterRows: Constant[][], prepared: Prepared, run: Run): Promise<number> {
-  const { context, strict, table, queries } = prepared;
+  const { binder, strict, table, queries } = prepared;
   const { source } = statement;
   const target = bindInsertTarget(statement, table);
   if (source.kind === 'values') {
     return insertRows(run, statement, target, [listedCells(source.rows, parameterRows, target, strict)]);
   }
   return forEachRow(parameterRows, run, async (parameters, once) => {
-    const query = await context.bind(source, parameters, strict);
+    const query = await binder.bind(source, parameters, strict);
     const values = selectedValues(query, target);
-    const rows = queries.rows(await context.plan(query), once.signal);
+    const rows = queries.rows(await binder.plan(query), once.signal);
     return insertRows(once, statement, target, selectedCells(rows, values, target, strict));
   });
 }
@@ -111,16 +111,16 @@ function insert(statement: Insert, parameterRows: Constant[][], prepared: Prepar
 async function changeRows(
   statement: Update | Delete,
   parameters: Constant[],
-  { context, strict, table, queries }: Prepared,
+  { binder, strict, table, queries }: Prepared,
   run: Run,
 ): Promise<number> {
   const choice = new RowChoice(statement, table, {
     binding: strict,
     parameters,
-    tables: await context.tablesOf(statement),
+    tables: await binder.tablesOf(statement),
   });
-  let plan = await context.plan(choice.query(false));
-  if (dependsOnOrder(choice) && !isInHandleOrder(plan)) plan = await context.plan(choice.query(true));
+  let plan = await binder.plan(choice.query(false));
+  if (dependsOnOrder(choice) && !isInHandleOrder(plan)) plan = await binder.plan(choice.query(true));
   return (statement.kind === 'update' ? updateRows : deleteRows)(run, choice, queries.rows(plan, run.signal));
 }
 
@@ -136,9 +136,9 @@ function isInHandleOrder({ route, relation }: QueryPlan): boolean {
 export async function checkPrepared(
   user: User | undefined,
   statement: Statement,
-  contextOf: () => Promise<StatementContext>,
+  binderOf: () => Promise<BindContext>,
 ): Promise<void> {
   if (!user || !isDml(statement)) return;
   const target = statement.kind === 'insert' ? statement.table : changedTable(statement).table;
-  await (await contextOf()).table(target, actionsOf(statement));
+  await (await binderOf()).table(target, actionsOf(statement));
 }

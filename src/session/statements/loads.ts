@@ -20,7 +20,7 @@ import { withdraw } from '../../write/transaction/withdrawal.js';
 import type { Router } from '../routing/router.js';
 import { noteTidbRoute } from '../running/routes.js';
 import type { Services } from '../services.js';
-import type { Scope, Transactions } from '../transaction/transactions.js';
+import type { StatementContext, Transactions } from '../transaction/transactions.js';
 
 const WRITE_KINDS = { fail: 'insert', ignore: 'insert', replace: 'replace', merge: 'update' } as const;
 
@@ -28,28 +28,29 @@ const WRITE_KINDS = { fail: 'insert', ignore: 'insert', replace: 'replace', merg
 export async function runLoad(
   { services, transactions, router }: { services: Services; transactions: Transactions; router: Router },
   unchecked: IngestRequest,
-  scope: Scope,
+  context: StatementContext,
 ): Promise<number> {
   const request = await checkedLoad(services, unchecked);
-  const route = router.allowed(scope);
-  const direct = () => transactions.write(scope, (transaction, isLast) => ingest(transaction, request, isLast));
+  const route = router.allowed(context);
+  const direct = () => transactions.write(context, (transaction, isLast) => ingest(transaction, request, isLast));
   if (!route) return direct();
   refuseSystemDatabase(request.database);
-  const schema = await services.catalog.latest(scope.signal);
+  const schema = await services.catalog.latest(context.signal);
   const stored = await schema.findTable(schema.database(request.database), request.table);
   // A load that makes a table is direct wherever it can be: a rollback then undoes it, and a replace costs no DELETE.
-  const forced = stored && (request.ifPresent === 'append' || transactions.isOnTidb) ? router.forced(scope) : undefined;
+  const forced =
+    stored && (request.ifPresent === 'append' || transactions.isOnTidb) ? router.forced(context) : undefined;
   const reason = await whyThroughTidb(services, schema, stored, request, forced);
   if (!reason) return direct();
 
   refuseReadOnlyServer(services);
   transactions.refuseReadOnly();
   const table = stored ?? (await createFor(services, request));
-  if (!table) return runLoad({ services, transactions, router }, unchecked, scope);
+  if (!table) return runLoad({ services, transactions, router }, unchecked, context);
   try {
-    await route.join(`Loading '${fullName(table)}' needs TiDB, as ${reason}`, scope);
-    noteTidbRoute(scope.signal);
-    const rows = await traced('tidb', () => route.withLink(scope, (link) => ingestThroughTidb(link, table, request)));
+    await route.join(`Loading '${fullName(table)}' needs TiDB, as ${reason}`, context);
+    noteTidbRoute(context.signal);
+    const rows = await traced('tidb', () => route.withLink(context, (link) => ingestThroughTidb(link, table, request)));
     metrics?.count('tidb_loads', 1);
     services.log.info({ table: fullName(table), rows, reason }, 'Loaded through TiDB');
     return rows;

@@ -5,30 +5,30 @@ import type { Statement } from '../../sql/ast/statement.js';
 import { inferParameterTypes } from '../../sql/binder/parameters/types.js';
 import { type Constant, constant } from '../../sql/bound/expr.js';
 import { stringType } from '../../sql/functions/conversions/types.js';
-import type { StatementContext } from './bind-context.js';
+import type { BindContext } from './bind-context.js';
 
 /** Where nothing says otherwise a parameter is text, which converts to whatever it meets. */
 export async function parameterTypes(
   statement: Statement,
-  contextOf: () => Promise<StatementContext>,
+  binderOf: () => Promise<BindContext>,
 ): Promise<ColumnType[]> {
   const length = statement.parameterCount;
   if (length === 0) return [];
-  const types = await inferred(statement, contextOf).catch((error) => {
+  const types = await inferred(statement, binderOf).catch((error) => {
     // Describing the statement says what is wrong with it.
     if (!(error instanceof TiflightError) || error.kind === 'unavailable') throw error;
   });
   return Array.from({ length }, (_, index) => types?.get(index) ?? stringType());
 }
 
-async function inferred(statement: Statement, contextOf: () => Promise<StatementContext>) {
-  const context = await contextOf();
-  const sources = await context.tablesOf(statement);
+async function inferred(statement: Statement, binderOf: () => Promise<BindContext>) {
+  const binder = await binderOf();
+  const sources = await binder.tablesOf(statement);
   // An INSERT's table is in no FROM clause, and its user may not be allowed to read it.
   const target = statement.kind === 'insert' ? statement.table : undefined;
-  const table = target && (await context.table(target, ['insert']));
+  const table = target && (await binder.table(target, ['insert']));
   const tables = (name: TableName) => (table && name.span === target.span ? table : sources(name));
-  return inferParameterTypes(statement, { binding: context.binding, tables });
+  return inferParameterTypes(statement, { binding: binder.binding, tables });
 }
 
 /** A value with which to describe a result. A count, as in LIMIT, cannot be NULL. */

@@ -7,21 +7,25 @@ import { parseStatement } from '../../sql/parser.js';
 import { tokenize } from '../../sql/syntax/lexer.js';
 import type { ConnectionState } from '../connection-state.js';
 import type { StatementText } from '../routing/router.js';
-import type { Scope } from '../transaction/transactions.js';
+import type { StatementContext } from '../transaction/transactions.js';
 
 /** What is wrong with a table's name is for the statement's route to say. */
 const NAME_FAULTS: readonly ErrorKind[] = ['not-found', 'denied', 'unsupported', 'invalid'];
 
 /** Refuses `SELECT "a" FROM t` before a route is chosen. It sees only the tables that the user may describe. */
-export function checkQuotedColumns(state: ConnectionState, text: StatementText, scope: Scope): Promise<void> {
+export function checkQuotedColumns(
+  state: ConnectionState,
+  text: StatementText,
+  context: StatementContext,
+): Promise<void> {
   const fromCatalog = async (name: TableName) => {
-    const context = await state.describeContext(scope);
-    return visibleColumns(await context.table(name));
+    const binder = await state.describeContext(context);
+    return visibleColumns(await binder.table(name));
   };
   const fromTidb = async ({ database, name }: TableName) => {
     const sql = `SELECT * FROM ${database === undefined ? '' : `${quoteName(database)}.`}${quoteName(name)}`;
     const request = { sql, statement: parseStatement(sql), tokens: tokenize(sql, text.options), reason: '' };
-    return text.notForTidb ? undefined : state.router.allowed(scope)?.describe(request, scope);
+    return text.notForTidb ? undefined : state.router.allowed(context)?.describe(request, context);
   };
   // Only TiDB knows its system tables, and a pinned connection's temporary ones, which hide others of their name.
   const [first, second] = state.route?.pinnedBy ? [fromTidb, fromCatalog] : [fromCatalog, fromTidb];

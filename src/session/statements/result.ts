@@ -1,4 +1,4 @@
-import type { Need } from '../../auth/users/user.js';
+import type { Privilege } from '../../auth/users/user.js';
 import type { OpenQuery } from '../../query/query-runner.js';
 import type { Constant } from '../../sql/bound/expr.js';
 import type { StatementText } from '../routing/router.js';
@@ -9,9 +9,9 @@ export interface ParsedStatement extends StatementText {
   parameters?: Constant[][];
 }
 
-export type Outcome =
-  | ({ kind: 'rows'; maxEndpoints: number; fallback?: Fallback; needs?: Need[] } & OpenQuery)
+export type StatementResult =
+  | ({ kind: 'rows'; maxEndpoints: number; fallback?: Fallback; privileges?: Privilege[] } & OpenQuery)
   | { kind: 'tidb'; result: TidbResult }
   | { kind: 'done'; affectedRows: number };
 
-export const DONE: Outcome = { kind: 'done', affectedRows: 0 };
+export const DONE: StatementResult = { kind: 'done', affectedRows: 0 };

@@ -1,4 +1,4 @@
-import { databaseFor, needOf, tableFor } from '../../auth/privileges/lookup.js';
+import { databaseFor, privilegeOn, tableFor } from '../../auth/privileges/lookup.js';
 import { LOAD_ACTIONS } from '../../auth/privileges/writes.js';
 import { TiflightError } from '../../model/errors.js';
 import { foldName } from '../../model/names.js';
@@ -6,13 +6,13 @@ import type { Table } from '../../model/table.js';
 import type { TableAction } from '../../tidb/probes.js';
 import { fullName, refuseSystemDatabase, whyTidbIsNeeded } from '../../write/eligibility.js';
 import { refuseReadOnly } from '../../write/read-only.js';
-import type { OnDuplicate } from '../../write/transaction/change.js';
+import type { OnDuplicate } from '../../write/transaction/write-buffer.js';
 import { encodeUpload } from '../../write/uploads/encode.js';
 import { type JobOutcome, runJob } from '../../write/uploads/job.js';
 import type { UploadSource, UploadStore } from '../../write/uploads/store.js';
 import type { Services } from '../services.js';
 import type { Session, Upload } from '../session.js';
-import type { Scope } from '../transaction/transactions.js';
+import type { StatementContext } from '../transaction/transactions.js';
 
 // Many writers, one transaction. None of this is part of the connection's own transaction.
 
@@ -30,9 +30,9 @@ export async function receiveUpload(
   session: Session,
   store: UploadStore,
   upload: Upload & { deduplicates: boolean },
-  scope: Scope,
+  context: StatementContext,
 ): Promise<{ upload: string; rows: number }> {
-  const { onDuplicate } = scope.settings;
+  const { onDuplicate } = context.settings;
   if (onDuplicate === 'merge')
     throw new TiflightError('invalid', "An upload's on_duplicate is fail, replace or ignore");
   if (upload.ifPresent !== 'append') {
@@ -40,33 +40,33 @@ export async function receiveUpload(
   }
   store.refuseFull();
   const { services } = session;
-  const target = await session.loadTarget(upload, scope);
+  const target = await session.loadTarget(upload, context);
   const given = upload.schema.fields.map(({ name }) => foldName(name));
-  const table = await directTable(services, target.database, upload.table, LOAD_ACTIONS[onDuplicate], scope, given);
-  const change = await encodeUpload(services, table, { ...upload, ...scope, ...target }, upload.deduplicates);
-  return { upload: store.add(ownerOf(session), change), rows: change.rowCount };
+  const table = await directTable(services, target.database, upload.table, LOAD_ACTIONS[onDuplicate], context, given);
+  const buffer = await encodeUpload(services, table, { ...upload, ...context, ...target }, upload.deduplicates);
+  return { upload: store.add(ownerOf(session), buffer), rows: buffer.rowCount };
 }
 
 export async function commitJob(
   session: Session,
   source: UploadSource,
   { job, uploads, table: name, overwrite, ...place }: CommitRequest,
-  scope: Scope,
+  context: StatementContext,
 ): Promise<JobOutcome> {
   const { services } = session;
   const owner = ownerOf(session);
-  const { database, binding } = await session.loadTarget(place, scope);
+  const { database, binding } = await session.loadTarget(place, context);
   const prepare = async () => {
     const actions = LOAD_ACTIONS[overwrite ? 'replace' : 'fail'];
-    const table = await directTable(services, database, name, actions, scope);
+    const table = await directTable(services, database, name, actions, context);
     const authorize = async (onDuplicate: OnDuplicate) => {
-      for (const action of LOAD_ACTIONS[onDuplicate]) await services.user?.require(needOf(action, table));
+      for (const action of LOAD_ACTIONS[onDuplicate]) await services.user?.require(privilegeOn(action, table));
     };
     const refs = uploads.map((id) => ({ id, owner }));
-    return { ...scope, table, uploads: refs, source, overwrites: overwrite, binding, authorize };
+    return { ...context, table, uploads: refs, source, overwrites: overwrite, binding, authorize };
   };
   const request = [foldName(database), foldName(name), overwrite, uploads];
-  return runJob(services, { owner, name: job, request, prepare, signal: scope.signal });
+  return runJob(services, { owner, name: job, request, prepare, signal: context.signal });
 }
 
 /** `given` are the folded names of the data's columns, where there is data. */
@@ -75,7 +75,7 @@ async function directTable(
   database: string,
   name: string,
   actions: readonly TableAction[],
-  { settings, signal }: Scope,
+  { settings, signal }: StatementContext,
   given?: readonly string[],
 ): Promise<Table> {
   const { user, catalog } = services;

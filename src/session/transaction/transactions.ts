@@ -24,7 +24,7 @@ import {
 } from './state.js';
 
 /** What a statement runs under. */
-export interface Scope {
+export interface StatementContext {
   settings: QuerySettings & InResourceGroup;
   signal: AbortSignal;
   past?: Past;
@@ -127,7 +127,7 @@ export class Transactions {
   /** Has the rest of the open transaction, if any, run on TiDB. It must have written nothing that TiDB would miss. */
   moveToTidb(
     { reason, writes }: { reason: string; writes: boolean },
-    { signal }: Scope,
+    { signal }: StatementContext,
     begin: (handover: Handover) => Promise<EndOnTidb>,
   ): Promise<void> {
     if (!this.isOpen) return Promise.resolve();
@@ -176,33 +176,37 @@ export class Transactions {
   }
 
   /** In the open transaction, or in one of its own. */
-  async write<Result>(scope: Scope, work: Work<Result>): Promise<Result> {
+  async write<Result>(context: StatementContext, work: Work<Result>): Promise<Result> {
     refuseReadOnlyServer(this.services);
-    const byItself = () => this.commitAfter(new Transaction(this.services), scope, work);
+    const byItself = () => this.commitAfter(new Transaction(this.services), context, work);
     if (!this.isOpen) return byItself();
-    return this.inTurn(scope.signal, async () => {
+    return this.inTurn(context.signal, async () => {
       const state = await this.toWriteIn();
       if (!state) return byItself();
       this.refuseReadOnly();
-      return this.writeIn(state, scope, work);
+      return this.writeIn(state, context, work);
     });
   }
 
   /** As in TiDB, it commits the one before, and takes its snapshot at once. `isRepeatable` overrides the level. */
-  async begin(scope: Scope, options: { isReadOnly: boolean; isRepeatable: boolean }, pastTs?: bigint): Promise<void> {
+  async begin(
+    context: StatementContext,
+    options: { isReadOnly: boolean; isRepeatable: boolean },
+    pastTs?: bigint,
+  ): Promise<void> {
     const { once } = this.chosenIsolation;
     this.startAfresh();
-    await this.end('commit', scope);
+    await this.end('commit', context);
     const isolation = options.isRepeatable ? 'REPEATABLE-READ' : once;
     const open = { ...this.opened(pastTs), isReadOnly: options.isReadOnly, isExplicit: true, isolation };
     this.state = { kind: 'unused', open };
-    if (options.isRepeatable) await this.forRead(scope.signal);
-    else if (await this.keepsSnapshot(scope.signal)) await this.takeSnapshot(open, scope.signal);
+    if (options.isRepeatable) await this.forRead(context.signal);
+    else if (await this.keepsSnapshot(context.signal)) await this.takeSnapshot(open, context.signal);
     this.restartIdleTimer();
   }
 
-  end(ending: Ending, scope: Scope): Promise<void> {
-    return this.inTurn(scope.signal, async () => {
+  end(ending: Ending, context: StatementContext): Promise<void> {
+    return this.inTurn(context.signal, async () => {
       const { state } = this;
       if (state.kind === 'perhaps-lost' && ending === 'rollback' && !state.isChained) this.startAfresh();
       else if (state.kind !== 'commit-failed' && state.kind !== 'perhaps-lost') this.state = NONE;
@@ -215,12 +219,16 @@ export class Transactions {
       const { transaction } = state.open;
       if (state.kind === 'on-tidb') await state.end(ending).finally(() => transaction.close());
       else if (ending === 'rollback') await transaction.close();
-      else await this.commitAfter(transaction, scope, async () => {});
+      else await this.commitAfter(transaction, context, async () => {});
     });
   }
 
   /** As in TiDB, setting one outside a transaction does nothing. */
-  savepoint(step: SavepointStep, { signal }: Scope, runOnTidb: (sql: string) => Promise<unknown>): Promise<void> {
+  savepoint(
+    step: SavepointStep,
+    { signal }: StatementContext,
+    runOnTidb: (sql: string) => Promise<unknown>,
+  ): Promise<void> {
     return this.inTurn(signal, async () => {
       const state = this.current();
       if (state) await state.open.savepoints.run(step, state.kind === 'on-tidb' ? runOnTidb : undefined);
@@ -228,7 +236,7 @@ export class Transactions {
     });
   }
 
-  async setAutocommit(isOn: boolean, scope: Scope): Promise<void> {
+  async setAutocommit(isOn: boolean, context: StatementContext): Promise<void> {
     if (isOn && this.flightId) {
       throw new TiflightError(
         'invalid',
@@ -236,7 +244,7 @@ export class Transactions {
       );
     }
     this.startAfresh();
-    if (isOn && !this.autocommit) await this.end('commit', scope);
+    if (isOn && !this.autocommit) await this.end('commit', context);
     this.isAutocommit = isOn;
   }
 
@@ -254,7 +262,7 @@ export class Transactions {
     return this.flightId;
   }
 
-  async endForFlight(id: Uint8Array, ending: Ending, scope: Scope): Promise<void> {
+  async endForFlight(id: Uint8Array, ending: Ending, context: StatementContext): Promise<void> {
     if (id.length === 0) throw new TiflightError('invalid', 'EndTransaction needs the id that BeginTransaction gave');
     if (this.state.kind === 'commit-failed' && ending === 'rollback' && equalBytes(id, this.state.flightId)) {
       this.state = NONE;
@@ -262,7 +270,7 @@ export class Transactions {
     }
     this.checkFlightId(id);
     try {
-      await this.end(ending, scope);
+      await this.end(ending, context);
     } catch (error) {
       await this.turn.run(1, undefined, () => this.rollBack({ kind: 'commit-failed', flightId: id }));
       throw error;
@@ -348,7 +356,7 @@ export class Transactions {
     throw expiredSnapshot(this.services.writeLimits.idleSeconds);
   }
 
-  private async writeIn<Result>(state: LiveState, scope: Scope, work: Work<Result>): Promise<Result> {
+  private async writeIn<Result>(state: LiveState, context: StatementContext, work: Work<Result>): Promise<Result> {
     const { open } = state;
     const { transaction } = open;
     if (state.kind === 'on-tidb' && state.hasWritten) {
@@ -358,10 +366,10 @@ export class Transactions {
       );
     }
     if (!this.isHolding) this.beforeHolding();
-    await this.settleIsolation(open, scope.signal);
+    await this.settleIsolation(open, context.signal);
     const hadSnapshot = transaction.startTs !== undefined;
-    await transaction.beginWrite(scope.signal);
-    transaction.resourceGroup = scope.settings.resourceGroup;
+    await transaction.beginWrite(context.signal);
+    transaction.resourceGroup = context.settings.resourceGroup;
     let result: Result;
     try {
       result = await work(transaction, false);
@@ -382,7 +390,7 @@ export class Transactions {
 
   private async commitAfter<Result>(
     transaction: Transaction,
-    { settings, signal }: Scope,
+    { settings, signal }: StatementContext,
     work: Work<Result>,
   ): Promise<Result> {
     transaction.resourceGroup = settings.resourceGroup;

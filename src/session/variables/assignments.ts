@@ -3,7 +3,7 @@ import type { Expression } from '../../sql/ast/expression.js';
 import type { SetItem } from '../../sql/ast/statement.js';
 import { type Link, UTF8_NAMES } from '../../tidb/link.js';
 import type { TidbRoute } from '../routing/tidb-route.js';
-import type { Scope } from '../transaction/transactions.js';
+import type { StatementContext } from '../transaction/transactions.js';
 import { isTidbVariable, type Variables } from './variables.js';
 
 const GATEWAY_VARIABLE =
@@ -42,19 +42,24 @@ const otherCharset = (): TiflightError =>
   );
 
 /** After TiDB has run a SET: learns what it made of the variables that tiflight follows too. */
-export async function adoptValues(items: readonly SetItem[], variables: Variables, route: TidbRoute, scope: Scope) {
+export async function adoptValues(
+  items: readonly SetItem[],
+  variables: Variables,
+  route: TidbRoute,
+  context: StatementContext,
+) {
   // DEFAULT and SET CHARACTER SET take the server's or the database's.
   if (
     items.some((item) =>
       item.kind === 'system-variable' ? CHARSET_VARIABLE.test(item.name) : item.kind !== 'user-variable',
     )
   ) {
-    await route.withLink(scope, keepUtf8);
+    await route.withLink(context, keepUtf8);
   }
   const names = sessionNames(items).filter(isTidbVariable);
   if (names.length === 0) return;
   const sql = `SELECT ${names.map((name) => `@@${name}`)}`;
-  const values = await route.withLink(scope, (link) => link.firstRow({ sql }));
+  const values = await route.withLink(context, (link) => link.firstRow({ sql }));
   for (const [at, name] of names.entries()) variables.adopt(name, values?.[at] ?? '');
 }
 

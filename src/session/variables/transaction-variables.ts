@@ -2,14 +2,14 @@ import { TiflightError } from '../../model/errors.js';
 import { parseSwitch } from '../../settings/setting.js';
 import type { SetItem } from '../../sql/ast/statement.js';
 import { ISOLATION_LEVELS, type Isolation } from '../transaction/state.js';
-import type { Scope, Transactions } from '../transaction/transactions.js';
+import type { StatementContext, Transactions } from '../transaction/transactions.js';
 import { valueText, wrongValue } from './variables.js';
 
 /** TiDB runs the two levels that it lacks as REPEATABLE READ. */
 export const defaultIsolation = (globals: ReadonlyMap<string, string>): Isolation =>
   globals.get('transaction_isolation') === 'READ-COMMITTED' ? 'READ-COMMITTED' : 'REPEATABLE-READ';
 
-type Step = (scope: Scope) => unknown;
+type Step = (context: StatementContext) => unknown;
 
 /** The variables that are the state of a connection's transactions. */
 export class TransactionVariables {
@@ -35,7 +35,7 @@ export class TransactionVariables {
   }
 
   /** Checks its own items, and leaves the others. */
-  prepare(items: readonly SetItem[]): { others: SetItem[]; apply(scope: Scope): Promise<void> } {
+  prepare(items: readonly SetItem[]): { others: SetItem[]; apply(context: StatementContext): Promise<void> } {
     const steps = items.map((item) =>
       item.kind === 'system-variable' && item.scope === 'session'
         ? this.stepOf(item.name, () => valueText(item.value))
@@ -43,8 +43,8 @@ export class TransactionVariables {
     );
     return {
       others: items.filter((_, at) => !steps[at]),
-      async apply(scope) {
-        for (const step of steps) await step?.(scope);
+      async apply(context) {
+        for (const step of steps) await step?.(context);
       },
     };
   }
@@ -55,7 +55,7 @@ export class TransactionVariables {
       const text = textOf() ?? 'ON';
       const isOn = parseSwitch(text);
       if (isOn === undefined) throw wrongValue(name, text, 'ON or OFF');
-      return (scope) => transactions.setAutocommit(isOn, scope);
+      return (context) => transactions.setAutocommit(isOn, context);
     }
     if (!['tx_isolation', 'transaction_isolation', 'tx_isolation_one_shot'].includes(name)) return undefined;
     const text = textOf();

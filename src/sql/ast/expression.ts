@@ -29,7 +29,7 @@ export type Expression =
   | Collate
   | Interval
   | Keyword
-  | Call
+  | FunctionCall
   | Aggregate
   | WindowCall
   | Default
@@ -257,7 +257,7 @@ export interface Interval extends Node {
   unit: TimeUnit;
 }
 
-/** A word among the arguments of a function with a syntax of its own; see `Call`. */
+/** A word among the arguments of a function with a syntax of its own; see `FunctionCall`. */
 export interface Keyword extends Node {
   kind: 'keyword';
   word: string;
@@ -283,7 +283,7 @@ export interface Keyword extends Node {
  *
  * `MOD(a, b)` is the `Binary` operator.
  */
-export interface Call extends Node {
+export interface FunctionCall extends Node {
   kind: 'call';
   name: string;
   args: Expression[];

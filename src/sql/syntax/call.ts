@@ -1,4 +1,4 @@
-import type { Call, Expression } from '../ast/expression.js';
+import type { Expression, FunctionCall } from '../ast/expression.js';
 import { acceptAggregateOrWindow } from './aggregate.js';
 import type { Cursor } from './cursor.js';
 import { parseCastType } from './data-type.js';
@@ -35,7 +35,7 @@ export function acceptCall(cursor: Cursor): Expression | undefined {
 
 const parseArguments = (cursor: Cursor) => cursor.listInParentheses(parseExpression, { mayBeEmpty: true });
 
-function acceptIrregularCall(cursor: Cursor): Call | undefined {
+function acceptIrregularCall(cursor: Cursor): FunctionCall | undefined {
   const { key, start } = cursor;
   if (WITHOUT_PARENTHESES.has(key)) {
     return cursor.node(start, { kind: 'call', name: cursor.next().key.toLowerCase(), args: [] });

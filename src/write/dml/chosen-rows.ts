@@ -6,8 +6,8 @@ import type { Value } from '../../model/value.js';
 import type { RowChoice } from '../../sql/binder/dml/row-choice.js';
 import { ROW_ID_COLUMN_ID } from '../../sql/bound/relation.js';
 import { fullName } from '../eligibility.js';
-import type { Change } from '../transaction/change.js';
 import { StoredRows } from '../transaction/stored-rows.js';
+import type { WriteBuffer } from '../transaction/write-buffer.js';
 import type { RowBatches, Run } from './run.js';
 
 /** The query gives only keys, so its pages say nothing of how large the rows are. */
@@ -20,8 +20,12 @@ interface Chosen {
   keys: Uint8Array[];
 }
 
-export async function* chosenKeys(change: Change, choice: RowChoice, identities: RowBatches): AsyncGenerator<Chosen> {
-  const keyOf = keyMaker(change, choice);
+export async function* chosenKeys(
+  buffer: WriteBuffer,
+  choice: RowChoice,
+  identities: RowBatches,
+): AsyncGenerator<Chosen> {
+  const keyOf = keyMaker(buffer, choice);
   for await (const batch of identities) {
     for (let first = 0; first < batch.length; first += ROWS_PER_FETCH) {
       const rows = batch.slice(first, first + ROWS_PER_FETCH);
@@ -33,25 +37,25 @@ export async function* chosenKeys(change: Change, choice: RowChoice, identities:
 /** Calls `visit` with the stored record for each identity that the choice's query gives, in its order. */
 export async function visitChosen(
   { transaction, binding, signal }: Run,
-  change: Change,
+  buffer: WriteBuffer,
   choice: RowChoice,
   identities: RowBatches,
   visit: (stored: StoredRows, record: KeyValue, lookedUp: Value[]) => void,
 ): Promise<void> {
   const { table } = choice;
   const view = await transaction.view(table, signal);
-  const stored = new StoredRows(table, binding.newCollations, view, change.settings.cutsAtReplacement);
+  const stored = new StoredRows(table, binding.newCollations, view, buffer.settings.cutsAtReplacement);
   const fetching: (Chosen & { records: Promise<(KeyValue | undefined)[]> })[] = [];
   const visitOldest = async (): Promise<void> => {
     const [{ rows, keys, records }] = fetching;
     for (const [at, record] of (await records).entries()) {
       visit(stored, record ?? missing(choice, keys[at]), rows[at].slice(choice.identity.length));
-      if (change.isBehind) await change.catchUp(signal);
+      if (buffer.isBehind) await buffer.catchUp(signal);
     }
     fetching.shift();
   };
   try {
-    for await (const chosen of chosenKeys(change, choice, identities)) {
+    for await (const chosen of chosenKeys(buffer, choice, identities)) {
       const records = stored.recordsUnder(chosen.keys, signal);
       // Its failure is thrown in its turn.
       records.catch(() => {});
@@ -64,7 +68,7 @@ export async function visitChosen(
   }
 }
 
-function keyMaker({ encoder }: Change, { table, identity }: RowChoice): (values: Value[]) => Uint8Array {
+function keyMaker({ encoder }: WriteBuffer, { table, identity }: RowChoice): (values: Value[]) => Uint8Array {
   const cells = new RowCells(table.columns);
   const positions = (table.partitioning ? identity.slice(0, -1) : identity).map(({ column }) =>
     column.id === ROW_ID_COLUMN_ID ? cells.rowId : table.columns.indexOf(column),

@@ -23,13 +23,13 @@ export async function insertRows(
   { table, columns, partitions }: InsertTarget,
   batches: Iterable<Cells> | AsyncIterable<Cells>,
 ): Promise<number> {
-  const change = transaction.change(table, binding, replace ? 'replace' : ignore ? 'ignore' : 'fail');
+  const buffer = transaction.newBuffer(table, binding, replace ? 'replace' : ignore ? 'ignore' : 'fail');
   try {
-    if (partitions) change.confineTo(partitions);
+    if (partitions) buffer.confineTo(partitions);
     const newRows = new NewRows(transaction.services, table, binding, columns);
     const positions = columns.map((column) => table.columns.indexOf(column));
     for await (const { count, at } of batches) {
-      const firstRow = change.rowCount + 1;
+      const firstRow = buffer.rowCount + 1;
       const read = (row: number): void => {
         newRows.cells.reset();
         let field = 0;
@@ -43,12 +43,12 @@ export async function insertRows(
           throw inCell(error, table, columns[field], firstRow + row);
         }
       };
-      await newRows.insert(change, { count, read }, signal);
+      await newRows.insert(buffer, { count, read }, signal);
     }
     await newRows.finish(signal);
-    return (await transaction.apply(change, signal, isLast)).affected;
+    return (await transaction.apply(buffer, signal, isLast)).affected;
   } finally {
-    await change.close();
+    await buffer.close();
   }
 }
 

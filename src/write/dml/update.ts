@@ -14,26 +14,26 @@ import { inCell, type RowBatches, type Run } from './run.js';
 export async function updateRows(run: Run, choice: RowChoice, identities: RowBatches): Promise<number> {
   const { transaction, binding, isLast, signal } = run;
   const { table, assignments, partitions } = choice;
-  const change = transaction.change(table, binding);
+  const buffer = transaction.newBuffer(table, binding);
   try {
-    if (partitions) change.confineTo(partitions);
+    if (partitions) buffer.confineTo(partitions);
     const given = [...new Set(assignments.map(({ column }) => column))];
     const newRows = new NewRows(transaction.services, table, binding, given);
     const setters = assignments.map((assignment) => setterOf(assignment, choice, newRows, binding));
     let changed = 0;
-    await visitChosen(run, change, choice, identities, (stored, record, lookedUp) => {
+    await visitChosen(run, buffer, choice, identities, (stored, record, lookedUp) => {
       const old = stored.rowOf(record);
       const values = [...old.values, old.rowId ?? null, ...lookedUp];
       newRows.cells.reset();
-      for (const set of setters) set(values, change.rowCount + 1);
-      if (updateRow(change, newRows, old)) changed++;
+      for (const set of setters) set(values, buffer.rowCount + 1);
+      if (updateRow(buffer, newRows, old)) changed++;
     });
     if (changed === 0) return 0;
     await newRows.finish(signal);
-    await transaction.apply(change, signal, isLast);
+    await transaction.apply(buffer, signal, isLast);
     return changed;
   } finally {
-    await change.close();
+    await buffer.close();
   }
 }
 

@@ -7,10 +7,10 @@ import { refuseReadOnly } from '../read-only.js';
 import { type GivenRows, NewRows } from '../rows/new-rows.js';
 import { checkFieldNames, matchColumns, RowReader } from '../rows/row-reader.js';
 import type { WriteServices } from '../services.js';
-import type { Change } from '../transaction/change.js';
 import { TableDdl } from '../transaction/table-ddl.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { restoreWithdrawn } from '../transaction/withdrawal.js';
+import type { WriteBuffer } from '../transaction/write-buffer.js';
 import { tableDefinition } from './create-table.js';
 import { refuseLostDigits } from './exact-values.js';
 import { matchKeyOf, mergeRows } from './merge.js';
@@ -79,18 +79,18 @@ export async function createUnlessTaken(
 async function load(transaction: Transaction, request: IngestRequest, table: Table, isLast: boolean): Promise<number> {
   const { binding, settings, signal } = request;
   await request.authorize?.(table);
-  const change = transaction.change(table, binding, settings.onDuplicate);
+  const buffer = transaction.newBuffer(table, binding, settings.onDuplicate);
   try {
-    await encodeRows(transaction, request, change);
-    return (await transaction.apply(change, signal, isLast)).written;
+    await encodeRows(transaction, request, buffer);
+    return (await transaction.apply(buffer, signal, isLast)).written;
   } finally {
-    await change.close();
+    await buffer.close();
   }
 }
 
-export async function encodeRows(transaction: Transaction, request: IngestRequest, change: Change): Promise<void> {
+export async function encodeRows(transaction: Transaction, request: IngestRequest, buffer: WriteBuffer): Promise<void> {
   const { schema, binding, settings, signal } = request;
-  const { table } = change;
+  const { table } = buffer;
   const isMerge = settings.onDuplicate === 'merge';
   const newRows = new NewRows(transaction.services, table, binding, matchColumns(table, schema));
   const reader = new RowReader(table, newRows, schema, binding);
@@ -98,14 +98,14 @@ export async function encodeRows(transaction: Transaction, request: IngestReques
   if (isMerge) matchKeyOf(table, newRows.given);
   else newRows.defaults.fillOmitted();
   const { rowsBefore, rowsToSkip, mostRows } = request.chunk ?? WHOLE_LOAD;
-  change.rowsBefore = rowsBefore;
+  buffer.rowsBefore = rowsBefore;
   for await (const batch of unlessAborted(request.batches, signal)) {
-    const first = change.rowCount === 0 ? rowsToSkip : 0;
-    const firstRow = rowsBefore + change.rowCount - first + 1;
+    const first = buffer.rowCount === 0 ? rowsToSkip : 0;
+    const firstRow = rowsBefore + buffer.rowCount - first + 1;
     refuseLostDigits(table, request, batch, firstRow);
     const all = reader.bind(batch, firstRow);
-    const rows = partOf(all, first, mostRows - change.rowCount);
-    await (isMerge ? mergeRows({ transaction, change, newRows }, rows, signal) : newRows.insert(change, rows, signal));
+    const rows = partOf(all, first, mostRows - buffer.rowCount);
+    await (isMerge ? mergeRows({ transaction, buffer, newRows }, rows, signal) : newRows.insert(buffer, rows, signal));
   }
   await newRows.finish(signal);
 }

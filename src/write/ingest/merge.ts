@@ -3,9 +3,9 @@ import type { Column, Index, Table } from '../../model/table.js';
 import { fullName } from '../eligibility.js';
 import type { GivenRows, NewRows } from '../rows/new-rows.js';
 import { updateRow } from '../rows/update-row.js';
-import type { Change } from '../transaction/change.js';
 import { StoredRows } from '../transaction/stored-rows.js';
 import type { Transaction } from '../transaction/transaction.js';
+import type { WriteBuffer } from '../transaction/write-buffer.js';
 
 interface MatchKey {
   columns: readonly Column[];
@@ -29,12 +29,12 @@ export function matchKeyOf(table: Table, given: readonly Column[]): MatchKey {
 
 /** Updates the given columns of each row that is stored already, and inserts the others. */
 export async function mergeRows(
-  { transaction, change, newRows }: { transaction: Transaction; change: Change; newRows: NewRows },
+  { transaction, buffer, newRows }: { transaction: Transaction; buffer: WriteBuffer; newRows: NewRows },
   rows: GivenRows,
   signal: AbortSignal,
 ): Promise<void> {
-  const { table, settings } = change;
-  const keyOf = keyReader(change, newRows, rows);
+  const { table, settings } = buffer;
+  const keyOf = keyReader(buffer, newRows, rows);
   const view = await transaction.view(table, signal);
   try {
     const storedRows = new StoredRows(table, settings.binding.newCollations, view, settings.cutsAtReplacement);
@@ -49,10 +49,10 @@ export async function mergeRows(
         const old = key && holders[next++];
         if (old) {
           rows.read(first + at);
-          updateRow(change, newRows, old);
-        } else await newRows.insert(change, rows, signal, first + at, first + at + 1);
-        if (key) change.claim(key);
-        if (change.isBehind) await change.catchUp(signal);
+          updateRow(buffer, newRows, old);
+        } else await newRows.insert(buffer, rows, signal, first + at, first + at + 1);
+        if (key) buffer.claim(key);
+        if (buffer.isBehind) await buffer.catchUp(signal);
       }
     }
   } finally {
@@ -62,11 +62,11 @@ export async function mergeRows(
 
 /** Nothing for a key with a NULL or an id yet to be generated, which matches no row. */
 function keyReader(
-  change: Change,
+  buffer: WriteBuffer,
   { cells, given, ids }: NewRows,
   rows: GivenRows,
 ): (row: number) => Uint8Array | undefined {
-  const { table, encoder, route } = change;
+  const { table, encoder, route } = buffer;
   const { columns, index } = matchKeyOf(table, given);
   const positions = columns.map((column) => table.columns.indexOf(column));
   return (row) => {

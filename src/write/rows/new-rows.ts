@@ -3,8 +3,8 @@ import type { Column, Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { fullName } from '../eligibility.js';
 import type { WriteServices } from '../services.js';
-import type { Change } from '../transaction/change.js';
 import type { StoredRow } from '../transaction/stored-rows.js';
+import type { WriteBuffer } from '../transaction/write-buffer.js';
 import { type AutoColumn, AutomaticIds } from './automatic-ids.js';
 import { Defaults } from './defaults.js';
 import { earliest, larger } from './id-counter.js';
@@ -25,7 +25,7 @@ export class NewRows {
   readonly cells: RowCells;
   readonly defaults: Defaults;
   readonly ids: AutomaticIds;
-  private change: Change | undefined;
+  private buffer: WriteBuffer | undefined;
 
   constructor(
     services: WriteServices,
@@ -39,43 +39,43 @@ export class NewRows {
   }
 
   /** The rows from `first` up to `end`. */
-  async insert(change: Change, rows: GivenRows, signal: AbortSignal, first = 0, end = rows.count): Promise<void> {
+  async insert(buffer: WriteBuffer, rows: GivenRows, signal: AbortSignal, first = 0, end = rows.count): Promise<void> {
     const { cells, defaults, ids } = this;
-    this.change = change;
+    this.buffer = buffer;
     for (let row = first; row < end; row++) {
       rows.read(row);
       defaults.fillOmitted();
       if (ids.isShort) await ids.reserve(end - row, (column) => this.countGenerating(column, rows, row), signal);
-      this.fillIds(change);
-      change.insert(cells);
-      if (change.isBehind) await change.catchUp(signal);
+      this.fillIds(buffer);
+      buffer.insert(cells);
+      if (buffer.isBehind) await buffer.catchUp(signal);
     }
   }
 
   /** Tells of a whole row in `cells` that rewrites a stored one, and may have a new explicit id. */
-  noteUpdate(change: Change, old: StoredRow): void {
+  noteUpdate(buffer: WriteBuffer, old: StoredRow): void {
     const { cells } = this;
     const { column } = this.ids;
-    if (!column || cells.isNull(column.position) || !this.given.includes(change.table.columns[column.position])) return;
+    if (!column || cells.isNull(column.position) || !this.given.includes(buffer.table.columns[column.position])) return;
     const before = old.values[column.position];
     const after = (BigInt(cells.high(column.position)) << 32n) | BigInt(cells.low(column.position) >>> 0);
     if (typeof before === 'bigint' && BigInt.asIntN(64, before) === after) return;
-    this.change = change;
+    this.buffer = buffer;
     column.explicit.note(cells, column.position);
   }
 
   /** Before the change is applied, so that the counter is past an explicit id by the time that it is written. */
   async finish(signal: AbortSignal): Promise<void> {
-    const { change } = this;
+    const { buffer } = this;
     const highest = await this.ids.column?.explicit.raiseCounter(signal);
-    if (!change) return;
-    change.cachedIdsUpTo = larger(change.cachedIdsUpTo, highest ?? 0n);
-    change.idsReservedAt = earliest([change.idsReservedAt, this.ids.reservedAt]);
+    if (!buffer) return;
+    buffer.cachedIdsUpTo = larger(buffer.cachedIdsUpTo, highest ?? 0n);
+    buffer.idsReservedAt = earliest([buffer.idsReservedAt, this.ids.reservedAt]);
   }
 
   /** For the row in `cells`, which an update moves to another partition. */
-  renewRowId(change: Change, signal: AbortSignal): Promise<void> {
-    this.change = change;
+  renewRowId(buffer: WriteBuffer, signal: AbortSignal): Promise<void> {
+    this.buffer = buffer;
     return this.ids.renewRowId(signal);
   }
 
@@ -92,11 +92,11 @@ export class NewRows {
     return count;
   }
 
-  private fillIds(change: Change): void {
+  private fillIds(buffer: WriteBuffer): void {
     try {
       this.ids.fill();
     } catch (error) {
-      throw placed(error, `Cannot write row ${change.rowsBefore + change.rowCount + 1} to '${fullName(change.table)}'`);
+      throw placed(error, `Cannot write row ${buffer.rowsBefore + buffer.rowCount + 1} to '${fullName(buffer.table)}'`);
     }
   }
 }

@@ -13,10 +13,10 @@ import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
 import { flashbackCheck } from './flashback.js';
 import { keySamples, sectionRanges } from './key-spread.js';
-import { entriesOf, type Layer } from './layers.js';
 import { RowTally } from './row-tally.js';
 import { checkSchemaUnchanged } from './schema-check.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';
+import { entriesOf, type Stage } from './stages.js';
 
 /** Up to this size, client-go's 2pc.go gives a transaction's locks their shortest life. */
 const SMALL_BYTES = 256 * 1024;
@@ -25,7 +25,7 @@ const SMALL_BYTES = 256 * 1024;
 export interface TableWrites {
   table: Table;
   /** Oldest first. */
-  layers: readonly Layer[];
+  stages: readonly Stage[];
   /** Whether stored rows are deleted or rewritten, which a foreign key could forbid. */
   altersRows: boolean;
   /** As in `Change`. */
@@ -69,12 +69,12 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
   await refuseReadOnly(services, now);
   await checkSchema(now.reader.snapshot.ts);
   const tableId = writes[0].table.id;
-  const layers = writes.flatMap((it) => it.layers);
-  const samples = keySamples(layers);
+  const stages = writes.flatMap((it) => it.stages);
+  const samples = keySamples(stages);
   if (settings.enableRegionSplit) await cluster.preSplit(samples, tableId, signal);
   const tally = new RowTally();
   const mutationsIn = (ranges?: KeyRange[]) =>
-    mutationsOf(mergeSorted(writes.map((it) => entriesOf(it.layers, ranges))), tally);
+    mutationsOf(mergeSorted(writes.map((it) => entriesOf(it.stages, ranges))), tally);
   const ranges = sectionRanges(samples, cluster.limits.splitBytes);
   const primary = dedicatedPrimary(tableId, startTs);
   const receipt = commit.receipt?.(primary, startTs);
@@ -84,7 +84,7 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
     startTs,
     primary,
     mutations: sections.length > 0 ? { sections } : after(receipt, mutationsIn()),
-    isSmall: layers.reduce((sum, { bytes }) => sum + bytes, 0) <= SMALL_BYTES,
+    isSmall: stages.reduce((sum, { bytes }) => sum + bytes, 0) <= SMALL_BYTES,
     beforeCommit: checkSchema,
     resourceGroup: settings.resourceGroup,
     signal,

@@ -11,24 +11,24 @@ import type { IndexPart, Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { fullName } from '../eligibility.js';
-import type { Change } from './change.js';
-import type { Layer } from './layers.js';
 import { RepeatedKeyError } from './net-entries.js';
+import type { Stage } from './stages.js';
+import type { WriteBuffer } from './write-buffer.js';
 
 /** Runs `work`, and puts a duplicate key that it meets among the change's rows in the user's terms. */
-export async function namingDuplicates<Result>(change: Change, work: () => Promise<Result>): Promise<Result> {
+export async function namingDuplicates<Result>(buffer: WriteBuffer, work: () => Promise<Result>): Promise<Result> {
   try {
     return await work();
   } catch (error) {
     const isDuplicate = error instanceof RepeatedKeyError || error instanceof DuplicateKeyError;
-    throw isDuplicate ? await duplicateEntry(change, error.key) : error;
+    throw isDuplicate ? await duplicateEntry(buffer, error.key) : error;
   }
 }
 
-async function duplicateEntry({ table, layer, rowsBefore }: Change, key: Uint8Array): Promise<TiflightError> {
-  const [first, second] = await findEntries(layer, 2, (entry) => equalBytes(entry.key, key));
+async function duplicateEntry({ table, stage, rowsBefore }: WriteBuffer, key: Uint8Array): Promise<TiflightError> {
+  const [first, second] = await findEntries(stage, 2, (entry) => equalBytes(entry.key, key));
   const { row } = second ?? first;
-  const [record] = await findEntries(layer, 1, (entry) => entry.row === row && isRecordKey(entry.key));
+  const [record] = await findEntries(stage, 1, (entry) => entry.row === row && isRecordKey(entry.key));
   // A string's key may be only its sort key, so the values come from the row.
   const { values, rowId } = decodeRecord(table, record);
   // The key of an index that is not unique ends in the handle, so it repeats only if that does.
@@ -48,7 +48,7 @@ async function duplicateEntry({ table, layer, rowsBefore }: Change, key: Uint8Ar
 }
 
 async function findEntries(
-  { spool, dropped }: Layer,
+  { spool, dropped }: Stage,
   count: number,
   matches: (entry: SpoolEntry) => boolean,
 ): Promise<SpoolEntry[]> {

@@ -2,14 +2,14 @@ import { compareBytes, keyAfter } from '../../codec/bytes.js';
 import type { KeySample } from '../../kv/cluster.js';
 import { cutPoints } from '../../kv/commit/pre-split.js';
 import type { KeyRange } from '../../model/key-range.js';
-import type { Layer } from './layers.js';
+import type { Stage } from './stages.js';
 
 /** Each section holds a block of every run in memory. */
 const MOST_SECTIONS = 4;
 
 /** How the layers' bytes lie over the keys, ascending. All are whole keys, so that no cut falls within a row's key. */
-export function keySamples(layers: readonly Layer[]): KeySample[] {
-  return layers
+export function keySamples(stages: readonly Stage[]): KeySample[] {
+  return stages
     .flatMap(({ spool }) => spool.blocks)
     .flatMap(({ firstKey, lastKey, bytes }) => [firstKey, lastKey].map((key) => ({ key, bytes: bytes / 2 })))
     .sort((a, b) => compareBytes(a.key, b.key));

@@ -3,21 +3,21 @@ import { equalBytes, NO_BYTES, toHex, viewOf } from '../../codec/bytes.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { Spool } from '../../spool/spool.js';
 import { throwIfAborted } from '../../util/abort.js';
-import type { Change } from './change.js';
-import { addAll } from './layers.js';
 import { RowSet } from './row-set.js';
+import { addAll } from './stages.js';
 import type { View } from './view.js';
+import type { WriteBuffer } from './write-buffer.js';
 
 /**
  * Drops each row that meets a stored row or an earlier one that was kept. A row that is dropped for one key frees its
  * others, so keys that several rows want are numbered, and then handed out in the rows' order.
  */
-export async function settleIgnore(change: Change, view: View, signal: AbortSignal): Promise<void> {
-  const contests = new Spool(change.settings.spool);
+export async function settleIgnore(buffer: WriteBuffer, view: View, signal: AbortSignal): Promise<void> {
+  const contests = new Spool(buffer.settings.spool);
   try {
-    await findContests(change, view, contests, signal);
+    await findContests(buffer, view, contests, signal);
     await contests.finish(() => throwIfAborted(signal));
-    await decideContests(contests, change.layer.dropped);
+    await decideContests(contests, buffer.stage.dropped);
   } finally {
     await contests.close();
   }
@@ -28,11 +28,11 @@ function contestEntry(row: number, contest: number): SpoolEntry {
   return { op: 'put', key: new ByteWriter(8).comparableUint(BigInt(row)).finish(), row: contest, value: NO_BYTES };
 }
 
-async function findContests(change: Change, view: View, contests: Spool, signal: AbortSignal): Promise<void> {
+async function findContests(buffer: WriteBuffer, view: View, contests: Spool, signal: AbortSignal): Promise<void> {
   let first: SpoolEntry | undefined;
   let isContested = false;
   let contest = 0;
-  for await (const claims of view.inLookups(change.claims.entries())) {
+  for await (const claims of view.inLookups(buffer.claims.entries())) {
     const found = await view.batchGet(
       claims.map(({ key }) => key),
       signal,
@@ -40,7 +40,7 @@ async function findContests(change: Change, view: View, contests: Spool, signal:
     const stored = new Set(found.map(({ key }) => toHex(key)));
     const entries: SpoolEntry[] = [];
     for (const claim of claims) {
-      if (stored.size > 0 && stored.has(toHex(claim.key))) change.layer.dropped.add(claim.row);
+      if (stored.size > 0 && stored.has(toHex(claim.key))) buffer.stage.dropped.add(claim.row);
       else if (!first || !equalBytes(first.key, claim.key)) [first, isContested] = [claim, false];
       else {
         if (!isContested) entries.push(contestEntry(first.row, ++contest));

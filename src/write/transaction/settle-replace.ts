@@ -4,11 +4,11 @@ import type { Index, Table } from '../../model/table.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { throwIfAborted } from '../../util/abort.js';
 import { autoColumnOf } from '../rows/id-format.js';
-import type { Change } from './change.js';
-import { addAll, type Layer } from './layers.js';
 import { RowSet } from './row-set.js';
+import { addAll, type Stage } from './stages.js';
 import { digestOf, type StoredRow, StoredRows } from './stored-rows.js';
 import type { View } from './view.js';
+import type { WriteBuffer } from './write-buffer.js';
 
 /** Those who wanted one key, in turn: the stored row, if there is one, and then the statement's. */
 interface Line {
@@ -24,14 +24,19 @@ interface Line {
  * Gives what applying the rows in order would: a row stays unless a later one shares a key with it, and every stored
  * row that any of them meets goes, into `victims`. Returns TiDB's count of affected rows.
  */
-export async function settleReplace(change: Change, view: View, victims: Layer, signal: AbortSignal): Promise<number> {
-  const { table, layer, settings } = change;
+export async function settleReplace(
+  buffer: WriteBuffer,
+  view: View,
+  victims: Stage,
+  signal: AbortSignal,
+): Promise<number> {
+  const { table, stage, settings } = buffer;
   const storedRows = new StoredRows(table, settings.binding.newCollations, view, settings.cutsAtReplacement);
   const [claimants, differing, disturbed] = [new RowSet(), new RowSet(), new RowSet()];
   const holdsId = idKeyTest(table);
   const idsMet = new Set<'stored' | 'new'>();
   let line: Line | undefined;
-  for await (const claims of view.inLookups(change.claims.entries())) {
+  for await (const claims of view.inLookups(buffer.claims.entries())) {
     const holders = await storedRows.under(
       claims.map(({ key }) => key),
       signal,
@@ -45,7 +50,7 @@ export async function settleReplace(change: Change, view: View, victims: Layer, 
         if (holdsId(key)) idsMet.add(stored ? 'stored' : 'new');
       }
       claimants.add(row);
-      if (line.lastRow !== undefined) layer.dropped.add(line.lastRow);
+      if (line.lastRow !== undefined) stage.dropped.add(line.lastRow);
       if (!line.lastDigest || !equalBytes(line.lastDigest, digest)) {
         differing.add(row);
         if (line.isUndisturbed && line.stored) removed.push(...line.stored.entries.map(deletionOf));
@@ -58,17 +63,17 @@ export async function settleReplace(change: Change, view: View, victims: Layer, 
   }
   await victims.spool.finish(() => throwIfAborted(signal));
   // An id that is stored already is no news to TiDB.
-  if (idsMet.has('stored') && !idsMet.has('new')) change.cachedIdsUpTo = 0n;
+  if (idsMet.has('stored') && !idsMet.has('new')) buffer.cachedIdsUpTo = 0n;
 
-  const displaced = layer.dropped.size + (await countRows(victims));
+  const displaced = stage.dropped.size + (await countRows(victims));
   let kept = 0;
-  for (let row = 1; row <= change.rowCount; row++) {
-    if (!claimants.has(row) || disturbed.has(row) || layer.dropped.has(row)) continue;
-    layer.dropped.add(row);
+  for (let row = 1; row <= buffer.rowCount; row++) {
+    if (!claimants.has(row) || disturbed.has(row) || stage.dropped.has(row)) continue;
+    stage.dropped.add(row);
     kept++;
   }
   // A row that equals the one before it counts once, not as a delete and an insert.
-  return change.rowCount + displaced + kept - (claimants.size - differing.size);
+  return buffer.rowCount + displaced + kept - (claimants.size - differing.size);
 }
 
 /** Whether a key is the record's or a unique index's that has the automatic column in it, as each row's then has. */
@@ -90,8 +95,8 @@ function idKeyTest(table: Table): (key: Uint8Array) => boolean {
 
 const deletionOf = ({ key }: { key: Uint8Array }): SpoolEntry => ({ op: 'delete', row: 0, key, value: NO_BYTES });
 
-async function countRows(layer: Layer): Promise<number> {
+async function countRows(stage: Stage): Promise<number> {
   let count = 0;
-  for await (const batch of layer.entries()) count += batch.filter(({ key }) => isRecordKey(key)).length;
+  for await (const batch of stage.entries()) count += batch.filter(({ key }) => isRecordKey(key)).length;
   return count;
 }

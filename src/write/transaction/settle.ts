@@ -2,11 +2,11 @@ import { equalBytes } from '../../codec/bytes.js';
 import { DuplicateKeyError } from '../../kv/errors.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { throwIfAborted } from '../../util/abort.js';
-import type { Change } from './change.js';
-import type { Layer } from './layers.js';
 import { settleIgnore } from './settle-ignore.js';
 import { settleReplace } from './settle-replace.js';
+import type { Stage } from './stages.js';
 import type { View } from './view.js';
+import type { WriteBuffer } from './write-buffer.js';
 
 const KEYS_PER_CHECK = 4096;
 
@@ -18,36 +18,36 @@ export interface Settled {
 }
 
 /** Decides which of a finished change's rows stay, and fills and finishes `victims` with the stored rows that go. */
-export async function settle(change: Change, view: View, victims: Layer, signal: AbortSignal): Promise<Settled> {
-  const { rowCount, layer, settings } = change;
-  await change.claims.finish(() => throwIfAborted(signal));
+export async function settle(buffer: WriteBuffer, view: View, victims: Stage, signal: AbortSignal): Promise<Settled> {
+  const { rowCount, stage, settings } = buffer;
+  await buffer.claims.finish(() => throwIfAborted(signal));
   if (settings.onDuplicate === 'replace') {
-    return { written: rowCount, affected: await settleReplace(change, view, victims, signal) };
+    return { written: rowCount, affected: await settleReplace(buffer, view, victims, signal) };
   }
   if (settings.onDuplicate === 'ignore') {
-    if (change.deduplicates) await keepLastClaims(change);
-    await settleIgnore(change, view, signal);
-    if (layer.dropped.size === rowCount) change.cachedIdsUpTo = 0n;
-    return { written: rowCount - layer.dropped.size, affected: rowCount - layer.dropped.size };
+    if (buffer.deduplicates) await keepLastClaims(buffer);
+    await settleIgnore(buffer, view, signal);
+    if (stage.dropped.size === rowCount) buffer.cachedIdsUpTo = 0n;
+    return { written: rowCount - stage.dropped.size, affected: rowCount - stage.dropped.size };
   }
-  await keepLastClaims(change);
-  await refuseDuplicates(layer, view, signal);
-  const written = change.deduplicates ? rowCount - layer.dropped.size : rowCount;
+  await keepLastClaims(buffer);
+  await refuseDuplicates(stage, view, signal);
+  const written = buffer.deduplicates ? rowCount - stage.dropped.size : rowCount;
   return { written, affected: written };
 }
 
-async function keepLastClaims({ claims, layer }: Change): Promise<void> {
+async function keepLastClaims({ claims, stage }: WriteBuffer): Promise<void> {
   let previous: SpoolEntry | undefined;
   for await (const batch of claims.entries()) {
     for (const claim of batch) {
-      if (previous && equalBytes(previous.key, claim.key)) layer.dropped.add(previous.row);
+      if (previous && equalBytes(previous.key, claim.key)) stage.dropped.add(previous.row);
       previous = claim;
     }
   }
 }
 
 /** Reading the layer is what finds a key that two of its rows share. */
-async function refuseDuplicates(layer: Layer, view: View, signal: AbortSignal): Promise<void> {
+async function refuseDuplicates(stage: Stage, view: View, signal: AbortSignal): Promise<void> {
   let keys: Uint8Array[] = [];
   const check = async (): Promise<void> => {
     for (const span of view.lookups(keys.length)) {
@@ -56,7 +56,7 @@ async function refuseDuplicates(layer: Layer, view: View, signal: AbortSignal): 
     }
     keys = [];
   };
-  for await (const batch of layer.entries()) {
+  for await (const batch of stage.entries()) {
     for (const { op, key } of batch) if (op === 'insert') keys.push(key);
     if (keys.length >= KEYS_PER_CHECK) await check();
     throwIfAborted(signal);

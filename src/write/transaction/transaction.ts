@@ -10,15 +10,15 @@ import { fullName, hasTiflashReplica, refuseReferenced, refuseUnwritable, type W
 import { skipCachedIds } from '../rows/cached-ids.js';
 import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
-import { Change, type OnDuplicate } from './change.js';
 import { type Commit, commitWrites, type TableWrites } from './commit.js';
 import { namingDuplicates } from './duplicates.js';
-import { compacted, Layer, releaseAll, retainAll } from './layers.js';
 import { LentViews } from './lent-views.js';
 import { OwnTables } from './own-tables.js';
 import { checkSchemaUnchanged } from './schema-check.js';
 import { type Settled, settle } from './settle.js';
+import { compacted, releaseAll, retainAll, Stage } from './stages.js';
 import { View } from './view.js';
+import { type OnDuplicate, WriteBuffer } from './write-buffer.js';
 
 type Writes = ReadonlyMap<number, TableWrites & { bytes: number }>;
 
@@ -28,7 +28,7 @@ export interface Savepoint {
   release(): Promise<void>;
 }
 
-const layersOf = (writes: Writes): Layer[] => [...writes.values()].flatMap(({ layers }) => layers);
+const stagesOf = (writes: Writes): Stage[] => [...writes.values()].flatMap(({ stages }) => stages);
 
 /**
  * Writes that are spooled in the gateway, and lock nothing before `commit`. It costs nothing until it needs a snapshot.
@@ -48,7 +48,7 @@ export class Transaction {
   private readTables: Set<number> | 'any' = new Set();
   private writes: Writes = new Map();
   /** The only change, if its unique keys are left for TiKV to check. */
-  private unchecked: Change | undefined;
+  private unchecked: WriteBuffer | undefined;
   /** One statement is all of it, so TiDB can still be given that statement if the commit is refused. */
   private isOneStatement = false;
   private isClosed = false;
@@ -134,43 +134,48 @@ export class Transaction {
   async view(table: Table, signal: AbortSignal, readTs = this.currentTs): Promise<View> {
     const ts = readTs ?? (await this.snapshot(signal)).ts;
     this.refuseClosed();
-    return new View(this.services.cluster.snapshot(ts, this.resourceGroup), this.writes.get(table.id)?.layers ?? []);
+    return new View(this.services.cluster.snapshot(ts, this.resourceGroup), this.writes.get(table.id)?.stages ?? []);
   }
 
   /** Throws for a table that only TiDB can write. The caller fills the change, applies it and closes it. */
-  change(table: Table, binding: Binding, onDuplicate: OnDuplicate = 'fail', kind: WriteKind = 'insert'): Change {
+  newBuffer(
+    table: Table,
+    binding: Binding,
+    onDuplicate: OnDuplicate = 'fail',
+    kind: WriteKind = 'insert',
+  ): WriteBuffer {
     const release = lastRelease(this.services.cluster);
     refuseUnwritable(table, kind, release);
     this.refuseBesideReplace(table);
     const checkBytes = (bytes: number): void => this.checkBytes(table, bytes);
     const { cutsAtReplacement } = release;
-    return new Change({ table, binding, onDuplicate, cutsAtReplacement, spool: this.services.spool, checkBytes });
+    return new WriteBuffer({ table, binding, onDuplicate, cutsAtReplacement, spool: this.services.spool, checkBytes });
   }
 
   /** Takes the change whole, or throws and is as before. If only `commit` follows, some checks can wait for that. */
-  async apply(change: Change, signal: AbortSignal, isLast = false): Promise<Settled> {
-    const { table, layer, rowCount, settings } = change;
+  async apply(buffer: WriteBuffer, signal: AbortSignal, isLast = false): Promise<Settled> {
+    const { table, stage, rowCount, settings } = buffer;
     this.isOneStatement = isLast;
-    this.checkBytes(table, change.bytes);
-    await layer.spool.finish(() => throwIfAborted(signal));
+    this.checkBytes(table, buffer.bytes);
+    await stage.spool.finish(() => throwIfAborted(signal));
     if (rowCount === 0) return { written: 0, affected: 0 };
-    const onlyInserts = settings.onDuplicate === 'fail' && !change.altersRows && !change.deduplicates;
+    const onlyInserts = settings.onDuplicate === 'fail' && !buffer.altersRows && !buffer.deduplicates;
     if (isLast && this.writes.size === 0 && onlyInserts) {
-      await this.accept(change, [layer], signal);
-      this.unchecked = change;
+      await this.accept(buffer, [stage], signal);
+      this.unchecked = buffer;
       return { written: rowCount, affected: rowCount };
     }
     const view = await this.view(table, signal);
-    const victims = new Layer(settings.spool);
+    const victims = new Stage(settings.spool);
     try {
       // Its earlier rows were encoded for the definition of their time.
       const encodedFor = new Set([table, this.writes.get(table.id)?.table ?? table]);
       if (!this.ownTables.has(table))
         for (const it of encodedFor) await checkSchemaUnchanged(view.snapshot, it, signal);
-      if (change.altersRows) await refuseReferenced(await this.currentSchema(signal), table);
-      const settled = await namingDuplicates(change, () => settle(change, view, victims, signal));
-      this.checkBytes(table, change.bytes + victims.bytes);
-      await this.accept(change, victims.bytes > 0 ? [victims, layer] : [layer], signal);
+      if (buffer.altersRows) await refuseReferenced(await this.currentSchema(signal), table);
+      const settled = await namingDuplicates(buffer, () => settle(buffer, view, victims, signal));
+      this.checkBytes(table, buffer.bytes + victims.bytes);
+      await this.accept(buffer, victims.bytes > 0 ? [victims, stage] : [stage], signal);
       return settled;
     } finally {
       await Promise.all([view.close(), victims.release()]);
@@ -180,21 +185,21 @@ export class Transaction {
   /** Forgets what was written to a table that a load has replaced. */
   async forget(table: Table): Promise<void> {
     const others = new Map([...this.writes].filter(([id]) => id !== table.id));
-    retainAll(layersOf(others));
+    retainAll(stagesOf(others));
     await this.become(others);
   }
 
   savepoint(): Savepoint {
     const { writes } = this;
     const ownIds = this.ownTables.ids;
-    const layers = retainAll(layersOf(writes));
+    const stages = retainAll(stagesOf(writes));
     return {
       restore: async () => {
-        retainAll(layers);
+        retainAll(stages);
         await this.become(writes);
         await this.ownTables.discard(({ id }) => !ownIds.includes(id));
       },
-      release: () => releaseAll(layers),
+      release: () => releaseAll(stages),
     };
   }
 
@@ -255,24 +260,24 @@ export class Transaction {
     }
   }
 
-  private async accept(change: Change, added: Layer[], signal: AbortSignal): Promise<void> {
-    const { table, cachedIdsUpTo } = change;
+  private async accept(buffer: WriteBuffer, added: Stage[], signal: AbortSignal): Promise<void> {
+    const { table, cachedIdsUpTo } = buffer;
     if (cachedIdsUpTo > 0n && !this.ownTables.has(table))
       await skipCachedIds(this.services, table, cachedIdsUpTo, signal);
     const before = this.writes.get(table.id);
     const others = new Map([...this.writes].filter(([id]) => id !== table.id));
-    const layers = await compacted([...(before?.layers ?? []), ...added], this.services.spool, signal);
-    retainAll(layersOf(others));
+    const stages = await compacted([...(before?.stages ?? []), ...added], this.services.spool, signal);
+    retainAll(stagesOf(others));
     this.firstWriteTs ??= this.currentTs ?? this.startTs;
-    const bytes = (before?.bytes ?? 0) + change.bytes;
-    const idsReservedAt = earliest([before?.idsReservedAt, change.idsReservedAt]);
+    const bytes = (before?.bytes ?? 0) + buffer.bytes;
+    const idsReservedAt = earliest([before?.idsReservedAt, buffer.idsReservedAt]);
     await this.become(
       others.set(table.id, {
         table,
-        layers,
+        stages,
         bytes,
         idsReservedAt,
-        altersRows: before?.altersRows || change.altersRows,
+        altersRows: before?.altersRows || buffer.altersRows,
       }),
     );
   }
@@ -281,7 +286,7 @@ export class Transaction {
   private async become(writes: Writes): Promise<void> {
     const old = this.writes;
     this.writes = writes;
-    await releaseAll(layersOf(old));
+    await releaseAll(stagesOf(old));
   }
 
   private checkBytes(table: Table, added: number): void {

@@ -4,8 +4,8 @@ import type { Snapshot } from '../../kv/cluster.js';
 import { rangeOfKey, sortedDistinct } from '../../kv/routing/ranges.js';
 import type { KeyRange, KeyValue } from '../../model/key-range.js';
 import { flattened } from '../../model/lists.js';
-import { entriesOf, type Layer, releaseAll, retainAll } from './layers.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';
+import { entriesOf, releaseAll, retainAll, type Stage } from './stages.js';
 
 /** For fewer keys, looking for an empty range costs more than it can save. */
 const KEYS_WORTH_A_SCAN = 256;
@@ -17,7 +17,7 @@ type Version = KeyValue & { op?: string };
 
 /** One table as a statement sees it: the transaction's earlier writes over its snapshot. Later ones do not show. */
 export class View {
-  private readonly layers: readonly Layer[];
+  private readonly stages: readonly Stage[];
   /** Known to hold no stored key. */
   private empty: KeyRange | undefined;
   private lookupKeys = LOOKUP.firstKeys;
@@ -25,16 +25,16 @@ export class View {
 
   constructor(
     readonly snapshot: Snapshot,
-    layers: readonly Layer[],
+    stages: readonly Stage[],
   ) {
-    this.layers = retainAll(layers);
+    this.stages = retainAll(stages);
   }
 
   /** Takes keys in any order, repeats included. Gives those that exist, once each, in key order. */
   async batchGet(keys: readonly Uint8Array[], signal: AbortSignal): Promise<KeyValue[]> {
     const sorted = sortedDistinct(keys);
     const found: KeyValue[][] = [];
-    const own = entriesOf(this.layers, this.layers.length > 0 ? sorted.map(rangeOfKey) : []);
+    const own = entriesOf(this.stages, this.stages.length > 0 ? sorted.map(rangeOfKey) : []);
     for await (const pairs of newest(mergeSorted<Version>([this.storedAmong(sorted, signal), own]))) found.push(pairs);
     for (const pairs of found)
       for (const { value } of pairs) this.largestValue = Math.max(this.largestValue, value.length);
@@ -58,16 +58,16 @@ export class View {
 
   /** The ranges ascend. */
   scan(ranges: readonly KeyRange[], signal: AbortSignal): Sorted<KeyValue> {
-    return newest(mergeSorted<Version>([this.storedIn(ranges, signal), entriesOf(this.layers, ranges)]));
+    return newest(mergeSorted<Version>([this.storedIn(ranges, signal), entriesOf(this.stages, ranges)]));
   }
 
   /** The same view, for a reader that may outlast this one. */
   share(): View {
-    return new View(this.snapshot, this.layers);
+    return new View(this.snapshot, this.stages);
   }
 
   close(): Promise<void> {
-    return releaseAll(this.layers);
+    return releaseAll(this.stages);
   }
 
   private async *storedIn(ranges: readonly KeyRange[], signal: AbortSignal): Sorted<KeyValue> {

@@ -7,10 +7,10 @@ import { throwIfAborted } from '../../util/abort.js';
 import { fullName } from '../eligibility.js';
 import { earliest, larger } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
-import type { Change, OnDuplicate } from '../transaction/change.js';
 import type { Commit } from '../transaction/commit.js';
 import { isSameDefinition } from '../transaction/schema-check.js';
 import { Transaction } from '../transaction/transaction.js';
+import type { OnDuplicate, WriteBuffer } from '../transaction/write-buffer.js';
 import { spoolOf, type UploadFacts, type UploadRef, type UploadSource } from './store.js';
 
 export interface UploadCommit {
@@ -44,16 +44,16 @@ export async function commitUploads(
   await commit.authorize(onDuplicate);
   const transaction = new Transaction(services);
   transaction.resourceGroup = settings.resourceGroup;
-  const change = transaction.change(table, binding, onDuplicate);
+  const buffer = transaction.newBuffer(table, binding, onDuplicate);
   try {
-    if (deduplicates) change.deduplicate();
-    change.settings.checkBytes(facts.reduce((sum, { bytes }) => sum + bytes, 0));
-    for (const [at, ref] of uploads.entries()) await append(change, ref, facts[at], commit);
+    if (deduplicates) buffer.deduplicate();
+    buffer.settings.checkBytes(facts.reduce((sum, { bytes }) => sum + bytes, 0));
+    for (const [at, ref] of uploads.entries()) await append(buffer, ref, facts[at], commit);
     if (commit.overwrites) await deleteAll(transaction, commit);
-    const { written: rows } = await transaction.apply(change, signal, true);
+    const { written: rows } = await transaction.apply(buffer, signal, true);
     return { rows, commitTs: await transaction.commit(settings, signal, (...start) => receiptOf(rows, ...start)) };
   } finally {
-    await change.close();
+    await buffer.close();
     await transaction.close();
   }
 }
@@ -82,18 +82,18 @@ async function describeAll({ table, uploads, source, signal }: UploadCommit): Pr
 
 /** Numbers the upload's rows after those so far, so that duplicates are settled as in one load. */
 async function append(
-  change: Change,
+  buffer: WriteBuffer,
   ref: UploadRef,
   facts: UploadFacts,
   { source, signal }: UploadCommit,
 ): Promise<void> {
   for (const part of ['entries', 'claims'] as const) {
     if (facts.packedBytes[part] === 0) continue;
-    const spool = spoolOf(change, part);
+    const spool = spoolOf(buffer, part);
     let received = 0;
     for await (const packed of source.read(ref, part, signal)) {
       received += packed.length;
-      spool.addPacked(packed, change.rowCount);
+      spool.addPacked(packed, buffer.rowCount);
       await spool.makeRoom();
       throwIfAborted(signal);
     }
@@ -101,10 +101,10 @@ async function append(
       throw new TiflightError('unavailable', `Upload ${ref.id} arrived cut short. Nothing was written; try again`);
     }
   }
-  change.rowCount += facts.rows;
-  change.bytes += facts.bytes;
-  change.cachedIdsUpTo = larger(change.cachedIdsUpTo, BigInt(facts.cachedIdsUpTo));
-  change.idsReservedAt = earliest([change.idsReservedAt, facts.idsReservedAt]);
+  buffer.rowCount += facts.rows;
+  buffer.bytes += facts.bytes;
+  buffer.cachedIdsUpTo = larger(buffer.cachedIdsUpTo, BigInt(facts.cachedIdsUpTo));
+  buffer.idsReservedAt = earliest([buffer.idsReservedAt, facts.idsReservedAt]);
 }
 
 /** Every key goes, so no row has to be decoded. Global indexes lie under the table's own id. */
@@ -112,14 +112,14 @@ async function deleteAll(transaction: Transaction, { table, binding, signal }: U
   const ids = [...new Set([table.id, ...physicalIds(table)])].sort((a, b) => a - b);
   const ranges = ids.map((id) => prefixRange(tablePrefix(id)));
   const view = await transaction.view(table, signal);
-  const change = transaction.change(table, binding, 'fail', 'delete');
+  const buffer = transaction.newBuffer(table, binding, 'fail', 'delete');
   try {
     for await (const entries of view.scan(ranges, signal)) {
-      for (const { key } of entries) change.delete([key]);
-      await change.catchUp(signal);
+      for (const { key } of entries) buffer.delete([key]);
+      await buffer.catchUp(signal);
     }
-    await transaction.apply(change, signal);
+    await transaction.apply(buffer, signal);
   } finally {
-    await Promise.all([change.close(), view.close()]);
+    await Promise.all([buffer.close(), view.close()]);
   }
 }

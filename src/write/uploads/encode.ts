@@ -3,8 +3,8 @@ import { throwIfAborted } from '../../util/abort.js';
 import { encodeRows } from '../ingest/ingest.js';
 import type { IngestRequest } from '../ingest/request.js';
 import type { WriteServices } from '../services.js';
-import type { Change } from '../transaction/change.js';
 import { Transaction } from '../transaction/transaction.js';
+import type { WriteBuffer } from '../transaction/write-buffer.js';
 
 /** Casts, encodes and sorts the rows, and reserves their ids. It reads no row and locks none. The caller closes it. */
 export async function encodeUpload(
@@ -12,20 +12,20 @@ export async function encodeUpload(
   table: Table,
   request: IngestRequest,
   deduplicates: boolean,
-): Promise<Change> {
+): Promise<WriteBuffer> {
   const transaction = new Transaction(services);
-  const change = transaction.change(table, request.binding, request.settings.onDuplicate);
+  const buffer = transaction.newBuffer(table, request.binding, request.settings.onDuplicate);
   const checkpoint = () => throwIfAborted(request.signal);
   try {
-    if (deduplicates) change.deduplicate();
-    await encodeRows(transaction, request, change);
-    change.settings.checkBytes(change.bytes);
-    await change.layer.spool.finish(checkpoint);
-    await change.claims.finish(checkpoint);
+    if (deduplicates) buffer.deduplicate();
+    await encodeRows(transaction, request, buffer);
+    buffer.settings.checkBytes(buffer.bytes);
+    await buffer.stage.spool.finish(checkpoint);
+    await buffer.claims.finish(checkpoint);
     checkpoint();
-    return change;
+    return buffer;
   } catch (error) {
-    await change.close();
+    await buffer.close();
     throw error;
   } finally {
     await transaction.close();

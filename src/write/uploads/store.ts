@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { TiflightError } from '../../model/errors.js';
-import type { Change, OnDuplicate } from '../transaction/change.js';
+import type { OnDuplicate, WriteBuffer } from '../transaction/write-buffer.js';
 
 /** Each may keep two files open. */
 const MOST_UPLOADS = 10_000;
@@ -38,7 +38,7 @@ export interface UploadSource {
 
 interface Kept {
   owner: string;
-  change: Change;
+  buffer: WriteBuffer;
   /** The store, and each reader. */
   holders: number;
   expiry: NodeJS.Timeout;
@@ -46,7 +46,7 @@ interface Kept {
 
 export const processOf = (uploadId: string): string => uploadId.split('.')[0];
 
-export const spoolOf = (change: Change, part: Part) => (part === 'claims' ? change.claims : change.layer.spool);
+export const spoolOf = (buffer: WriteBuffer, part: Part) => (part === 'claims' ? buffer.claims : buffer.stage.spool);
 
 /** The uploads that wait in this process for a commit. */
 export class UploadStore implements UploadSource {
@@ -62,17 +62,17 @@ export class UploadStore implements UploadSource {
   }
 
   /** Takes over a finished change, and gives its id. */
-  add(owner: string, change: Change): string {
+  add(owner: string, buffer: WriteBuffer): string {
     const id = `${this.process}.${randomBytes(16).toString('hex')}`;
     const expiry = setTimeout(() => this.remove(id), this.lifetimeSeconds * 1000).unref();
-    this.kept.set(id, { owner, change, holders: 1, expiry });
+    this.kept.set(id, { owner, buffer, holders: 1, expiry });
     return id;
   }
 
   async describe(ref: UploadRef): Promise<UploadFacts> {
-    const { change } = this.find(ref);
-    const { table, settings, deduplicates, rowCount, bytes, cachedIdsUpTo } = change;
-    const sizeOf = (part: Part) => spoolOf(change, part).blocks.reduce((sum, block) => sum + block.bytes, 0);
+    const { buffer } = this.find(ref);
+    const { table, settings, deduplicates, rowCount, bytes, cachedIdsUpTo } = buffer;
+    const sizeOf = (part: Part) => spoolOf(buffer, part).blocks.reduce((sum, block) => sum + block.bytes, 0);
     return {
       tableName: table.name,
       storedJson: table.storedJson,
@@ -82,7 +82,7 @@ export class UploadStore implements UploadSource {
       bytes,
       packedBytes: { entries: sizeOf('entries'), claims: sizeOf('claims') },
       cachedIdsUpTo: String(cachedIdsUpTo),
-      idsReservedAt: change.idsReservedAt,
+      idsReservedAt: buffer.idsReservedAt,
     };
   }
 
@@ -90,7 +90,7 @@ export class UploadStore implements UploadSource {
     const kept = this.find(ref);
     kept.holders++;
     try {
-      yield* spoolOf(kept.change, part).packed();
+      yield* spoolOf(kept.buffer, part).packed();
     } finally {
       await release(kept);
     }
@@ -124,5 +124,5 @@ export class UploadStore implements UploadSource {
 }
 
 async function release(kept: Kept): Promise<void> {
-  if (--kept.holders === 0) await kept.change.close();
+  if (--kept.holders === 0) await kept.buffer.close();
 }

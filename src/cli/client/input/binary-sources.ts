@@ -6,9 +6,9 @@ import { schemaHeader } from '../../../codec/arrow-out/schema.js';
 import { NO_BYTES } from '../../../codec/bytes.js';
 import { messageOf } from '../../../model/errors.js';
 import { invalid } from '../errors.js';
-import type { Source } from './source.js';
+import type { InputFile } from './source.js';
 
-interface InputFile {
+interface SizedFile {
   path: string;
   size: number;
 }
@@ -16,7 +16,7 @@ interface InputFile {
 const MAGIC = 'ARROW1';
 const PARQUET_BATCH_ROWS = 8192;
 
-async function readAt({ path, size }: InputFile, position: number, length: number): Promise<Buffer> {
+async function readAt({ path, size }: SizedFile, position: number, length: number): Promise<Buffer> {
   if (position < 0 || length < 0 || position + length > size) throw new Error('it is cut short or of another format');
   const bytes = Buffer.alloc(length);
   // Not kept open, as a load may name more files than a process can have open.
@@ -26,9 +26,9 @@ async function readAt({ path, size }: InputFile, position: number, length: numbe
   return bytes;
 }
 
-type Reader = Pick<Source, 'schema' | 'batches'>;
+type Reader = Pick<InputFile, 'schema' | 'batches'>;
 
-export async function openBinary(file: InputFile, format: 'parquet' | 'arrow'): Promise<Source> {
+export async function openBinary(file: SizedFile, format: 'parquet' | 'arrow'): Promise<InputFile> {
   const { path } = file;
   const fail = (error: unknown): never => {
     throw invalid(`Cannot read ${path} as ${format === 'arrow' ? 'Arrow' : 'Parquet'}: ${messageOf(error)}`);
@@ -54,7 +54,7 @@ async function orPanic<T>(work: Promise<T>): Promise<T> {
   return Promise.race([work, panic]).finally(() => process.off('uncaughtException', listener));
 }
 
-async function parquetReader(file: InputFile): Promise<Reader> {
+async function parquetReader(file: SizedFile): Promise<Reader> {
   const { ParquetFile } = await import('parquet-wasm');
   // All that the library uses of a Blob. Node's own misreads the size of a file over 4 GiB.
   const slice = (start: number, end: number) => ({
@@ -90,7 +90,7 @@ async function parquetReader(file: InputFile): Promise<Reader> {
 }
 
 /** Of a file or a stream. The server's own decoder knows more compressions and layouts than apache-arrow's. */
-async function arrowReader(file: InputFile): Promise<Reader> {
+async function arrowReader(file: SizedFile): Promise<Reader> {
   const isFile = String(await readAt(file, 0, MAGIC.length)) === MAGIC;
   const messages = isFile ? fileMessages(file) : streamMessages(file);
   const decoder = new IpcDecoder();
@@ -114,7 +114,7 @@ interface FileMessage {
 }
 
 /** Nothing at the mark that ends a stream. */
-async function messageAt(file: InputFile, position: number): Promise<FileMessage | undefined> {
+async function messageAt(file: SizedFile, position: number): Promise<FileMessage | undefined> {
   const prefix = await readAt(file, position, 8);
   if (prefix.readInt32LE(0) !== -1) throw new Error('it is damaged or of another format');
   const header = await readAt(file, position + 8, prefix.readInt32LE(4));
@@ -124,7 +124,7 @@ async function messageAt(file: InputFile, position: number): Promise<FileMessage
   return { header, body, end: bodyAt + body.length };
 }
 
-async function* streamMessages(file: InputFile): AsyncGenerator<FileMessage> {
+async function* streamMessages(file: SizedFile): AsyncGenerator<FileMessage> {
   for (let position = 0; position < file.size; ) {
     const message = await messageAt(file, position);
     if (!message) return;
@@ -133,7 +133,7 @@ async function* streamMessages(file: InputFile): AsyncGenerator<FileMessage> {
   }
 }
 
-async function* fileMessages(file: InputFile): AsyncGenerator<FileMessage> {
+async function* fileMessages(file: SizedFile): AsyncGenerator<FileMessage> {
   const tailAt = file.size - 4 - MAGIC.length;
   const tail = await readAt(file, tailAt, 4 + MAGIC.length);
   if (String(tail.subarray(4)) !== MAGIC) throw new Error('it is cut short');

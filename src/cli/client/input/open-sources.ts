@@ -9,15 +9,15 @@ import { decodeText } from './decode.js';
 import { findInstants } from './instants.js';
 import { openJsonLines } from './json-lines.js';
 import { surveyColumns } from './new-columns.js';
-import type { ReadText, Source, TextFile } from './source.js';
+import type { InputFile, ReadText, TextFile } from './source.js';
 import type { TargetColumn } from './target.js';
 import { sourceForNewTable, sourceForTable } from './text-source.js';
 
 /** `table` is absent if the load will make it. */
 export async function openSources(flags: IngestFlags, table: TargetColumn[] | undefined, signal: AbortSignal) {
-  const files: (Source | TextFile)[] = [];
+  const files: (InputFile | TextFile)[] = [];
   for (const path of flags.files) files.push(await openFile(path, flags, table, signal));
-  const isText = (file: Source | TextFile) => 'records' in file;
+  const isText = (file: InputFile | TextFile) => 'records' in file;
   if (table) {
     const instants = await findInstants(files.filter(isText), table);
     return files.map((file) => (isText(file) ? sourceForTable(file, table, instants, flags) : file));

@@ -1,7 +1,7 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 
 /** A file as Arrow. */
-export interface Source {
+export interface InputFile {
   path: string;
   schema: Schema;
   /** `advance` hears which fraction of the file has been read. */

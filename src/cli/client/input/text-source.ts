@@ -16,7 +16,7 @@ import type { IngestFlags } from '../arguments.js';
 import { invalid } from '../errors.js';
 import { type Cell, CellReader } from './cell-reader.js';
 import type { NewColumns } from './new-columns.js';
-import type { Source, TextFile } from './source.js';
+import type { InputFile, TextFile } from './source.js';
 import { findColumn, type TargetColumn } from './target.js';
 import { typedData } from './typed-data.js';
 
@@ -29,7 +29,7 @@ export function sourceForTable(
   table: readonly TargetColumn[],
   instants: ReadonlySet<TargetColumn>,
   flags: IngestFlags,
-): Source {
+): InputFile {
   const columns = file.names.map((heading) => {
     const column = findColumn(table, heading);
     if (column) return column;
@@ -49,12 +49,12 @@ export function sourceForTable(
   return sourceOf(file, new Schema(fields), new CellReader(file, columns, flags));
 }
 
-export function sourceForNewTable(file: TextFile, found: NewColumns, flags: IngestFlags): Source {
+export function sourceForNewTable(file: TextFile, found: NewColumns, flags: IngestFlags): InputFile {
   const fields = file.names.map((name) => new Field(name, found.typeOf(name), true));
   return sourceOf(file, new Schema(fields), new CellReader(file, found.columnsOf(file), flags));
 }
 
-function sourceOf(file: TextFile, schema: Schema, reader: CellReader): Source {
+function sourceOf(file: TextFile, schema: Schema, reader: CellReader): InputFile {
   const { path } = file;
   async function* batches(advance: (fraction: number) => void): AsyncGenerator<RecordBatch> {
     const rows: Cell[][] = [];

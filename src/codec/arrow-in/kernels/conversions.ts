@@ -41,14 +41,14 @@ const FROM_DECIMAL = {
 };
 const FROM_DATE = { date: intoDate, datetime: intoDate, timestamp: intoDate, string: asText };
 
-interface Source {
+interface ArrowConversion {
   matches(type: DataType): boolean;
   into: Partial<Record<TypeFamily, Kernel>>;
   otherwise?: Kernel;
 }
 
 /** A pair that is missing here is refused. The first source that matches decides. */
-const SOURCES: readonly Source[] = [
+const SOURCES: readonly ArrowConversion[] = [
   { matches: DataType.isNull, into: {}, otherwise: asText },
   { matches: DataType.isBool, into: FROM_WHOLE_NUMBER },
   {

@@ -6,7 +6,7 @@ import { secondsFromCivil, type TimeZone } from '../../../codec/time-zone.js';
 import { type ColumnType, columnType, familyOf, TypeCode } from '../../../model/column-type.js';
 import { TiflightError } from '../../../model/errors.js';
 import type { Value } from '../../../model/value.js';
-import type { Call, Expression } from '../../../sql/ast/expression.js';
+import type { Expression, FunctionCall } from '../../../sql/ast/expression.js';
 import { needsTidb } from '../errors.js';
 
 /** A number that is not an integer is held as its text. Bytes are a hexadecimal or bit literal. */
@@ -68,7 +68,7 @@ export function evaluate(node: Expression, timeZone: TimeZone): Constant {
   }
 }
 
-function callTimeFunction({ name, args }: Call, timeZone: TimeZone): bigint {
+function callTimeFunction({ name, args }: FunctionCall, timeZone: TimeZone): bigint {
   const known = TIME_FUNCTIONS.get(name);
   if (!known || args.length !== 1) throw notConstant();
   const [code, compute] = known;

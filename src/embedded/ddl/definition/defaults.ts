@@ -5,7 +5,7 @@ import { civilFromSeconds, type TimeZone } from '../../../codec/time-zone.js';
 import { valueText } from '../../../codec/value-text.js';
 import { type ColumnType, familyOf, isBinaryString, isNotNull, TypeCode } from '../../../model/column-type.js';
 import type { Value } from '../../../model/value.js';
-import type { Call, Expression } from '../../../sql/ast/expression.js';
+import type { Expression, FunctionCall } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 import { needsTidb } from '../errors.js';
 import { type Constant, castConstant, evaluate } from './constants.js';
@@ -53,7 +53,7 @@ export function setDefault(column: ColumnInfo, type: ColumnType, expression: Exp
   } else column.default = defaultText(type, constant, value);
 }
 
-function setComputedDefault(column: ColumnInfo, type: ColumnType, call: Call): void {
+function setComputedDefault(column: ColumnInfo, type: ColumnType, call: FunctionCall): void {
   if (call.name === 'current_timestamp' || call.name === 'current_date') {
     const fits = call.name === 'current_date' ? isDated(type) && type.scale === 0 : isCurrentTimestampOf(type, call);
     if (!fits) throw invalidDefault(column);

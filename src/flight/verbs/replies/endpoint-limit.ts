@@ -1,7 +1,7 @@
 import { flight } from '#proto';
 import { asBuffer } from '../../../codec/bytes.js';
 import type { Session } from '../../../session/session.js';
-import type { Call } from '../../transport/calls.js';
+import type { ServerCall } from '../../transport/calls.js';
 import { readsAllEndpoints } from '../../transport/user-agent.js';
 
 /** A table's path or SQL text, and not a Flight SQL command, which is packed under its type's name. */
@@ -13,7 +13,7 @@ export const isPlainDescriptor = ({ type, cmd }: flight.FlightDescriptor): boole
  * Some clients, such as flightsql-dbapi, read only the first endpoint, and would lose the other rows without a word.
  * A plain descriptor's sender writes the loop over the endpoints itself, and one that sets their number has asked.
  */
-export function takesManyEndpoints(session: Session, call: Call, isPlain: boolean): boolean {
+export function takesManyEndpoints(session: Session, call: ServerCall, isPlain: boolean): boolean {
   if (isPlain || readsAllEndpoints(call)) return true;
   const isInHeader = Object.keys(call.headers.getMap()).some((name) => /^tiflight[-_]max[-_]endpoints$/.test(name));
   return isInHeader || session.hasSet('tiflight_max_endpoints');

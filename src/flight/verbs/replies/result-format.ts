@@ -2,9 +2,9 @@ import type { Compression } from '../../../codec/arrow-out/compression.js';
 import { familyOf } from '../../../model/column-type.js';
 import type { ResultColumn } from '../../../model/result-column.js';
 import type { Session } from '../../../session/session.js';
-import type { Call } from '../../transport/calls.js';
+import type { ServerCall } from '../../transport/calls.js';
 import { userAgentOf } from '../../transport/user-agent.js';
-import { scopeOf } from '../requests/context.js';
+import { contextOf } from '../requests/context.js';
 
 /** How one call's result is sent. A ticket carries it, so that its stream matches the schema that was announced. */
 export interface ResultFormat {
@@ -16,8 +16,8 @@ export interface ResultFormat {
 const answered = new WeakSet<Session>();
 
 /** JDBC prepares every statement, so one that `isUnprepared` comes from another client. */
-export function resultFormat(session: Session, call: Call, { isUnprepared = false } = {}): ResultFormat {
-  const { typeMapping, zeroDates, compression } = scopeOf(session, call).settings;
+export function resultFormat(session: Session, call: ServerCall, { isUnprepared = false } = {}): ResultFormat {
+  const { typeMapping, zeroDates, compression } = contextOf(session, call).settings;
   const isJdbc = !isUnprepared && looksLikeJdbc(call, !answered.has(session));
   answered.add(session);
   const options = {
@@ -33,10 +33,14 @@ export function resultFormat(session: Session, call: Call, { isUnprepared = fals
 }
 
 /** For columns whose rows are about to be sent: a TIMESTAMP as text is on the connection's clock, as TiDB's is. */
-export async function withTimeZone(columns: ResultColumn[], session: Session, call: Call): Promise<ResultColumn[]> {
+export async function withTimeZone(
+  columns: ResultColumn[],
+  session: Session,
+  call: ServerCall,
+): Promise<ResultColumn[]> {
   const isPrinted = ({ type, zeroDates }: ResultColumn) => zeroDates === 'text' && familyOf(type) === 'timestamp';
   if (!columns.some(isPrinted)) return columns;
-  const zoneName = String((await session.variableValues(scopeOf(session, call))).time_zone);
+  const zoneName = String((await session.variableValues(contextOf(session, call))).time_zone);
   return columns.map((column) => (isPrinted(column) ? { ...column, zoneName } : column));
 }
 
@@ -44,7 +48,7 @@ export async function withTimeZone(columns: ResultColumn[], session: Session, ca
  * Before 19.0.0 the driver sends only grpc-java's user agent, like Java's plain client. Unlike that, it always returns
  * cookies, though without a login it has none for its first call.
  */
-function looksLikeJdbc(call: Call, isFirst: boolean): boolean {
+function looksLikeJdbc(call: ServerCall, isFirst: boolean): boolean {
   const { headers } = call;
   const agent = userAgentOf(call);
   if (agent.includes('JDBC')) return true;

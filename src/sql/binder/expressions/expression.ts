@@ -180,7 +180,7 @@ function bindVariable({ name, scope }: ast.SystemVariable, binding: Binding): Ex
 }
 
 /** A keyword among the arguments, or an interval's unit, becomes the call's option. */
-function bindCall({ name, database, args }: ast.Call, context: ExpressionContext): Expr {
+function bindCall({ name, database, args }: ast.FunctionCall, context: ExpressionContext): Expr {
   if (database !== undefined) throw invalid(1305, `FUNCTION ${database}.${name} does not exist`);
   if (INTERNAL_NAMES.includes(name)) throw invalid(1305, `FUNCTION ${name} does not exist`);
   if (name === 'grouping') throw misplacedAggregate();

@@ -14,7 +14,7 @@ import { bindRows } from '../query.js';
 import { bindFileTable } from './file-source.js';
 import { applyIndexHints } from './index-hints.js';
 import { bindJoin } from './joins.js';
-import type { Namespace, Source, SourceColumn } from './scope.js';
+import type { FromItem, Namespace, SourceColumn } from './scope.js';
 import { bindView } from './views.js';
 import { virtualValue } from './virtual-column.js';
 
@@ -60,7 +60,7 @@ function bindNamed(from: TableReference, environment: StatementEnvironment, isPa
   return isPadded && table.columns.some(isVirtual) ? computedEarly(stored, environment) : stored;
 }
 
-const only = (source: Source): Namespace => ({ sources: [source], columns: source.columns });
+const only = (source: FromItem): Namespace => ({ sources: [source], columns: source.columns });
 
 /** A query's rows as an item of FROM. */
 export function asSource({ relation, columns }: BoundRows, name: string, database?: string): BoundFrom {

@@ -9,7 +9,7 @@ import { ambiguousColumn, unknownColumn } from '../errors.js';
 import { bindExpression } from '../expressions/expression.js';
 import { Subqueries } from '../expressions/subqueries.js';
 import type { BoundFrom } from './from.js';
-import { Scope, type Source, type SourceColumn } from './scope.js';
+import { type FromItem, Scope, type SourceColumn } from './scope.js';
 
 export function bindJoin(join: Join, left: BoundFrom, right: BoundFrom, environment: StatementEnvironment): BoundFrom {
   for (const source of right.sources) checkUnique(source, left.sources);
@@ -33,8 +33,8 @@ export function bindJoin(join: Join, left: BoundFrom, right: BoundFrom, environm
   return { relation: { ...relation, conditions }, sources, columns };
 }
 
-function checkUnique({ name, database }: Source, others: readonly Source[]): void {
-  const isApart = (other: Source) => database && other.database && !sameName(other.database, database);
+function checkUnique({ name, database }: FromItem, others: readonly FromItem[]): void {
+  const isApart = (other: FromItem) => database && other.database && !sameName(other.database, database);
   if (others.some((other) => sameName(other.name, name) && !isApart(other))) {
     throw invalid(1066, `Not unique table/alias: '${name}'. Give each table its own alias`);
   }

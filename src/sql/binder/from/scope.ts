@@ -19,7 +19,7 @@ export interface SourceColumn {
 }
 
 /** One item of a FROM clause, as names see it. */
-export interface Source {
+export interface FromItem {
   /** The alias, if there is one. */
   name: string;
   database?: string;
@@ -30,14 +30,14 @@ export interface Source {
 
 /** What a FROM clause offers to names. */
 export interface Namespace {
-  sources: Source[];
+  sources: FromItem[];
   /** What a name without a table can mean, in the order of `*`. Of two columns that USING joins, only one is here. */
   columns: SourceColumn[];
 }
 
 /** The columns that a query block can name: those of its own sources, and failing that those of the blocks around it. */
 export class Scope {
-  readonly sources: readonly Source[];
+  readonly sources: readonly FromItem[];
   /** The columns of the blocks around that have been named so far. Each has one value for all of this block's rows. */
   readonly outerIds = new Set<number>();
 
@@ -83,7 +83,7 @@ export class Scope {
     return name.table === undefined ? this.names.columns : this.qualified(name).flatMap(({ columns }) => columns);
   }
 
-  private qualified({ catalog, database, table }: ColumnReference | Wildcard): Source[] {
+  private qualified({ catalog, database, table }: ColumnReference | Wildcard): FromItem[] {
     const matches = (written: string | undefined, actual = '') => written === undefined || sameName(written, actual);
     if (!matches(catalog, CATALOG_NAME)) return [];
     return this.sources.filter((source) => matches(database, source.database) && matches(table, source.name));

@@ -1,5 +1,5 @@
 import { type ColumnType, familyOf, MAX_PRECISION } from '../../../model/column-type.js';
-import type { Aggregate, Binary, Call, Expression, WindowCall } from '../../ast/expression.js';
+import type { Aggregate, Binary, Expression, FunctionCall, WindowCall } from '../../ast/expression.js';
 import { decimalType, doubleType, integerType } from '../../functions/conversions/types.js';
 import { isComparison } from '../expressions/expression.js';
 
@@ -85,7 +85,7 @@ function operands({ operator, left, right }: Binary, typeOf: TypeOf): Peers[] {
   return [{ members, type: isFactor ? doubleType() : type }];
 }
 
-function argumentsOf({ name, args }: Call | WindowCall): Peers[] {
+function argumentsOf({ name, args }: FunctionCall | WindowCall): Peers[] {
   if (CHOOSERS.includes(name)) return [{ members: args, isResult: true }];
   if (name === 'if') return [{ members: args.slice(1), isResult: true }];
   return [{ members: args.filter((_, at) => COUNTS.get(name)?.includes(at)), type: integerType() }];

@@ -9,7 +9,7 @@ import type { StoreDirectory } from './store-directory.js';
 const LOOKS_FOR_A_REPLICA = 4;
 
 /** The stores that one call tries, and what each failure teaches about the region. */
-export class Itinerary {
+export class ReplicaSelector {
   private readonly tried = new Set<bigint>();
   private targets: readonly Target[] = [];
   private emptyLooks = 0;

@@ -17,7 +17,7 @@ import { throwIfAborted } from '../../util/abort.js';
 import { fullName } from '../eligibility.js';
 import { type PartitionRouter, partitionRouter } from '../rows/partition-router.js';
 import { placed } from '../rows/row-reader.js';
-import { Layer } from './layers.js';
+import { Stage } from './stages.js';
 import { digestOf, type StoredRow } from './stored-rows.js';
 
 /** TiDB's default `txn-entry-size-limit`. TiKV would take a little more, and TiDB could then not update the row. */
@@ -30,7 +30,7 @@ const ROWS_IN_ONE_LANE = 64;
 /** `merge` leaves finding the stored rows to the caller, who `claim`s the key that it matches by. */
 export type OnDuplicate = 'fail' | 'replace' | 'ignore' | 'merge';
 
-export interface ChangeSettings {
+export interface WriteBufferSettings {
   table: Table;
   binding: Binding;
   onDuplicate: OnDuplicate;
@@ -52,7 +52,7 @@ interface UpdateSteps {
  * What one statement does to one table, row by row; rows are numbered from 1. After each row, await `catchUp` if
  * `isBehind`. It has no effect until a transaction applies it, and must always be closed.
  */
-export class Change {
+export class WriteBuffer {
   rowCount = 0;
   bytes = 0;
   /** For messages: the rows that a load in chunks sent before these. */
@@ -65,7 +65,7 @@ export class Change {
   idsReservedAt: number | undefined;
   deduplicates = false;
   readonly table: Table;
-  readonly layer: Layer;
+  readonly stage: Stage;
   /** Which rows want which unique keys, for settling duplicates. */
   readonly claims: Spool;
   readonly encoder: RowEncoder;
@@ -78,20 +78,20 @@ export class Change {
   /** The rest of the last row's work, which has to wait for the cluster. */
   private finishRow: ((signal: AbortSignal) => Promise<void>) | undefined;
 
-  constructor(readonly settings: ChangeSettings) {
+  constructor(readonly settings: WriteBufferSettings) {
     const { table, binding, onDuplicate } = settings;
     this.table = table;
     this.altersRows = onDuplicate === 'replace';
     this.encoder = new RowEncoder(table, binding.newCollations, settings.cutsAtReplacement);
     this.route = partitionRouter(table, binding);
     this.claimsAll = onDuplicate === 'replace' || onDuplicate === 'ignore';
-    this.layer = new Layer(settings.spool, onDuplicate === 'merge' ? 'merge' : 'statement');
+    this.stage = new Stage(settings.spool, onDuplicate === 'merge' ? 'merge' : 'statement');
     this.claims = new Spool(settings.spool);
   }
 
   get isBehind(): boolean {
     return (
-      this.finishRow !== undefined || this.layer.spool.needsRoom || this.rowCount - this.rowsAtTurn >= ROWS_PER_TURN
+      this.finishRow !== undefined || this.stage.spool.needsRoom || this.rowCount - this.rowsAtTurn >= ROWS_PER_TURN
     );
   }
 
@@ -104,7 +104,7 @@ export class Change {
     }
     this.rowsAtTurn = this.rowCount;
     this.settings.checkBytes(this.bytes);
-    await this.layer.spool.makeRoom();
+    await this.stage.spool.makeRoom();
     await this.claims.makeRoom();
     await setImmediate();
     throwIfAborted(signal);
@@ -168,7 +168,7 @@ export class Change {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.layer.release(), this.claims.close()]);
+    await Promise.all([this.stage.release(), this.claims.close()]);
   }
 
   private rewrite(old: readonly RowEntry[], entries: readonly RowEntry[]): void {
@@ -207,7 +207,7 @@ export class Change {
   private add(op: SpoolOp, key: Bytes, value: Bytes): void {
     checkSize(key, value);
     this.bytes += key.length + value.length;
-    this.layer.spool.add(this.lane, op, this.rowCount, key, value);
+    this.stage.spool.add(this.lane, op, this.rowCount, key, value);
     if (this.rowCount > ROWS_IN_ONE_LANE) this.lane++;
   }
 }

@@ -38,7 +38,7 @@ interface Probe {
 }
 
 /** Narrows the scans of large tables to the keys of the small ones that they are joined with. The caller fetches those. */
-export class KeyFilters {
+export class RuntimeJoinFilters {
   private readonly context: PlanContext;
   private readonly links: Link[];
   /** What can be tested of each table alone. */
@@ -197,8 +197,8 @@ export class KeyFilters {
 
   /** A list's ranges are costly to work out, so what they leave is reckoned from their number. */
   private scannedRows(leaf: TableLeaf): number {
-    const wish = { leaf, conditions: this.conditions.get(leaf) ?? [], wanted: columnsOf(leaf) };
-    const rows = this.scanned.get(leaf) ?? new TableReader(wish, this.context, () => 0).scannedRows;
+    const scan = { leaf, conditions: this.conditions.get(leaf) ?? [], wanted: columnsOf(leaf) };
+    const rows = this.scanned.get(leaf) ?? new TableReader(scan, this.context, () => 0).scannedRows;
     this.scanned.set(leaf, rows);
     const tableRows = this.context.statistics.get(leaf.table.id)?.rowCount ?? rows;
     const rowsPerKey = (it: TableColumn) => (isHandle(it) ? 1 : tableRows / (this.distinct(it) ?? GUESSED_DISTINCT));

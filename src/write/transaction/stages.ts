@@ -8,10 +8,10 @@ import { RowSet } from './row-set.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';
 
 /** Each layer holds a block or a file, and costs every read a step. */
-const MOST_LAYERS = 8;
+const MOST_STAGES = 8;
 
 /** What one statement wrote to a table. It lasts as long as a transaction, a savepoint or a reader has it. */
-export class Layer {
+export class Stage {
   readonly spool: Spool;
   /** Rows that lost to a duplicate, and take all their entries with them. */
   readonly dropped = new RowSet();
@@ -47,33 +47,33 @@ export class Layer {
 }
 
 /** What the layers, oldest first, come to. */
-export function entriesOf(layers: readonly Layer[], ranges?: readonly KeyRange[]): Sorted<SpoolEntry> {
-  const merged = mergeSorted(layers.map((layer) => layer.entries(ranges)));
-  return layers.length > 1 ? netEntries(merged, 'statements') : merged;
+export function entriesOf(stages: readonly Stage[], ranges?: readonly KeyRange[]): Sorted<SpoolEntry> {
+  const merged = mergeSorted(stages.map((stage) => stage.entries(ranges)));
+  return stages.length > 1 ? netEntries(merged, 'statements') : merged;
 }
 
-export const retainAll = (layers: readonly Layer[]): Layer[] => layers.map((layer) => layer.retain());
+export const retainAll = (stages: readonly Stage[]): Stage[] => stages.map((stage) => stage.retain());
 
-export async function releaseAll(layers: readonly Layer[]): Promise<void> {
-  await Promise.all(layers.map((layer) => layer.release()));
+export async function releaseAll(stages: readonly Stage[]): Promise<void> {
+  await Promise.all(stages.map((stage) => stage.release()));
 }
 
 /** Few layers that come to the same, retained for the caller. A layer is rewritten only with as much again that is newer. */
 export async function compacted(
-  layers: readonly Layer[],
+  stages: readonly Stage[],
   settings: SpoolSettings,
   signal: AbortSignal,
-): Promise<Layer[]> {
-  if (layers.length <= MOST_LAYERS) return retainAll(layers);
-  let from = layers.length - 2;
-  for (let bytes = layers[from].bytes + layers[from + 1].bytes; from > 0 && layers[from - 1].bytes <= bytes; ) {
-    bytes += layers[--from].bytes;
+): Promise<Stage[]> {
+  if (stages.length <= MOST_STAGES) return retainAll(stages);
+  let from = stages.length - 2;
+  for (let bytes = stages[from].bytes + stages[from + 1].bytes; from > 0 && stages[from - 1].bytes <= bytes; ) {
+    bytes += stages[--from].bytes;
   }
-  const joined = new Layer(settings);
+  const joined = new Stage(settings);
   try {
-    for await (const batch of entriesOf(layers.slice(from))) await addAll(joined.spool, batch, signal);
+    for await (const batch of entriesOf(stages.slice(from))) await addAll(joined.spool, batch, signal);
     await joined.spool.finish(() => throwIfAborted(signal));
-    return [...retainAll(layers.slice(0, from)), joined];
+    return [...retainAll(stages.slice(0, from)), joined];
   } catch (error) {
     await joined.release();
     throw error;
