@@ -1,4 +1,5 @@
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { isMemorySchema, sameName, suggestName } from '../model/names.js';
 import type { Database, Table } from '../model/table.js';
 import type { Definitions, Reader } from './definitions.js';
@@ -36,7 +37,7 @@ export class Schema {
     const database = this.findDatabase(name);
     if (database) return database;
     const hint = suggestName(name, namesOf(this.databases));
-    throw new TiflightError('not-found', `Unknown database '${name}'.${hint}`, { mysqlCode: 1049 });
+    throw new TiflightError('not-found', `Unknown database '${name}'.${hint}`, { mysqlCode: MysqlCode.BadDB });
   }
 
   tables(database: Database): Promise<readonly Table[]> {
@@ -72,5 +73,7 @@ export class Schema {
 const namesOf = (objects: readonly { name: string }[]): string[] => objects.map(({ name }) => name);
 
 function missingTable(database: string, name: string, hint: string): TiflightError {
-  return new TiflightError('not-found', `Table '${database}.${name}' doesn't exist.${hint}`, { mysqlCode: 1146 });
+  return new TiflightError('not-found', `Table '${database}.${name}' doesn't exist.${hint}`, {
+    mysqlCode: MysqlCode.NoSuchTable,
+  });
 }

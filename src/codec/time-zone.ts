@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { type CivilTime, civilFromDays, daysFromCivil } from './calendar.js';
 
 // Times here are whole seconds since 1970-01-01 00:00:00, read either in UTC or on the zone's wall clock.
@@ -51,7 +52,7 @@ export function parseTimeZone(text: string): TimeZone {
   throw new TiflightError(
     'invalid',
     `Unknown or incorrect time zone: '${text}'. Use a name such as 'Europe/Berlin' or an offset from -12:59 to +14:00`,
-    { mysqlCode: 1298 },
+    { mysqlCode: MysqlCode.UnknownTimeZone },
   );
 }
 

@@ -1,4 +1,5 @@
 import { type ErrorKind, TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { metrics } from '../telemetry/metrics.js';
 import { sleep } from '../util/abort.js';
 import type { Limits } from './limits.js';
@@ -14,24 +15,41 @@ interface Curve {
   weight?: number;
 }
 
-const UNAVAILABLE_REGION = { problem: 'A region is unavailable', mysqlCode: 9005 };
+const UNAVAILABLE_REGION = { problem: 'A region is unavailable', mysqlCode: MysqlCode.RegionUnavailable };
 const LOCKED = { problem: 'Another transaction still holds a lock', kind: 'conflict' } as const;
 
 const CURVES = {
-  pd: { baseMs: 100, capMs: 1000, problem: 'PD is unavailable', mysqlCode: 9001 },
-  store: { baseMs: 100, capMs: 2000, problem: 'TiKV is unreachable', mysqlCode: 9002 },
+  pd: { baseMs: 100, capMs: 1000, problem: 'PD is unavailable', mysqlCode: MysqlCode.PDServerTimeout },
+  store: { baseMs: 100, capMs: 2000, problem: 'TiKV is unreachable', mysqlCode: MysqlCode.TiKVServerTimeout },
   regionMiss: { baseMs: 2, capMs: 500, ...UNAVAILABLE_REGION },
   regionScheduling: { baseMs: 2, capMs: 500, ...UNAVAILABLE_REGION },
   regionCatchingUp: { baseMs: 2, capMs: 1000, ...UNAVAILABLE_REGION },
   regionRecovering: { baseMs: 100, capMs: 10_000, ...UNAVAILABLE_REGION },
   witness: { baseMs: 1000, capMs: 10_000, ...UNAVAILABLE_REGION },
   // A busy store is working, so it is worth far more patience than a silent one.
-  busy: { baseMs: 2000, capMs: 10_000, problem: 'TiKV is busy', mysqlCode: 9003, weight: 1 / 15 },
-  tooSlow: { baseMs: 2000, capMs: 10_000, problem: 'TiKV cannot finish a request in time', mysqlCode: 9003 },
-  diskFull: { baseMs: 500, capMs: 5000, problem: "TiKV's disk is full", mysqlCode: 1021, kind: 'exhausted' },
-  readLock: { baseMs: 10, capMs: 3000, ...LOCKED, mysqlCode: 9004 },
-  writeLock: { baseMs: 20, capMs: 3000, ...LOCKED, mysqlCode: 1205 },
-  contention: { baseMs: 2, capMs: 200, problem: 'Other transactions keep winning', mysqlCode: 9007, kind: 'conflict' },
+  busy: { baseMs: 2000, capMs: 10_000, problem: 'TiKV is busy', mysqlCode: MysqlCode.TiKVServerBusy, weight: 1 / 15 },
+  tooSlow: {
+    baseMs: 2000,
+    capMs: 10_000,
+    problem: 'TiKV cannot finish a request in time',
+    mysqlCode: MysqlCode.TiKVServerBusy,
+  },
+  diskFull: {
+    baseMs: 500,
+    capMs: 5000,
+    problem: "TiKV's disk is full",
+    mysqlCode: MysqlCode.DiskFull,
+    kind: 'exhausted',
+  },
+  readLock: { baseMs: 10, capMs: 3000, ...LOCKED, mysqlCode: MysqlCode.ResolveLockTimeout },
+  writeLock: { baseMs: 20, capMs: 3000, ...LOCKED, mysqlCode: MysqlCode.LockWaitTimeout },
+  contention: {
+    baseMs: 2,
+    capMs: 200,
+    problem: 'Other transactions keep winning',
+    mysqlCode: MysqlCode.WriteConflict,
+    kind: 'conflict',
+  },
 } satisfies Record<string, Curve>;
 
 export type Cause = keyof typeof CURVES;

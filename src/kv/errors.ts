@@ -2,6 +2,7 @@ import type { kvrpcpb } from '#proto';
 import { NO_BYTES, toHex } from '../codec/bytes.js';
 import { fromLong } from '../codec/long.js';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 
 export type KeyError = kvrpcpb.KeyError.$Properties;
 
@@ -10,7 +11,7 @@ export class DuplicateKeyError extends TiflightError {
   readonly key: Uint8Array;
 
   constructor(key: Uint8Array) {
-    super('exists', `Duplicate entry for key ${describeKey(key)}`, { mysqlCode: 1062 });
+    super('exists', `Duplicate entry for key ${describeKey(key)}`, { mysqlCode: MysqlCode.DupEntry });
     this.key = key;
   }
 }
@@ -19,7 +20,7 @@ export class DuplicateKeyError extends TiflightError {
 export class EntryTooLargeError extends TiflightError {
   constructor() {
     super('exhausted', "A row is too large for TiKV; shorten it or raise TiKV's raft-entry-max-size", {
-      mysqlCode: 8025,
+      mysqlCode: MysqlCode.EntryTooLarge,
     });
   }
 }
@@ -33,24 +34,27 @@ export function describeKey(key: Uint8Array | null | undefined): string {
 
 export function writeConflict(key: Uint8Array | null | undefined, otherStartTs: bigint): TiflightError {
   const message = `Write conflict with transaction ${otherStartTs} on key ${describeKey(key)}`;
-  return new TiflightError('conflict', `${message}; nothing was written, try again`, { mysqlCode: 9007 });
+  return new TiflightError('conflict', `${message}; nothing was written, try again`, {
+    mysqlCode: MysqlCode.WriteConflict,
+  });
 }
 
 export function rolledBackByOthers(): TiflightError {
   const message = 'Another client or GC rolled this transaction back; nothing was written, try again';
-  return new TiflightError('conflict', message, { mysqlCode: 8022 });
+  return new TiflightError('conflict', message, { mysqlCode: MysqlCode.TxnRetryable });
 }
 
 export function diskFull(regionId: bigint, detail: string | null | undefined): TiflightError {
   const message = `TiKV's disk is full (region ${regionId}: ${detail}); nothing was written`;
   return new TiflightError('exhausted', `${message}. Free some space or add a store, and try again`, {
-    mysqlCode: 1021,
+    mysqlCode: MysqlCode.DiskFull,
   });
 }
 
 /** A write conflict, or a rollback by another client. Nothing was written, and a new transaction may succeed. */
 export const isLostRace = (error: unknown): error is TiflightError =>
-  error instanceof TiflightError && (error.mysqlCode === 9007 || error.mysqlCode === 8022);
+  error instanceof TiflightError &&
+  (error.mysqlCode === MysqlCode.WriteConflict || error.mysqlCode === MysqlCode.TxnRetryable);
 
 /** Few, since each one sends the whole write again. */
 const ATTEMPTS = 3;
@@ -74,7 +78,7 @@ export function fromKeyError(error: KeyError): TiflightError {
   if (error.retryable || error.txnNotFound) return rolledBackByOthers();
   if (error.assertionFailed) {
     const message = `Key ${describeKey(error.assertionFailed.key)} is not as the table's other keys imply`;
-    return new TiflightError('internal', `${message}; run ADMIN CHECK TABLE`, { mysqlCode: 8141 });
+    return new TiflightError('internal', `${message}; run ADMIN CHECK TABLE`, { mysqlCode: MysqlCode.AssertionFailed });
   }
   return new TiflightError('internal', `TiKV refused a request: ${error.abort || JSON.stringify(error)}`);
 }

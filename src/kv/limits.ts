@@ -1,4 +1,5 @@
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 
 const MIB = 1024 * 1024;
 /** TiKV's default `storage.max-key-size` of 8 KiB, before its encoding. */
@@ -42,5 +43,5 @@ export type Limits = typeof DEFAULT_LIMITS;
 export function checkKeyLength(bytes: number): void {
   if (bytes <= LONGEST_KEY_BYTES) return;
   const message = `A key of ${bytes} bytes is too long; TiKV takes at most ${LONGEST_KEY_BYTES}. Shorten the indexed values`;
-  throw new TiflightError('invalid', message, { mysqlCode: 1071 });
+  throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.TooLongKey });
 }

@@ -7,6 +7,7 @@ import { sourceOf } from '../compute/files/source.js';
 import type { Snapshot } from '../kv/cluster.js';
 import { TiflightError } from '../model/errors.js';
 import type { CatalogFolders, FileField, FileSource } from '../model/file-table.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { foldName, suggestName } from '../model/names.js';
 import type { Column, Table } from '../model/table.js';
 import type { QueryPlan } from '../planner/plan.js';
@@ -50,7 +51,7 @@ export class FileCatalogs {
     const found = databases.includes(name) ? name : databases.find((it) => foldName(it) === foldName(name));
     if (found !== undefined) return found;
     const message = `Unknown database '${catalog}.${name}'.${suggestName(name, databases)}`;
-    throw new TiflightError('not-found', message, { mysqlCode: 1049 });
+    throw new TiflightError('not-found', message, { mysqlCode: MysqlCode.BadDB });
   }
 
   /** No file is opened, so a damaged one is listed like any other. */
@@ -66,7 +67,7 @@ export class FileCatalogs {
     if (!entry) {
       const hint = suggestName(name, this.tableNames(catalog, database));
       throw new TiflightError('not-found', `Table '${catalog}.${database}.${name}' doesn't exist.${hint}`, {
-        mysqlCode: 1146,
+        mysqlCode: MysqlCode.NoSuchTable,
       });
     }
     if (other) throw cannotRead({ catalog, path: entry.path }, `'${other.path}' has the same table name. Rename one`);

@@ -1,5 +1,6 @@
 import type { ColumnType } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import type { ResultColumn } from '../model/result-column.js';
 import type { TableName } from '../sql/ast/node.js';
 import type { Constant } from '../sql/bound/expr.js';
@@ -162,13 +163,13 @@ function checkedParameters({ statement: { parameterCount }, parameters }: Parsed
   const odd = rows.find((row) => row.length !== parameterCount);
   if (!odd) return rows;
   const message = `The statement has ${parameterCount} parameters, and ${odd.length} values are bound to it`;
-  throw new TiflightError('invalid', message, { mysqlCode: 1210 });
+  throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.WrongArguments });
 }
 
 function refuseLongSql({ length }: string, most: number): void {
   if (length <= most) return;
   const problem = `The statement has ${length} characters, and the most is ${most}`;
   throw new TiflightError('exhausted', `${problem}. Load long lists into a table, or raise --max-sql-mib`, {
-    mysqlCode: 1153,
+    mysqlCode: MysqlCode.NetPacketTooLarge,
   });
 }

@@ -7,6 +7,7 @@ import { packTime } from '../codec/packed-time.js';
 import { civilFromSeconds, secondsFromCivil, type TimeZone } from '../codec/time-zone.js';
 import { type ColumnType, familyOf, integerBits, isUnsigned, typeName } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import type { ResultColumn } from '../model/result-column.js';
 import type { Decimal, Value } from '../model/value.js';
 
@@ -116,7 +117,7 @@ function instantOf(time: CivilTime, zone: TimeZone, column: ResultColumn): Value
   if (!zone.repeats(secondsFromCivil(time))) return packTime(civilFromSeconds(utc, time.microsecond));
   const problem = `TiDB gave ${formatCivil(time, 0, 0)} in column '${column.name}', a time that ${zone.name} has twice`;
   throw new TiflightError('invalid', `${problem}. SET time_zone = '+00:00', or CAST the column to DATETIME`, {
-    mysqlCode: 1292,
+    mysqlCode: MysqlCode.TruncatedWrongValue,
   });
 }
 

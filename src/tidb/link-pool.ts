@@ -2,6 +2,7 @@ import { connect } from 'node:net';
 import type { ConnectionOptions } from 'mysql2';
 import { type Connection, createConnection, type RowDataPacket } from 'mysql2';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { type Address, formatAddress } from '../settings/addresses.js';
 import type { Certificates } from '../tls/certificates.js';
 import type { Material } from '../tls/material.js';
@@ -22,7 +23,7 @@ export class UnsupportedPluginError extends TiflightError {
   constructor({ user }: Login) {
     const problem = `The account '${user}' has an authentication plugin that tiflight does not support`;
     super('unauthenticated', `${problem}. Use one with mysql_native_password or caching_sha2_password`, {
-      mysqlCode: 1251,
+      mysqlCode: MysqlCode.NotSupportedAuthMode,
     });
   }
 }

@@ -2,6 +2,7 @@ import type { Connection, FieldPacket, PrepareStatementInfo } from 'mysql2';
 import type { Parameter } from '../codec/arrow-in/parameters.js';
 import { type TimeZone, UTC } from '../codec/time-zone.js';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { quoteName } from '../model/names.js';
 import { throwIfAborted } from '../util/abort.js';
 import { resultColumnOf, type TidbColumn } from './columns.js';
@@ -48,8 +49,6 @@ interface Home {
 
 export const UTF8_NAMES = 'NAMES utf8mb4 COLLATE utf8mb4_bin';
 
-const NO_DATABASE_SELECTED = 1046;
-const CANNOT_BE_PREPARED = 1295;
 const RAW_ROWS = { typeCast: false, rowsAsArray: true };
 const SAVEPOINT = 'SAVEPOINT tiflight_statement';
 
@@ -144,7 +143,7 @@ export class Link {
       this.connection.unprepare(sql);
       return prepared.columns?.length ? prepared.columns.map(resultColumnOf) : undefined;
     } catch (error) {
-      if (refusalIn(error)?.mysqlCode === CANNOT_BE_PREPARED) return undefined;
+      if (refusalIn(error)?.mysqlCode === MysqlCode.UnsupportedPs) return undefined;
       throw this.explain(error, true);
     }
   }
@@ -229,7 +228,7 @@ export class Link {
 
   private explain(error: unknown, isRead = false): TiflightError {
     const refusal = refusalIn(error);
-    if (refusal) return (refusal.mysqlCode === NO_DATABASE_SELECTED && this.databaseError) || refusal;
+    if (refusal) return (refusal.mysqlCode === MysqlCode.NoDB && this.databaseError) || refusal;
     this.destroy(error);
     const problem = `The connection to TiDB at ${this.home.address} broke during a statement (${reasonOf(error)})`;
     if (isRead) return new TiflightError('unavailable', `${problem}. Run it again`);

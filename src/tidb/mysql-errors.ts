@@ -1,17 +1,78 @@
 import { type ErrorKind, messageOf, TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { briefReason } from '../tls/failures.js';
 
 /** Any code that is not listed blames the statement. */
 const CODES_BY_KIND: readonly [ErrorKind, readonly number[]][] = [
-  ['not-found', [1008, 1049, 1051, 1054, 1091, 1146, 1176, 1735, 1824]],
-  ['exists', [1007, 1050, 1062]],
-  ['unsupported', [1235, 8200]],
-  ['conflict', [1205, 1213, 8028, 9007]],
-  ['unavailable', [1053, 8027, 9001, 9002, 9003, 9004, 9005]],
-  ['exhausted', [1040, 1203, 1226, 8004, 8175]],
-  ['unauthenticated', [1045, 1130, 1698, 1820, 1862, 3118, 3159, 3955]],
-  ['denied', [1044, 1142, 1143, 1227, 1290, 1345, 1836, 8121]],
-  ['cancelled', [1317, 8214]],
+  [
+    'not-found',
+    [
+      MysqlCode.DBDropExists,
+      MysqlCode.BadDB,
+      MysqlCode.BadTable,
+      MysqlCode.BadField,
+      MysqlCode.CantDropFieldOrKey,
+      MysqlCode.NoSuchTable,
+      MysqlCode.KeyDoesNotExist,
+      MysqlCode.UnknownPartition,
+      MysqlCode.ForeignKeyCannotOpenParent,
+    ],
+  ],
+  ['exists', [MysqlCode.DBCreateExists, MysqlCode.TableExists, MysqlCode.DupEntry]],
+  ['unsupported', [MysqlCode.NotSupportedYet, MysqlCode.UnsupportedDDLOperation]],
+  [
+    'conflict',
+    [MysqlCode.LockWaitTimeout, MysqlCode.LockDeadlock, MysqlCode.InfoSchemaChanged, MysqlCode.WriteConflict],
+  ],
+  [
+    'unavailable',
+    [
+      MysqlCode.ServerShutdown,
+      MysqlCode.InfoSchemaExpired,
+      MysqlCode.PDServerTimeout,
+      MysqlCode.TiKVServerTimeout,
+      MysqlCode.TiKVServerBusy,
+      MysqlCode.ResolveLockTimeout,
+      MysqlCode.RegionUnavailable,
+    ],
+  ],
+  [
+    'exhausted',
+    [
+      MysqlCode.ConCount,
+      MysqlCode.TooManyUserConnections,
+      MysqlCode.UserLimitReached,
+      MysqlCode.TxnTooLarge,
+      MysqlCode.MemoryExceedForQuery,
+    ],
+  ],
+  [
+    'unauthenticated',
+    [
+      MysqlCode.AccessDenied,
+      MysqlCode.HostNotPrivileged,
+      MysqlCode.AccessDeniedNoPassword,
+      MysqlCode.MustChangePassword,
+      MysqlCode.MustChangePasswordLogin,
+      MysqlCode.AccountHasBeenLocked,
+      MysqlCode.SecureTransportRequired,
+      MysqlCode.AccountBlockedByPasswordLock,
+    ],
+  ],
+  [
+    'denied',
+    [
+      MysqlCode.DBaccessDenied,
+      MysqlCode.TableaccessDenied,
+      MysqlCode.ColumnaccessDenied,
+      MysqlCode.SpecificAccessDenied,
+      MysqlCode.OptionPreventsStatement,
+      MysqlCode.ViewNoExplain,
+      MysqlCode.ReadOnlyMode,
+      MysqlCode.PrivilegeCheckFail,
+    ],
+  ],
+  ['cancelled', [MysqlCode.QueryInterrupted, MysqlCode.CancelledDDLJob]],
 ];
 
 /** The error for one of MySQL's or TiDB's codes. */
@@ -21,7 +82,7 @@ export function mysqlError(code: number, message: string): TiflightError {
 }
 
 /** Shutdown and KILL CONNECTION: the server's last words say nothing of the statement's fate. */
-const FAREWELL_CODES = [1053, 1927];
+const FAREWELL_CODES = [MysqlCode.ServerShutdown, MysqlCode.ConnectionKilled];
 
 /** The server's own verdict, as opposed to a fault of the connection. */
 export function refusalIn(error: unknown): TiflightError | undefined {

@@ -10,6 +10,7 @@ import { civilFromSeconds, secondsFromCivil, type TimeZone } from '../codec/time
 import { valueText } from '../codec/value-text.js';
 import { type ColumnType, familyOf, isBinaryString } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 
 const Typed = mysql.TypedParameter;
 
@@ -52,5 +53,7 @@ function wallTimeOf(type: ColumnType, packed: bigint, zone: TimeZone): bigint {
   const utc = secondsFromCivil(time);
   if (zone.toUtc(zone.toWall(utc)) === utc) return packTime(civilFromSeconds(zone.toWall(utc), time.microsecond));
   const problem = `${valueText(type, packed)} UTC is in an hour that ${zone.name} has twice, and TiDB would take the other`;
-  throw new TiflightError('invalid', `${problem}. SET time_zone = '+00:00' first`, { mysqlCode: 1292 });
+  throw new TiflightError('invalid', `${problem}. SET time_zone = '+00:00' first`, {
+    mysqlCode: MysqlCode.TruncatedWrongValue,
+  });
 }

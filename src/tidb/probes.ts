@@ -1,4 +1,5 @@
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { quoteName } from '../model/names.js';
 import { Semaphore } from '../util/semaphore.js';
 import type { Link, LinkContext } from './link.js';
@@ -19,7 +20,6 @@ export interface LoginFacts {
 }
 
 const PLAIN: LinkContext = { database: undefined, variables: {} };
-const NO_SHOW_VIEW = 1345;
 const TIMEOUT_MS = 5000;
 /** No table has this name, so only a grant on the whole database covers it. */
 const ABSENT_TABLE = '_tiflight_probe_5f0c1e7a9b3d';
@@ -61,7 +61,7 @@ export class Probes {
       // The first takes SELECT and plans nothing. The second checks the definer's privileges before it asks for SHOW VIEW.
       await this.rows(`SHOW TABLE ${table} NEXT_ROW_ID`);
       await this.rows(explain).catch((error) => {
-        if (!(error instanceof TiflightError) || error.mysqlCode !== NO_SHOW_VIEW) throw error;
+        if (!(error instanceof TiflightError) || error.mysqlCode !== MysqlCode.ViewNoExplain) throw error;
       });
       return;
     }

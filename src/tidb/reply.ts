@@ -1,6 +1,7 @@
 import type { FieldPacket, Query, ResultSetHeader } from 'mysql2';
 import type { TimeZone } from '../codec/time-zone.js';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { abortError, onAbort } from '../util/abort.js';
 import { resultColumnOf, type TidbColumn, withShownScale } from './columns.js';
 import { countWarnings } from './warnings.js';
@@ -98,7 +99,9 @@ export class Reply {
     }
   }
 
-  cancel(reason = new TiflightError('cancelled', 'The result was given up', { mysqlCode: 1317 })): void {
+  cancel(
+    reason = new TiflightError('cancelled', 'The result was given up', { mysqlCode: MysqlCode.QueryInterrupted }),
+  ): void {
     this.drop(reason);
     if (this.isEnded) return;
     this.killing ??= this.source.kill();

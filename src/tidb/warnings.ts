@@ -1,7 +1,6 @@
 import type { Connection, Query, RowDataPacket } from 'mysql2';
 import { TiflightError } from '../model/errors.js';
-
-const GROUP_CONCAT_CUT = 1260;
+import { MysqlCode } from '../model/mysql-codes.js';
 
 interface Packet {
   isEOF(): boolean;
@@ -23,10 +22,10 @@ export function countWarnings(command: Query): () => number {
 /** The error for a result in which TiDB has cut a GROUP_CONCAT short, and only warned. */
 export async function cutInWarnings(connection: Connection): Promise<TiflightError | undefined> {
   const [rows] = await connection.promise().query<RowDataPacket[]>('SHOW WARNINGS');
-  if (!rows.some(({ Code }) => Code === GROUP_CONCAT_CUT)) return undefined;
+  if (!rows.some(({ Code }) => Code === MysqlCode.CutValueGroupConcat)) return undefined;
   const remedy = 'SET group_concat_max_len to a larger value, or to any value to have it cut there';
   return new TiflightError('invalid', `A GROUP_CONCAT is longer than group_concat_max_len. ${remedy}`, {
-    mysqlCode: GROUP_CONCAT_CUT,
+    mysqlCode: MysqlCode.CutValueGroupConcat,
   });
 }
 

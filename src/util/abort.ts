@@ -1,13 +1,19 @@
 import { setMaxListeners } from 'node:events';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 
 export function abortError(signal: AbortSignal): TiflightError {
   if (signal.reason instanceof TiflightError) return signal.reason;
-  return new TiflightError('cancelled', 'The operation was cancelled', { mysqlCode: 1317, cause: signal.reason });
+  return new TiflightError('cancelled', 'The operation was cancelled', {
+    mysqlCode: MysqlCode.QueryInterrupted,
+    cause: signal.reason,
+  });
 }
 
 /** A reason for work that nobody waits for any more. Without one, each abort makes an error and its stack trace. */
-export const NO_LONGER_WANTED = new TiflightError('cancelled', 'The operation was cancelled', { mysqlCode: 1317 });
+export const NO_LONGER_WANTED = new TiflightError('cancelled', 'The operation was cancelled', {
+  mysqlCode: MysqlCode.QueryInterrupted,
+});
 
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw abortError(signal);

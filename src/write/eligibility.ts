@@ -5,6 +5,7 @@ import { readNamedValues } from '../catalog/system-tables.js';
 import { whyNotEncodable } from '../codec/row/encodable.js';
 import { familyOf, hasFlag, isNotNull, TypeFlag } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { foldName, isSystemSchema, quoteName } from '../model/names.js';
 import { type Column, isVirtual, type Table } from '../model/table.js';
 import type { WriteLimits } from '../settings/write-limits.js';
@@ -179,7 +180,7 @@ export async function refuseIrreplaceable(schema: Schema, table: Table): Promise
   const child = await childOf(schema, table);
   if (!child) return;
   const message = `Cannot replace '${fullName(table)}': a foreign key of '${fullName(child)}' refers to it. Drop that key first.`;
-  throw new TiflightError('unsupported', message, { mysqlCode: 3730 });
+  throw new TiflightError('unsupported', message, { mysqlCode: MysqlCode.ForeignKeyCannotDropParent });
 }
 
 /** For a write that deletes or rewrites stored rows. */

@@ -1,6 +1,7 @@
 import type { Schema } from '../catalog/catalog.js';
 import { readNamedValues } from '../catalog/system-tables.js';
 import { TiflightError } from '../model/errors.js';
+import { MysqlCode } from '../model/mysql-codes.js';
 import { isOn, whyClusterNeedsTidb } from './release.js';
 import type { WriteServices } from './services.js';
 
@@ -9,7 +10,7 @@ const SWITCHES = ['tidb_restricted_read_only', 'tidb_super_read_only'];
 export function refuseReadOnlyServer({ writeLimits }: WriteServices): void {
   if (!writeLimits.isReadOnly) return;
   throw new TiflightError('denied', 'This gateway is read-only. Start it without --read-only to write.', {
-    mysqlCode: 1290,
+    mysqlCode: MysqlCode.OptionPreventsStatement,
   });
 }
 
@@ -20,7 +21,7 @@ export async function refuseReadOnly(services: WriteServices, schema: Schema): P
   const name = SWITCHES.find((candidate) => isOn(variables, candidate));
   if (name) {
     throw new TiflightError('denied', `The cluster is read-only, since ${name} is ON. Turn it off to write.`, {
-      mysqlCode: 1836,
+      mysqlCode: MysqlCode.ReadOnlyMode,
     });
   }
   const reason = whyClusterNeedsTidb(schema.release, variables, services.writeLimits);

@@ -1,4 +1,5 @@
 import { messageOf, TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName } from '../../model/names.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Login } from '../../tidb/sql-server.js';
@@ -74,7 +75,9 @@ class FileUser implements User {
     if (!lacking) return;
     const object = table === undefined ? `database '${database}'` : `table '${table}'`;
     const message = `${lacking[0].toUpperCase()} command denied to user '${this.name}' for ${object}`;
-    throw new TiflightError('denied', message, { mysqlCode: table === undefined ? 1044 : 1142 });
+    throw new TiflightError('denied', message, {
+      mysqlCode: table === undefined ? MysqlCode.DBaccessDenied : MysqlCode.TableaccessDenied,
+    });
   }
 
   async hasRight(right: Right): Promise<boolean> {
@@ -94,7 +97,7 @@ class FileUser implements User {
     const grants = (await this.account()).grants.filter((grant) => matches(grant.database, database));
     if (grants.length > 0) return names.filter((name) => grants.some(({ table }) => matches(table, name)));
     const message = `Access denied for user '${this.name}' to database '${database}'`;
-    throw new TiflightError('denied', message, { mysqlCode: 1044 });
+    throw new TiflightError('denied', message, { mysqlCode: MysqlCode.DBaccessDenied });
   }
 
   private async account(): Promise<Account> {

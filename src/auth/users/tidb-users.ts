@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Catalog } from '../../catalog/catalog.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName } from '../../model/names.js';
 import { UnsupportedPluginError } from '../../tidb/link-pool.js';
 import { type LoginFacts, Probes } from '../../tidb/probes.js';
@@ -51,7 +52,6 @@ const PRIVILEGES_FOR: Record<Right, string[]> = {
   process: ['ALL PRIVILEGES', 'PROCESS'],
   super: ['ALL PRIVILEGES', 'SUPER', 'CONNECTION_ADMIN'],
 };
-const WRONG_PASSWORD = 1045;
 
 export const tidbUsers =
   (tidb: Tidb, options: TidbUserOptions = {}): Directory =>
@@ -181,7 +181,7 @@ class TidbUser implements User {
     const accounts = await accountsNamed(this.options.catalog, this.name);
     if (stamp === undefined || accounts.some((account) => account.stamp === stamp)) return accounts;
     const message = `The password of user '${this.name}' has changed, or the account is gone. Log in again`;
-    throw new TiflightError('unauthenticated', message, { mysqlCode: WRONG_PASSWORD });
+    throw new TiflightError('unauthenticated', message, { mysqlCode: MysqlCode.AccessDenied });
   }
 
   private async logIn(stamp: string | undefined): Promise<Admission> {
@@ -204,7 +204,8 @@ class TidbUser implements User {
     if (cause instanceof TiflightError && ['unauthenticated', 'denied'].includes(cause.kind)) {
       const error = cause instanceof UnsupportedPluginError ? cause : wrongLogin(this.name);
       const { verdictMs = VERDICT_MS } = this.options;
-      const until = cause.mysqlCode === WRONG_PASSWORD ? Number.POSITIVE_INFINITY : performance.now() + verdictMs;
+      const until =
+        cause.mysqlCode === MysqlCode.AccessDenied ? Number.POSITIVE_INFINITY : performance.now() + verdictMs;
       this.standing.refusal = { error, until };
       return error;
     }

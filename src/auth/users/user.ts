@@ -1,6 +1,7 @@
 import type { PeerCertificate } from 'node:tls';
 import type { Catalog } from '../../catalog/catalog.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { TableAction } from '../../tidb/probes.js';
 import type { Login } from '../../tidb/sql-server.js';
 
@@ -81,9 +82,11 @@ export const wrongLogin = (name: string): TiflightError =>
     'unauthenticated',
     `Access denied for user '${name}'. Check the name and the password, and that the account allows this client's host and its use of TLS`,
     {
-      mysqlCode: 1045,
+      mysqlCode: MysqlCode.AccessDenied,
     },
   );
 
 export const closedCatalog = (name: string, catalog: string): TiflightError =>
-  new TiflightError('denied', `Access denied for user '${name}' to catalog '${catalog}'`, { mysqlCode: 1044 });
+  new TiflightError('denied', `Access denied for user '${name}' to catalog '${catalog}'`, {
+    mysqlCode: MysqlCode.DBaccessDenied,
+  });

@@ -1,5 +1,6 @@
 import type { RowDataPacket } from 'mysql2';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { type Address, formatAddress } from '../../settings/addresses.js';
 import type { Settings } from '../../settings/table.js';
 import type { Link } from '../../tidb/link.js';
@@ -10,7 +11,7 @@ import { clockFinding, type Finding, failure, ok, warning } from './finding.js';
 const STATISTICS_TABLES = ['mysql.stats_meta', 'mysql.stats_table_locked'];
 /** To copy a definition and rename a replacement into place, to undo a CREATE, and to show TiDB an explicit id. */
 const UPKEEP_PRIVILEGES = ['ALTER', 'CREATE', 'DROP', 'INSERT', 'SELECT'];
-const DENIALS = [1044, 1142, 8121];
+const DENIALS = [MysqlCode.DBaccessDenied, MysqlCode.TableaccessDenied, MysqlCode.PrivilegeCheckFail];
 
 export async function* tidbFindings(settings: Settings, tls: Certificates | undefined): AsyncGenerator<Finding> {
   if (settings.tidb.length === 0) {

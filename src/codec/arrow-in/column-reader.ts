@@ -1,6 +1,7 @@
 import type { Data, DataType } from 'apache-arrow';
 import { isNotNull } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { castError, showValue } from '../cast/errors.js';
 import { castText } from '../cast/text.js';
 import { findKernel } from './kernels/conversions.js';
@@ -52,7 +53,7 @@ export class ColumnReader {
 
   private storeNull(): void {
     const { cells, position, type } = this.target;
-    if (isNotNull(type)) throw castError(1048, 'NULL is not allowed in a NOT NULL column');
+    if (isNotNull(type)) throw castError(MysqlCode.BadNull, 'NULL is not allowed in a NOT NULL column');
     cells.setNull(position);
   }
 }

@@ -10,6 +10,7 @@ import {
   TypeFlag,
 } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Value } from '../../model/value.js';
 import { castError } from '../cast/errors.js';
 import { castText } from '../cast/text.js';
@@ -79,7 +80,7 @@ function integer(value: bigint, isUnsigned: boolean): Parameter {
 
 function float(value: number, isDouble: boolean): Parameter {
   if (!Number.isFinite(value))
-    throw castError(1367, `Illegal double '${value}' as a parameter: TiDB has no such value`);
+    throw castError(MysqlCode.IllegalValueForType, `Illegal double '${value}' as a parameter: TiDB has no such value`);
   return { value, type: columnType(isDouble ? TypeCode.Double : TypeCode.Float, { length: isDouble ? 23 : 12 }) };
 }
 
@@ -94,7 +95,7 @@ function decimal(text: string): Parameter {
   const scale = fraction.length;
   const length = whole.replace('-', '').length + scale;
   if (length > MAX_PRECISION || scale > MAX_SCALE)
-    throw castError(1264, `${text} has more digits than a DECIMAL holds`);
+    throw castError(MysqlCode.WarnDataOutOfRange, `${text} has more digits than a DECIMAL holds`);
   return {
     value: { unscaled: BigInt(whole + fraction), scale },
     type: columnType(TypeCode.Decimal, { length, scale }),

@@ -1,5 +1,6 @@
 import { type ColumnType, familyOf, isBinaryString, isNotNull } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Column, ColumnDefault } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
 import { NO_BYTES } from '../bytes.js';
@@ -26,7 +27,10 @@ export function insertDefaultValue(column: Column): Value {
   const value = constantOf(column, column.insertDefault);
   if (value !== null || !isNotNull(column.type)) return value;
   if (familyOf(column.type) === 'enum') return zeroOf(column.type);
-  throw castError(1364, `Field '${column.name}' doesn't have a default value. Supply the column`);
+  throw castError(
+    MysqlCode.NoDefaultForField,
+    `Field '${column.name}' doesn't have a default value. Supply the column`,
+  );
 }
 
 function constantOf(column: Column, stored: ColumnDefault): Value {

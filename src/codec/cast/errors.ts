@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type ColumnType, typeName } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { asBuffer, toHex } from '../bytes.js';
 
 // A cast knows neither column nor row. Its caller adds them to the message.
@@ -18,16 +19,16 @@ export const castError = (mysqlCode: number, message: string): TiflightError =>
   new TiflightError('invalid', message, { mysqlCode });
 
 export const outOfRange = (type: ColumnType, value: string): TiflightError =>
-  castError(1264, `Out of range value ${showValue(value)} for ${describeType(type)}`);
+  castError(MysqlCode.WarnDataOutOfRange, `Out of range value ${showValue(value)} for ${describeType(type)}`);
 
 export const notANumber = (type: ColumnType, text: string): TiflightError =>
-  castError(1366, `Incorrect ${typeName(type)} value ${showValue(text)}`);
+  castError(MysqlCode.TruncatedWrongValueForField, `Incorrect ${typeName(type)} value ${showValue(text)}`);
 
 export const tooLong = (type: ColumnType, value: Uint8Array): TiflightError =>
-  castError(1406, `Data too long for ${typeName(type)}(${type.length}): ${showValue(value)}`);
+  castError(MysqlCode.DataTooLong, `Data too long for ${typeName(type)}(${type.length}): ${showValue(value)}`);
 
 export const wrongTime = (type: ColumnType, text: string, reason: string): TiflightError =>
-  castError(1292, `Incorrect ${typeName(type)} value ${showValue(text)}: ${reason}`);
+  castError(MysqlCode.TruncatedWrongValue, `Incorrect ${typeName(type)} value ${showValue(text)}: ${reason}`);
 
 function describeType(type: ColumnType): string {
   return type.scale > 0 ? `${typeName(type)}(${type.length},${type.scale})` : typeName(type);

@@ -1,4 +1,5 @@
 import { type ColumnType, familyOf, typeName } from '../../model/column-type.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { formatCivil } from '../arrow-in/values/time-text.js';
 import type { TimeZone } from '../time-zone.js';
 import { castDate } from './date.js';
@@ -12,7 +13,7 @@ export function castNumberToMembers(type: ColumnType, number: bigint): bigint {
   const count = BigInt(type.elements.length);
   if (familyOf(type) === 'enum' ? number >= 1n && number <= count : number >> count === 0n) return number;
   throw castError(
-    1265,
+    MysqlCode.DataTruncated,
     `Data truncated: '${number}' is out of range for the ${count} members of the ${typeName(type)}`,
   );
 }

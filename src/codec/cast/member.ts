@@ -1,5 +1,6 @@
 import { type ColumnType, typeName } from '../../model/column-type.js';
 import type { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { ByteWriter } from '../byte-writer.js';
 import { type Collation, effectiveCollation } from '../collation/collations.js';
 import { writeSortKey } from '../collation/sort-key.js';
@@ -61,5 +62,8 @@ function parseUnsigned(text: Buffer): bigint | undefined {
 
 function notAMember(type: ColumnType, text: Buffer): TiflightError {
   const members = type.elements.slice(0, 10).map(showValue).join(', ') + (type.elements.length > 10 ? ', ...' : '');
-  return castError(1265, `Data truncated: ${showValue(text)} is not in ${typeName(type)}(${members})`);
+  return castError(
+    MysqlCode.DataTruncated,
+    `Data truncated: ${showValue(text)} is not in ${typeName(type)}(${members})`,
+  );
 }

@@ -1,6 +1,7 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { type ColumnType, TypeCode } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { toHex } from '../bytes.js';
 import { codePointAt, encodedLength, endOfCharacters, endWithoutSpaces } from '../collation/utf8.js';
 import { weightsOf } from '../collation/weights.js';
@@ -38,7 +39,10 @@ export function isInCharset(charset: string, text: Uint8Array): boolean {
 
 function checkCharset(charset: string, text: Uint8Array): void {
   if (isInCharset(charset, text)) return;
-  throw castError(1366, `Incorrect string value ${showValue(text)} for character set ${charset}`);
+  throw castError(
+    MysqlCode.TruncatedWrongValueForField,
+    `Incorrect string value ${showValue(text)} for character set ${charset}`,
+  );
 }
 
 /** The key of `gbk_bin` is the GBK encoding, with a question mark for what that lacks. */

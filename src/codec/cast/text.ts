@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type ColumnType, familyOf } from '../../model/column-type.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Value } from '../../model/value.js';
 import { asBuffer } from '../bytes.js';
 import { parseJson } from '../json/parse.js';
@@ -65,6 +66,6 @@ const bytesOf = (text: string | Uint8Array): Buffer => (typeof text === 'string'
 
 function castJson(text: string | Uint8Array): Uint8Array {
   if (typeof text !== 'string' && !isUtf8(text))
-    throw castError(3140, `Invalid JSON text: ${showValue(text)} is not UTF-8`);
+    throw castError(MysqlCode.InvalidJSONText, `Invalid JSON text: ${showValue(text)} is not UTF-8`);
   return parseJson(stringOf(text));
 }

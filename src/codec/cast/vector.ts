@@ -1,11 +1,13 @@
 import type { ColumnType } from '../../model/column-type.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { castError, showValue } from './errors.js';
 
 export const MAX_DIMENSIONS = 16_383;
 
 export function castVector(type: ColumnType, text: string): Uint8Array {
   const elements = parseElements(text);
-  if (!elements) throw castError(1105, `Invalid vector text ${showValue(text)}: write it as '[0.5, 1, 2]'`);
+  if (!elements)
+    throw castError(MysqlCode.Unknown, `Invalid vector text ${showValue(text)}: write it as '[0.5, 1, 2]'`);
   const count = elements.length;
   checkDimensions(type, count);
   const vector = Buffer.allocUnsafe(4 + 4 * count);
@@ -16,9 +18,10 @@ export function castVector(type: ColumnType, text: string): Uint8Array {
 
 export function checkDimensions(type: ColumnType, count: number): void {
   if (type.length >= 0 && count !== type.length) {
-    throw castError(1105, `A vector of ${count} dimensions does not fit VECTOR(${type.length})`);
+    throw castError(MysqlCode.Unknown, `A vector of ${count} dimensions does not fit VECTOR(${type.length})`);
   }
-  if (count > MAX_DIMENSIONS) throw castError(1105, `A vector has ${count} dimensions; the limit is ${MAX_DIMENSIONS}`);
+  if (count > MAX_DIMENSIONS)
+    throw castError(MysqlCode.Unknown, `A vector has ${count} dimensions; the limit is ${MAX_DIMENSIONS}`);
 }
 
 function parseElements(text: string): number[] | undefined {

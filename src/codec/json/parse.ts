@@ -1,4 +1,5 @@
 import { messageOf, TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { ByteWriter } from '../byte-writer.js';
 import { compareBytes, equalBytes } from '../bytes.js';
 import { JsonLiteral, JsonType } from './binary.js';
@@ -13,7 +14,7 @@ export function parseJson(text: string): Uint8Array {
   try {
     JSON.parse(text);
   } catch (error) {
-    throw jsonError(3140, `Invalid JSON text: ${messageOf(error)}`);
+    throw jsonError(MysqlCode.InvalidJSONText, `Invalid JSON text: ${messageOf(error)}`);
   }
   return new ValidJsonReader(text).value(0);
 }
@@ -22,11 +23,13 @@ const jsonError = (mysqlCode: number, message: string): TiflightError =>
   new TiflightError('invalid', message, { mysqlCode });
 
 export function checkDepth(depth: number): void {
-  if (depth > MAX_DEPTH) throw jsonError(3157, `The JSON document is nested more than ${MAX_DEPTH} deep`);
+  if (depth > MAX_DEPTH)
+    throw jsonError(MysqlCode.JSONDocumentTooDeep, `The JSON document is nested more than ${MAX_DEPTH} deep`);
 }
 
 export function checkKey(key: Uint8Array): void {
-  if (key.length > MAX_KEY_BYTES) throw jsonError(8129, `A key of a JSON object is longer than ${MAX_KEY_BYTES} bytes`);
+  if (key.length > MAX_KEY_BYTES)
+    throw jsonError(MysqlCode.JSONObjectKeyTooLong, `A key of a JSON object is longer than ${MAX_KEY_BYTES} bytes`);
 }
 
 const LITERALS: Readonly<Record<string, number | undefined>> = {
@@ -114,7 +117,7 @@ function encodeNumber(spelling: string): Uint8Array {
     return number;
   }
   if (!Number.isFinite(Number(spelling)))
-    throw jsonError(3140, 'Invalid JSON text: a number is too large for a double');
+    throw jsonError(MysqlCode.InvalidJSONText, 'Invalid JSON text: a number is too large for a double');
   number[0] = JsonType.Double;
   number.writeDoubleLE(Number(spelling), 1);
   return number;

@@ -1,5 +1,6 @@
 import { hasFlag, TypeFlag } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { type Column, type Index, isVirtual, type Table } from '../../model/table.js';
 import { ByteWriter } from '../byte-writer.js';
 import { indexPrefix, LEAST_COMMON_HANDLE_BYTES, recordPrefix } from '../table-keys.js';
@@ -105,7 +106,7 @@ export class RowEncoder {
       if (!cells.isNull(this.#required[i])) continue;
       const column = this.#table.columns.at(this.#required[i]);
       if (!column) throw new TiflightError('internal', `A row of table '${this.#table.name}' was given no row id`);
-      throw new TiflightError('invalid', `Column '${column.name}' cannot be null`, { mysqlCode: 1048 });
+      throw new TiflightError('invalid', `Column '${column.name}' cannot be null`, { mysqlCode: MysqlCode.BadNull });
     }
   }
 

@@ -1,5 +1,6 @@
 import { type ColumnType, familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Aggregate, AggregateName, Output } from '../../sql/bound/relation.js';
 import { groupConcatSql } from './group-concat.js';
 import { groupKeyOf, keyOf } from './keys.js';
@@ -99,7 +100,10 @@ function exactSumSql(translation: Translation, sum: string, argType: ColumnType,
 function finite(translation: Translation, term: Term): string {
   const fail = translation.fail(
     term.type,
-    () => new TiflightError('invalid', 'DOUBLE value is out of range in an aggregate', { mysqlCode: 1690 }),
+    () =>
+      new TiflightError('invalid', 'DOUBLE value is out of range in an aggregate', {
+        mysqlCode: MysqlCode.DataOutOfRange,
+      }),
   );
   return `CASE WHEN NOT isfinite(${term.sql}) THEN ${fail} ELSE ${term.sql} END`;
 }

@@ -1,5 +1,6 @@
 import { toHex } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Aggregate } from '../../sql/bound/relation.js';
 import { keyOf, orderTerm } from './keys.js';
 import type { Stage } from './stage.js';
@@ -44,7 +45,7 @@ function wouldBeCut(maxBytes: number): TiflightError {
       ? `SET group_concat_max_len on this connection: higher for the whole value, or to ${maxBytes} to accept the cut`
       : 'Make the groups smaller';
   const problem = `Some rows would be cut by GROUP_CONCAT(), whose result is longer than ${maxBytes} bytes`;
-  return new TiflightError('invalid', `${problem}. ${remedy}`, { mysqlCode: 1260 });
+  return new TiflightError('invalid', `${problem}. ${remedy}`, { mysqlCode: MysqlCode.CutValueGroupConcat });
 }
 
 const windowOf = (partition: string[], order: string[]): string =>

@@ -1,5 +1,6 @@
 import { columnType, TypeCode } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Recursion, WorkingRows } from '../../sql/bound/relation.js';
 import type { InputLeaf } from '../job.js';
 import { groupKeyOf } from './keys.js';
@@ -44,6 +45,9 @@ export function recursionSql(
 /** Rows of the last round that is allowed would need one more. */
 function checkedRound(translation: Translation, round: string, maxRounds: number): string {
   const message = `Recursive query aborted after ${maxRounds + 1} iterations. Try increasing @@cte_max_recursion_depth to a larger value`;
-  const fail = translation.fail(ROUND_TYPE, () => new TiflightError('invalid', message, { mysqlCode: 3636 }));
+  const fail = translation.fail(
+    ROUND_TYPE,
+    () => new TiflightError('invalid', message, { mysqlCode: MysqlCode.CTEMaxRecursionDepth }),
+  );
   return `CASE WHEN ${round} >= ${maxRounds} THEN ${fail} ELSE ${round} END`;
 }

@@ -1,5 +1,6 @@
 import { compareAs } from '../../codec/collation/sort-key.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { unsupported } from '../../sql/errors.js';
 import { watchingFiles } from '../files/watch.js';
 import type { JobEnd, WorkerSettings } from '../protocol.js';
@@ -44,11 +45,11 @@ function explain(message: string, isExact: boolean): TiflightError {
     const memory = `${Math.round(settings.memoryBytes / 2 ** 20)} MiB of memory`;
     const remedy = 'Raise --compute-memory-mib or --spool-disk-mib, or make room in --spool-dir';
     return new TiflightError('exhausted', `The query needs more than its ${memory} and what it can spill. ${remedy}`, {
-      mysqlCode: 8175,
+      mysqlCode: MysqlCode.MemoryExceedForQuery,
     });
   }
   if (message.includes('More than one row returned by a subquery')) {
-    return new TiflightError('invalid', 'Subquery returns more than 1 row', { mysqlCode: 1242 });
+    return new TiflightError('invalid', 'Subquery returns more than 1 row', { mysqlCode: MysqlCode.SubqueryNo1Row });
   }
   if (!isExact && category) return needsExactMode('a value that DuckDB cannot hold');
   if (category || /^(?:\{"exception_type":")?(Not implemented|Binder|Parser)\b/.test(message)) {

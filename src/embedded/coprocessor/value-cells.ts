@@ -4,6 +4,7 @@ import { isStoredSigned } from '../../codec/datum.js';
 import { DOUBLE_DIGITS, groupBytes, readDecimal, rescale, writeDecimal } from '../../codec/decimal.js';
 import { type ColumnType, familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Decimal, Value } from '../../model/value.js';
 import { type Column, highHalf, lowHalf, NULL_CELL } from './batch.js';
 import { MAX_DECIMAL_WORDS, writeDouble } from './chunk-cells.js';
@@ -95,7 +96,8 @@ function appendCell(out: ByteWriter, value: NonNullable<Value>): void {
 function appendDecimal(out: ByteWriter, value: Decimal): void {
   const integerDigits = Math.max(String(value.unscaled).replace('-', '').length - value.scale, 1);
   const fractionWords = MAX_DECIMAL_WORDS - Math.ceil(integerDigits / 9);
-  if (fractionWords < 0) throw new TiflightError('invalid', 'DECIMAL value is out of range', { mysqlCode: 1690 });
+  if (fractionWords < 0)
+    throw new TiflightError('invalid', 'DECIMAL value is out of range', { mysqlCode: MysqlCode.DataOutOfRange });
   const scale = Math.min(value.scale, 9 * fractionWords);
   writeDecimal(out, rescale(value, scale), integerDigits + scale, scale);
 }

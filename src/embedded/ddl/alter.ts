@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { physicalIds } from '../../model/table.js';
 import type { AlterAction } from '../../sql/ast/ddl.js';
 import type { TableName } from '../../sql/ast/node.js';
@@ -58,8 +59,9 @@ function checkForeignKeysHold(edit: SchemaEdit, table: PlacedTable): void {
   for (const { key, columns } of needed) {
     const reason = `needed in a foreign key constraint '${key.fk_name.O}'`;
     const dropped = columns.find((column) => !findColumn(table.info, column.L));
-    if (dropped) throw mysqlError(1829, `Cannot drop column '${dropped.O}': ${reason}`);
-    if (!hasKeyOn(table.info, columns)) throw mysqlError(1553, `Cannot drop index: ${reason}`);
+    if (dropped) throw mysqlError(MysqlCode.FkColumnCannotDropChild, `Cannot drop column '${dropped.O}': ${reason}`);
+    if (!hasKeyOn(table.info, columns))
+      throw mysqlError(MysqlCode.DropIndexNeededInForeignKey, `Cannot drop index: ${reason}`);
   }
 }
 

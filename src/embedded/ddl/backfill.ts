@@ -2,6 +2,7 @@ import { asBuffer } from '../../codec/bytes.js';
 import { whyNotEncodable } from '../../codec/row/encodable.js';
 import { type RowEntries, rowEntriesOf } from '../../codec/row/row-entries.js';
 import { describeValue } from '../../codec/value-text.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Index, Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
@@ -37,5 +38,5 @@ function encoderOf(table: Table, newCollations: boolean): RowEntries {
 
 function duplicateEntry(table: Table, index: Index, values: readonly Value[]) {
   const entry = index.parts.map(({ column }) => describeValue(column.type, values[table.columns.indexOf(column)]));
-  return mysqlError(1062, `Duplicate entry '${entry.join('-')}' for key '${table.name}.${index.name}'`);
+  return mysqlError(MysqlCode.DupEntry, `Duplicate entry '${entry.join('-')}' for key '${table.name}.${index.name}'`);
 }

@@ -1,4 +1,5 @@
 import { PUBLIC } from '../../catalog/stored-schema.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { CreateDatabase, DropDatabase } from '../../sql/ast/ddl.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { encodingOfOptions, SERVER_ENCODING } from './definition/charsets.js';
@@ -15,7 +16,7 @@ export function createDatabase({ edit }: Scope, { name, ifNotExists, options }: 
   const storedName = checkedName('database', name);
   if (edit.findDatabase(name) || BUILT_IN_DATABASES.includes(storedName.L)) {
     if (ifNotExists) return;
-    throw mysqlError(1007, `Can't create database '${name}'; database exists`);
+    throw mysqlError(MysqlCode.DBCreateExists, `Can't create database '${name}'; database exists`);
   }
   const other = options.find((option) => option.name !== 'charset' && option.name !== 'collate');
   if (other) throw needsTidb(`the database option ${other.name.toUpperCase()}`);
@@ -34,7 +35,7 @@ export function createDatabase({ edit }: Scope, { name, ifNotExists, options }: 
 export function dropDatabase({ edit }: Scope, { name, ifExists }: DropDatabase): void {
   const database = edit.findDatabase(name);
   if (!database && ifExists) return;
-  if (!database) throw mysqlError(1008, `Can't drop database '${name}'; database doesn't exist`);
+  if (!database) throw mysqlError(MysqlCode.DBDropExists, `Can't drop database '${name}'; database doesn't exist`);
   checkChangeable(database);
   checkNotReferenced(edit, edit.tablesOf(database));
   edit.removeDatabase(database);

@@ -1,5 +1,6 @@
 import { counterKey } from '../../codec/meta-keys.js';
 import { TypeFlag } from '../../model/column-type.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { TableOption } from '../../sql/ast/ddl.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { Action, affected, type PlacedTable, type SchemaEdit } from './schema-edit.js';
@@ -24,9 +25,13 @@ export function rebase(edit: SchemaEdit, table: PlacedTable, { name, value }: Ta
 function checkRandomBase({ info }: PlacedTable, base: bigint): void {
   const column = info.cols.find(({ type }) => type.Flag & TypeFlag.PrimaryKey);
   if (!info.auto_random_bits || !column) {
-    throw mysqlError(8216, `Invalid auto random: table '${info.name.O}' has no AUTO_RANDOM column`);
+    throw mysqlError(
+      MysqlCode.InvalidAutoRandom,
+      `Invalid auto random: table '${info.name.O}' has no AUTO_RANDOM column`,
+    );
   }
   const signBits = column.type.Flag & TypeFlag.Unsigned ? 0 : 1;
   const bits = (info.auto_random_range_bits || 64) - info.auto_random_bits - signBits;
-  if (base >> BigInt(bits) > 0n) throw mysqlError(8216, `Invalid auto random: ${base} does not fit ${bits} bits`);
+  if (base >> BigInt(bits) > 0n)
+    throw mysqlError(MysqlCode.InvalidAutoRandom, `Invalid auto random: ${base} does not fit ${bits} bits`);
 }

@@ -1,4 +1,5 @@
 import type { StoredForeignKey } from '../../catalog/stored-schema.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { checkParent } from './definition/constraints.js';
 import type { PlacedTable, SchemaEdit } from './schema-edit.js';
@@ -31,7 +32,7 @@ export function checkNotReferenced(edit: SchemaEdit, doomed: readonly PlacedTabl
   if (!reference) return;
   const { child, key } = reference;
   throw mysqlError(
-    3730,
+    MysqlCode.ForeignKeyCannotDropParent,
     `Cannot drop table '${key.ref_table.O}' referenced by a foreign key constraint '${key.fk_name.O}' on table '${child.info.name.O}'.`,
   );
 }
@@ -40,7 +41,10 @@ export function checkParents(edit: SchemaEdit, { database, info }: PlacedTable):
   for (const key of info.fk_info ?? []) {
     const parent = edit.findTable((key.ref_schema ?? database.db_name).L, key.ref_table.L);
     if (!parent || !isBaseTable(parent)) {
-      throw mysqlError(1824, `Failed to open the referenced table '${key.ref_table.O}'`);
+      throw mysqlError(
+        MysqlCode.ForeignKeyCannotOpenParent,
+        `Failed to open the referenced table '${key.ref_table.O}'`,
+      );
     }
     checkParent(info, key, parent.info);
   }

@@ -1,4 +1,5 @@
 import type { StoredDatabase } from '../../catalog/stored-schema.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { suggestName } from '../../model/names.js';
 import type { TableName } from '../../sql/ast/node.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
@@ -17,9 +18,10 @@ export interface Scope {
 }
 
 export function databaseNameOf(scope: Scope, name: TableName): string {
-  if (name.catalog !== undefined) throw mysqlError(1064, `DDL takes no catalog name: leave out '${name.catalog}'`);
+  if (name.catalog !== undefined)
+    throw mysqlError(MysqlCode.Parse, `DDL takes no catalog name: leave out '${name.catalog}'`);
   const database = name.database ?? scope.database;
-  if (database === undefined) throw mysqlError(1046, 'No database selected');
+  if (database === undefined) throw mysqlError(MysqlCode.NoDB, 'No database selected');
   return database;
 }
 
@@ -30,7 +32,7 @@ export function databaseOf(scope: Scope, name: TableName): StoredDatabase {
   const database = scope.edit.findDatabase(wanted);
   if (database) return database;
   const names = scope.edit.databases.map(({ db_name }) => db_name.O);
-  throw mysqlError(1049, `Unknown database '${wanted}'.${suggestName(wanted, names)}`);
+  throw mysqlError(MysqlCode.BadDB, `Unknown database '${wanted}'.${suggestName(wanted, names)}`);
 }
 
 export const findTable = (scope: Scope, name: TableName): PlacedTable | undefined =>
@@ -41,10 +43,13 @@ export const isBaseTable = ({ info }: PlacedTable): boolean => !info.view && !in
 export function baseTable(scope: Scope, name: TableName): PlacedTable {
   const table = findTable(scope, name);
   if (table && isBaseTable(table)) return table;
-  if (table) throw mysqlError(1347, `'${fullName(scope, name)}' is not BASE TABLE`);
+  if (table) throw mysqlError(MysqlCode.WrongObject, `'${fullName(scope, name)}' is not BASE TABLE`);
   const database = scope.edit.findDatabase(databaseNameOf(scope, name));
   const names = database ? scope.edit.tablesOf(database).map(({ info }) => info.name.O) : [];
-  throw mysqlError(1146, `Table '${fullName(scope, name)}' doesn't exist.${suggestName(name.name, names)}`);
+  throw mysqlError(
+    MysqlCode.NoSuchTable,
+    `Table '${fullName(scope, name)}' doesn't exist.${suggestName(name.name, names)}`,
+  );
 }
 
 /** Every reader depends on the system tables staying as they are. */

@@ -2,6 +2,7 @@ import { ByteWriter } from '../../codec/byte-writer.js';
 import { compareBytes, NO_BYTES } from '../../codec/bytes.js';
 import { indexPrefix, recordPrefix, tablePrefix } from '../../codec/table-keys.js';
 import { type ColumnType, columnType, isUnsigned, TypeCode } from '../../model/column-type.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName } from '../../model/names.js';
 import { type Index, physicalIds, type Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
@@ -66,14 +67,15 @@ function indexToSplit(table: Table, name: string | undefined): Index | undefined
   if (name === undefined) return undefined;
   const index = table.indexes.find((candidate) => foldName(candidate.name) === foldName(name));
   if (index && hasEntries(table, index)) return index;
-  throw mysqlError(1176, `Key '${name}' doesn't exist in table '${table.name}'`);
+  throw mysqlError(MysqlCode.KeyDoesNotExist, `Key '${name}' doesn't exist in table '${table.name}'`);
 }
 
 function chosenIds(table: Table, names: readonly string[]): number[] {
   if (names.length === 0) return physicalIds(table);
   return names.map((name) => {
     const partition = table.partitioning?.partitions.find((candidate) => foldName(candidate.name) === foldName(name));
-    if (!partition) throw mysqlError(1735, `Unknown partition '${name}' in table '${table.name}'`);
+    if (!partition)
+      throw mysqlError(MysqlCode.UnknownPartition, `Unknown partition '${name}' in table '${table.name}'`);
     return partition.id;
   });
 }
@@ -99,13 +101,15 @@ function splitSuffixes(
   return (isInteger ? integerSteps : byteSteps)(encode(points.lower), encode(points.upper), points.regions);
 }
 
-const badRange = (reason: string) => mysqlError(8212, `Failed to split region ranges: ${reason}`);
+const badRange = (reason: string) =>
+  mysqlError(MysqlCode.InvalidSplitRegionRanges, `Failed to split region ranges: ${reason}`);
 
 function pointValues({ clock }: Scope, types: readonly ColumnType[], row: readonly Expression[]): Value[] {
   if (row.length === 0 || row.length > types.length) throw badRange(`a point needs 1 to ${types.length} values`);
   return row.map((expression, position) => {
     const value = castConstant(types[position], evaluate(expression, clock.timeZone), clock.timeZone);
-    if (value === undefined) throw mysqlError(1265, `Incorrect value for column ${position + 1} of a split point`);
+    if (value === undefined)
+      throw mysqlError(MysqlCode.DataTruncated, `Incorrect value for column ${position + 1} of a split point`);
     return value;
   });
 }

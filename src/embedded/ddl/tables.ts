@@ -1,4 +1,5 @@
 import { type CounterKind, counterKey } from '../../codec/meta-keys.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { CreateTable, CreateTableLike, DropTable, RenameTable, TruncateTable } from '../../sql/ast/ddl.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { buildTable } from './definition/create-table.js';
@@ -33,7 +34,7 @@ export function createTable(scope: Scope, statement: CreateTable | CreateTableLi
     statement.kind === 'create-table' ? buildTable(statement, database, scope.clock) : copied(scope, statement);
   if (findTable(scope, statement.table)) {
     if (statement.ifNotExists) return;
-    throw mysqlError(1050, `Table '${fullName(scope, statement.table)}' already exists`);
+    throw mysqlError(MysqlCode.TableExists, `Table '${fullName(scope, statement.table)}' already exists`);
   }
   const table = { database, info: withNewIds(edit, { ...info, update_timestamp: String(edit.timestamp) }) };
   edit.saveTable(table);
@@ -73,9 +74,10 @@ export function dropTables(scope: Scope, statement: DropTable): void {
   if (statement.temporary) throw needsTidb('temporary tables');
   const named = statement.tables.map((name) => ({ name: fullName(scope, name), table: findTable(scope, name) }));
   const repeated = firstRepeated(named, ({ name }) => name.toLowerCase());
-  if (repeated) throw mysqlError(1066, `Not unique table/alias: '${repeated.name}'`);
+  if (repeated) throw mysqlError(MysqlCode.NonuniqTable, `Not unique table/alias: '${repeated.name}'`);
   const missing = named.filter(({ table }) => !table || !isBaseTable(table)).map(({ name }) => name);
-  if (missing.length > 0 && !statement.ifExists) throw mysqlError(1051, `Unknown table '${missing.join(',')}'`);
+  if (missing.length > 0 && !statement.ifExists)
+    throw mysqlError(MysqlCode.BadTable, `Unknown table '${missing.join(',')}'`);
   const tables = named.flatMap(({ table }) => table ?? []).filter(isBaseTable);
   checkNotReferenced(scope.edit, tables);
   for (const table of tables) {
@@ -91,7 +93,10 @@ export function truncateTable(scope: Scope, statement: TruncateTable): void {
   const reference = outsideReference(edit, [old]);
   if (reference) {
     const key = `${reference.child.info.name.O}.${reference.key.fk_name.O}`;
-    throw mysqlError(1701, `Cannot truncate a table referenced in a foreign key constraint (${key})`);
+    throw mysqlError(
+      MysqlCode.TruncateIllegalForeignKey,
+      `Cannot truncate a table referenced in a foreign key constraint (${key})`,
+    );
   }
   const table = { database: old.database, info: withNewIds(edit, old.info) };
   removeWithCounters(edit, old);
@@ -112,10 +117,10 @@ function renameTable(scope: Scope, { from, to }: RenameTable['renames'][number])
   const database = edit.findDatabase(databaseNameOf(scope, to));
   if (!database) {
     const names = `'${fullName(scope, from)}' to '${fullName(scope, to)}'`;
-    throw mysqlError(1025, `Error on rename of ${names}: the database doesn't exist`);
+    throw mysqlError(MysqlCode.ErrorOnRename, `Error on rename of ${names}: the database doesn't exist`);
   }
   checkChangeable(database);
-  if (findTable(scope, to)) throw mysqlError(1050, `Table '${fullName(scope, to)}' already exists`);
+  if (findTable(scope, to)) throw mysqlError(MysqlCode.TableExists, `Table '${fullName(scope, to)}' already exists`);
   const name = checkedName('table', to.name);
   const children = referencesTo(edit, old).map(({ child, key }) => {
     key.ref_schema = database.db_name;

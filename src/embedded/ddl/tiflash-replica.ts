@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { AlterAction } from '../../sql/ast/ddl.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { Action, affected, type PlacedTable } from './schema-edit.js';
@@ -13,7 +14,7 @@ export function replicaCountOf(action: AlterAction | undefined): number | undefi
 export function setReplicas({ edit, tiflashStores = 0 }: Scope, table: PlacedTable, count: number): void {
   if (count > tiflashStores) {
     throw mysqlError(
-      1105,
+      MysqlCode.Unknown,
       `The TiFlash replica count ${count} is above the ${tiflashStores} TiFlash stores of the cluster`,
     );
   }

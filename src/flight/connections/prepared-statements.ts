@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { toHex } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { ParsedStatement } from '../../session/statements/result.js';
 
 /** A connection's prepared statements. They are bound again at each run, so they follow DDL. */
@@ -25,7 +26,7 @@ export class PreparedStatements {
     if (statement) return statement;
     const message =
       'Unknown prepared statement: it was closed, or belongs to another connection or gateway. Prepare it again';
-    throw new TiflightError('not-found', message, { mysqlCode: 1243 });
+    throw new TiflightError('not-found', message, { mysqlCode: MysqlCode.UnknownStmtHandler });
   }
 
   close(handle: Uint8Array): void {

@@ -1,4 +1,5 @@
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { ServerLimits } from '../../settings/server-limits.js';
 import type { ServerCall } from '../transport/calls.js';
 import type { Connection } from './connections.js';
@@ -42,7 +43,13 @@ export class Usage {
     const statements = STATEMENT_METHODS.has(call.method) ? 1 : 0;
     const { runningStatements } = this.limits;
     if (statements + (this.accounts.get(connection.user)?.statements ?? 0) > runningStatements) {
-      throw tooMany(runningStatements, 'statements running', 'Try again later', 'max-running-statements', 1226);
+      throw tooMany(
+        runningStatements,
+        'statements running',
+        'Try again later',
+        'max-running-statements',
+        MysqlCode.UserLimitReached,
+      );
     }
     const activity = known ?? this.admit(connection);
     const account = this.accountOf(connection);
@@ -70,11 +77,23 @@ export class Usage {
     const { preparedStatements, transactions, idleConnectionSeconds } = this.limits;
     connection.prepared.beforeAdding = () => {
       if (this.total(connection, ({ prepared }) => prepared.size) < preparedStatements) return;
-      throw tooMany(preparedStatements, 'prepared statements', 'Close some', 'max-prepared-statements', 1461);
+      throw tooMany(
+        preparedStatements,
+        'prepared statements',
+        'Close some',
+        'max-prepared-statements',
+        MysqlCode.MaxPreparedStmtCountReached,
+      );
     };
     connection.session.transactions.beforeHolding = () => {
       if (this.total(connection, ({ session }) => Number(session.transactions.isHolding)) < transactions) return;
-      throw tooMany(transactions, 'open transactions', 'Commit or roll back some', 'max-transactions', 1226);
+      throw tooMany(
+        transactions,
+        'open transactions',
+        'Commit or roll back some',
+        'max-transactions',
+        MysqlCode.UserLimitReached,
+      );
     };
     const calls = new Set<ServerCall>();
     const expiry = setTimeout(() => calls.size === 0 && this.drop(connection), idleConnectionSeconds * 1000);
@@ -89,7 +108,13 @@ export class Usage {
       this.drop(connection);
       return;
     }
-    throw tooMany(this.limits.connections, 'connections at work', 'Close some', 'max-connections', 1203);
+    throw tooMany(
+      this.limits.connections,
+      'connections at work',
+      'Close some',
+      'max-connections',
+      MysqlCode.TooManyUserConnections,
+    );
   }
 
   private drop(connection: Connection): void {

@@ -1,11 +1,14 @@
 import { LRUCache } from 'lru-cache';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { onAbort, throwIfAborted } from '../../util/abort.js';
 
 const MOST_REMEMBERED = 10_000;
 
 const cancelled = () =>
-  new TiflightError('cancelled', 'The result was cancelled. Run the query again', { mysqlCode: 1317 });
+  new TiflightError('cancelled', 'The result was cancelled. Run the query again', {
+    mysqlCode: MysqlCode.QueryInterrupted,
+  });
 
 /** Lets CancelFlightInfo reach the DoGets of a result in this process: those that run, and those yet to come. */
 export class Cancellations {

@@ -11,6 +11,7 @@ import type {
 } from '@grpc/grpc-js';
 import { asBuffer } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Log } from '../../telemetry/log.js';
 import { abortable } from '../../util/abort.js';
 import { statusOf } from './status.js';
@@ -122,7 +123,7 @@ function openCall(method: string, surface: Surface, seconds: number): OpenCall {
   });
   const timer = setTimeout(() => {
     const message = `The statement was stopped after ${seconds} s. Ask for less at a time, or raise --max-statement-time`;
-    work.abort(new TiflightError('exhausted', message, { mysqlCode: 3024 }));
+    work.abort(new TiflightError('exhausted', message, { mysqlCode: MysqlCode.MaxExecTimeExceeded }));
   }, seconds * 1000);
   const releases = [() => clearTimeout(timer)];
   return {

@@ -1,5 +1,6 @@
 import type { Server } from '@grpc/grpc-js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { RunningStatements } from '../../session/running/statements.js';
 import type { Log } from '../../telemetry/log.js';
 import type { StatementTracker } from '../verbs/statement-tracker.js';
@@ -30,7 +31,9 @@ export async function drain({ server, health, tracker, statements, log }: Draine
   await atMost(statements.allEnded(), seconds * 1000);
   const late = statements.all;
   if (late.length > 0) log.warn({ statements: late.length }, 'stopping the statements that outlasted --drain-timeout');
-  const reason = new TiflightError('unavailable', 'The server has shut down. Connect again', { mysqlCode: 1053 });
+  const reason = new TiflightError('unavailable', 'The server has shut down. Connect again', {
+    mysqlCode: MysqlCode.ServerShutdown,
+  });
   for (const statement of late) statement.kill(reason);
   await health.close();
   // This waits for the remaining calls, such as a commit, and for the last bytes of every stream to leave.

@@ -1,5 +1,6 @@
 import { Metadata, type StatusObject, status } from '@grpc/grpc-js';
 import { type ErrorKind, TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Log } from '../../telemetry/log.js';
 
 const CODES: Readonly<Record<ErrorKind, status>> = {
@@ -23,7 +24,7 @@ const MAX_MESSAGE_BYTES = 2000;
 
 /** The parser bounds nesting, but a long list of set operations or common tables becomes deep only once it is bound. */
 const TOO_COMPLEX = new TiflightError('exhausted', 'The statement is too complex. Split it into smaller ones', {
-  mysqlCode: 1436,
+  mysqlCode: MysqlCode.StackOverrunNeedMore,
 });
 
 const isStackOverflow = (error: unknown): boolean =>

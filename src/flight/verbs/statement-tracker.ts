@@ -5,6 +5,7 @@ import { ByteBuffer } from 'flatbuffers';
 import { flight } from '#proto';
 import type { Logins } from '../../auth/logins.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { TidbResults } from '../../session/routing/tidb-results.js';
 import { processCommandOf } from '../../session/running/commands.js';
 import { withoutLiterals } from '../../session/running/redact.js';
@@ -105,7 +106,9 @@ export class StatementTracker {
 
   private admit(): void {
     if (!this.isDraining) return;
-    throw new TiflightError('unavailable', 'The server is shutting down. Connect again', { mysqlCode: 1053 });
+    throw new TiflightError('unavailable', 'The server is shutting down. Connect again', {
+      mysqlCode: MysqlCode.ServerShutdown,
+    });
   }
 
   private beginLoad(what: string, { database, table }: Target, call: ServerCall): RunningStatement {

@@ -1,5 +1,6 @@
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Log } from '../../telemetry/log.js';
 import { abortable, onAbort, sleep, throwIfAborted } from '../../util/abort.js';
 import { mapInParallel } from '../../util/semaphore.js';
@@ -137,7 +138,7 @@ class TwoPhaseCommit {
     const remedy = `It is written wholly or not at all. Before repeating it, run: tiflight outcome ${token} --pd HOST:PORT`;
     // The client may be gone too.
     this.services.log.error({ token, error: messageOf(cause) }, 'the outcome of a commit is unknown');
-    return new TiflightError('undetermined', `${message}. ${remedy}`, { mysqlCode: 1105, cause });
+    return new TiflightError('undetermined', `${message}. ${remedy}`, { mysqlCode: MysqlCode.Unknown, cause });
   }
 
   private warnOfLocks(error: unknown): void {

@@ -1,6 +1,7 @@
 import type Long from 'long';
 import type { pdpb } from '#proto';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { abortable } from '../../util/abort.js';
 import { Backoff } from '../backoff.js';
 import { type Channel, type Channels, NoAnswerError } from '../channel.js';
@@ -78,7 +79,9 @@ export class LeaderFinder {
     const remedy = this.clusterId
       ? 'If PD names its leader by a private address, set --host-mapping'
       : 'Check --pd, and that PD is running';
-    return new TiflightError('unavailable', `PD is unavailable: ${message}. ${remedy}`, { mysqlCode: 9001 });
+    return new TiflightError('unavailable', `PD is unavailable: ${message}. ${remedy}`, {
+      mysqlCode: MysqlCode.PDServerTimeout,
+    });
   }
 
   private async discover(): Promise<Leader> {

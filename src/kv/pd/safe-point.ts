@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { messageOf, TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Log } from '../../telemetry/log.js';
 import { offerGauges } from '../../telemetry/metrics.js';
 import { abortable, throwIfAborted } from '../../util/abort.js';
@@ -15,7 +16,7 @@ const REMOVAL_TIMEOUT_MS = 2000;
 function collectedError(ts: bigint): TiflightError {
   const taken = new Date(physicalMs(ts)).toISOString();
   const message = `GC has passed the snapshot of ${taken}; run the statement again, or raise tidb_gc_life_time`;
-  return new TiflightError('conflict', message, { mysqlCode: 9006 });
+  return new TiflightError('conflict', message, { mysqlCode: MysqlCode.GCTooEarly });
 }
 
 /** GC may not have passed the snapshot yet, but nothing keeps it from doing so. */

@@ -4,6 +4,7 @@ import { rowsIn } from '../../codec/chunk/chunk.js';
 import { toInt64, toUint64 } from '../../codec/long.js';
 import { TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Backoff } from '../backoff.js';
 import { ReplyTooLargeError } from '../channel.js';
 import { type Lock, locksIn } from '../locks/lock.js';
@@ -30,10 +31,11 @@ const locksOf = ({ locked }: coprocessor.Response): Lock[] => (locked ? locksIn(
 
 /** Throws the failure that a response holds, if any. */
 export function parsePage({ otherError, data }: coprocessor.Response): Page {
-  if (otherError) throw new TiflightError('internal', `TiKV could not run a scan: ${otherError}`, { mysqlCode: 1105 });
+  if (otherError)
+    throw new TiflightError('internal', `TiKV could not run a scan: ${otherError}`, { mysqlCode: MysqlCode.Unknown });
   const { error, encodeType, chunks } = tipb.SelectResponse.decode(data.length > 0 ? data : NO_BYTES);
   if (error) {
-    const mysqlCode = error.code && error.code !== UNCLASSIFIED_ERROR ? error.code : 1105;
+    const mysqlCode = error.code && error.code !== UNCLASSIFIED_ERROR ? error.code : MysqlCode.Unknown;
     throw new TiflightError('invalid', error.msg || 'TiKV could not evaluate an expression', { mysqlCode });
   }
   return {

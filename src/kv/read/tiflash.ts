@@ -3,6 +3,7 @@ import { toInt64, toUint64 } from '../../codec/long.js';
 import { physicalIdIn, recordRange } from '../../codec/table-keys.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { TiflashUse } from '../../model/read-options.js';
 import type { Log } from '../../telemetry/log.js';
 import { throwIfAborted } from '../../util/abort.js';
@@ -49,13 +50,13 @@ function pageOf(response: coprocessor.Response): Page {
   const { regionError, locked, otherError } = response;
   if (regionError) throw new Setback(regionError.message || JSON.stringify(regionError));
   if (locked) throw new Setback('it met a lock', locksIn(locked)[0]);
-  if (otherError) throw new TiflightError('internal', otherError, { mysqlCode: 1105 });
+  if (otherError) throw new TiflightError('internal', otherError, { mysqlCode: MysqlCode.Unknown });
   return parsePage(response);
 }
 
 function failure({ id }: Region, cause: unknown, remedy: string): TiflightError {
   const message = `TiFlash could not read region ${id}: ${messageOf(cause)}. ${remedy}`;
-  return new TiflightError('unavailable', message, { mysqlCode: 9012, cause });
+  return new TiflightError('unavailable', message, { mysqlCode: MysqlCode.TiFlashServerTimeout, cause });
 }
 
 /** Scans tables on TiFlash, a region at a time. */

@@ -1,4 +1,5 @@
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { ReplicaChoice, ReplicaRole } from '../../model/read-options.js';
 import type { StoreInfo } from '../pd/client.js';
 import type { Peer, Region } from './region.js';
@@ -45,6 +46,6 @@ export function noReplicaError(region: Region, { roles, labels, denied }: Replic
   ];
   const remedy = 'Add a role to replica_read, as in follower,leader, or loosen its labels and lists';
   return new TiflightError('unavailable', `Region ${region.id} has no ${wanted.join(' ')}. ${remedy}`, {
-    mysqlCode: 9005,
+    mysqlCode: MysqlCode.RegionUnavailable,
   });
 }

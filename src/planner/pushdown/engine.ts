@@ -1,5 +1,6 @@
 import { familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { TiflashUse } from '../../model/read-options.js';
 import { columnIdsOf, type Expr } from '../../sql/bound/expr.js';
 import type { Access, AccessRequest } from '../access/access.js';
@@ -39,7 +40,7 @@ export function chooseEngine(
   const obstacle = whyNotReadable(request, context);
   if (obstacle && !mayFallBack) {
     const problem = `No access path for table '${table.name}' with isolation_read_engines = 'tiflash': ${obstacle}`;
-    throw new TiflightError('invalid', `${problem}. Add 'tikv' to the setting`, { mysqlCode: 1815 });
+    throw new TiflightError('invalid', `${problem}. Add 'tikv' to the setting`, { mysqlCode: MysqlCode.Internal });
   }
   const reason = obstacle ?? (mayFallBack ? whyTikvSuits(request, access, aggregation, context) : undefined);
   if (reason) return { access, reason };

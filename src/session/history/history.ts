@@ -1,6 +1,7 @@
 import type { Cluster } from '../../kv/cluster.js';
 import { composeTimestamp } from '../../kv/timestamp.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Expression } from '../../sql/ast/expression.js';
 import type { Query } from '../../sql/ast/query.js';
 import type { Begin, SetItem } from '../../sql/ast/statement.js';
@@ -106,7 +107,7 @@ export class History {
     const pending = this.variable?.origin === 'tx_read_ts' ? this.variable.ts : undefined;
     if (asOf && pending) {
       const message = 'START TRANSACTION … AS OF TIMESTAMP is forbidden after SET TRANSACTION … AS OF TIMESTAMP';
-      throw new TiflightError('invalid', message, { mysqlCode: 1105 });
+      throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.Unknown });
     }
     if (pending) this.variable = undefined;
     let ts = pending;

@@ -5,6 +5,7 @@ import { valueText } from '../../codec/value-text.js';
 import { composeTimestamp, MAX_UINT64 } from '../../kv/timestamp.js';
 import { columnType, TypeCode } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Expression } from '../../sql/ast/expression.js';
 import { bindExpression } from '../../sql/binder/expressions/expression.js';
 import type { Constant } from '../../sql/bound/expr.js';
@@ -14,7 +15,7 @@ import type { Binding } from '../../sql/functions/definition.js';
 import { compileExpr } from '../../sql/functions/evaluate.js';
 
 export const invalidAsOf = (reason: string): TiflightError =>
-  new TiflightError('invalid', `Invalid AS OF TIMESTAMP: ${reason}`, { mysqlCode: 8135 });
+  new TiflightError('invalid', `Invalid AS OF TIMESTAMP: ${reason}`, { mysqlCode: MysqlCode.AsOf });
 
 /** The value of an expression that reads no table, with times in the connection's zone. Nothing for NULL. */
 export function textOf(node: Expression, binding: Binding, parameters?: readonly Constant[]): string | undefined {

@@ -3,6 +3,7 @@ import type { Cluster } from '../../kv/cluster.js';
 import { OverageSnapshotError } from '../../kv/pd/safe-point.js';
 import { physicalMs } from '../../kv/timestamp.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Services } from '../services.js';
 
 /** Long enough to plan a statement, after which its tickets hold the snapshot. */
@@ -23,14 +24,14 @@ const REMEDIES = {
 
 export function writeInThePast({ origin }: Past): TiflightError {
   const message = `Cannot write or lock rows while reading history (${origin}). ${REMEDIES[origin]}`;
-  return new TiflightError('invalid', message, { mysqlCode: 1105 });
+  return new TiflightError('invalid', message, { mysqlCode: MysqlCode.Unknown });
 }
 
 /** A read that is ahead of PD would not be repeatable, and would push back the commits of others. */
 export async function refuseFuture(cluster: Cluster, { ts, origin }: Past, signal: AbortSignal): Promise<void> {
   if (ts <= (await cluster.timestamp(signal))) return;
   const message = `Cannot set the read timestamp to a future time: ${origin} is ${new Date(physicalMs(ts)).toISOString()}`;
-  throw new TiflightError('invalid', message, { mysqlCode: 1105 });
+  throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.Unknown });
 }
 
 /** Before anything is read at `ts`, the schema included. What we may not hold is left to TiDB, which holds nothing. */
@@ -58,8 +59,8 @@ export async function refuseCollected(cluster: Cluster, ts: bigint, signal: Abor
     (await cluster.holdSnapshot(ts, signal)).release();
   } catch (error) {
     if (error instanceof OverageSnapshotError) return;
-    if (!(error instanceof TiflightError && error.mysqlCode === 9006)) throw error;
+    if (!(error instanceof TiflightError && error.mysqlCode === MysqlCode.GCTooEarly)) throw error;
     const message = 'The snapshot is older than the GC safe point. Choose a later one, or raise tidb_gc_life_time';
-    throw new TiflightError('invalid', message, { mysqlCode: 8055 });
+    throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.SnapshotTooOld });
   }
 }

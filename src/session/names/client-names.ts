@@ -1,5 +1,6 @@
 import { DEFAULT_FILE_DATABASE } from '../../compute/files/folder.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { CATALOG_NAME, foldName } from '../../model/names.js';
 import type { Statement, Use } from '../../sql/ast/statement.js';
 import { isDdl, isDml, isQuery } from '../../sql/ast/statement-kinds.js';
@@ -24,7 +25,9 @@ interface Named {
 const FILES_STAY_HERE = 'TiDB cannot see file catalogs, so a statement on one is never sent there';
 
 export const unwritable = (catalog: string): TiflightError =>
-  new TiflightError('denied', `The catalog '${catalog}' shows files, and cannot be written`, { mysqlCode: 1036 });
+  new TiflightError('denied', `The catalog '${catalog}' shows files, and cannot be written`, {
+    mysqlCode: MysqlCode.OpenAsReadonly,
+  });
 
 /** Turns the names that one connection gives, with catalogs and `--db-prefix`, into those that are stored. */
 export class ClientNames {

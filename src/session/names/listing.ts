@@ -2,6 +2,7 @@ import { databaseFor, tableFor } from '../../auth/privileges/lookup.js';
 import { closedCatalog } from '../../auth/users/user.js';
 import type { Schema } from '../../catalog/catalog.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { CATALOG_NAME, foldName, suggestName } from '../../model/names.js';
 import type { Database, Table } from '../../model/table.js';
 import type { Services } from '../services.js';
@@ -31,7 +32,7 @@ export function withoutPrefix({ databasePrefix }: Services, name: string): strin
   const { length } = databasePrefix;
   if (foldName(name.slice(0, length)) === foldName(databasePrefix)) return name.slice(length);
   const message = `Unknown database '${name}'. On this server, the names of databases begin with '${databasePrefix}'`;
-  throw new TiflightError('not-found', message, { mysqlCode: 1049 });
+  throw new TiflightError('not-found', message, { mysqlCode: MysqlCode.BadDB });
 }
 
 const byBytes = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));

@@ -1,5 +1,6 @@
 import { columnType, TypeCode } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { ResultColumn } from '../../model/result-column.js';
 import type { Value } from '../../model/value.js';
 import type { ConstantPlan } from '../../planner/plan.js';
@@ -58,7 +59,9 @@ export function processCommandOf({ sql, options, statement }: StatementText): Pr
   if (verb.key === 'SHOW' && last?.key === 'PROCESSLIST') return { kind: 'list' };
   if (verb.key === 'KILL' && last?.kind === 'integer') return { kind: 'kill', id: Number(last.value) };
   const remedy = 'Write SHOW TIFLIGHT PROCESSLIST, or KILL TIFLIGHT and an Id from that list';
-  throw new TiflightError('invalid', `Unknown ${verb.key} TIFLIGHT statement. ${remedy}`, { mysqlCode: 1064 });
+  throw new TiflightError('invalid', `Unknown ${verb.key} TIFLIGHT statement. ${remedy}`, {
+    mysqlCode: MysqlCode.Parse,
+  });
 }
 
 export const processColumns = ({ kind }: ProcessCommand): ResultColumn[] | undefined =>
@@ -83,12 +86,16 @@ async function kill(id: number, { statements, user, log }: Overseen): Promise<vo
   const statement = statements.all.find((running) => running.id === id);
   if (!statement) {
     const message = `Unknown statement ${id}: it has ended, or runs on another gateway. See SHOW TIFLIGHT PROCESSLIST`;
-    throw new TiflightError('not-found', message, { mysqlCode: 1094 });
+    throw new TiflightError('not-found', message, { mysqlCode: MysqlCode.NoSuchThread });
   }
   if (user && statement.origin.user !== user.name && !(await user.hasRight('super'))) {
     const message = `Statement ${id} is another user's. Killing it takes the SUPER or CONNECTION_ADMIN privilege`;
-    throw new TiflightError('denied', message, { mysqlCode: 1095 });
+    throw new TiflightError('denied', message, { mysqlCode: MysqlCode.KillDenied });
   }
   log.info({ id, user: statement.origin.user, by: user?.name }, 'killed a statement');
-  statement.kill(new TiflightError('cancelled', 'The statement was killed by KILL TIFLIGHT', { mysqlCode: 1317 }));
+  statement.kill(
+    new TiflightError('cancelled', 'The statement was killed by KILL TIFLIGHT', {
+      mysqlCode: MysqlCode.QueryInterrupted,
+    }),
+  );
 }

@@ -1,4 +1,5 @@
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName, quoteName } from '../../model/names.js';
 import type { Savepoint as SavepointStatement, StatementBody } from '../../sql/ast/statement.js';
 import type { Savepoint, Transaction } from '../../write/transaction/transaction.js';
@@ -18,7 +19,7 @@ export const isSavepoint = (statement: StatementBody): statement is SavepointSta
 const textOf = ({ kind, name }: SavepointStep): string => `${VERBS[kind]} ${quoteName(name)}`;
 
 export const unknownSavepoint = (name: string): TiflightError =>
-  new TiflightError('not-found', `SAVEPOINT ${name} does not exist`, { mysqlCode: 1305 });
+  new TiflightError('not-found', `SAVEPOINT ${name} does not exist`, { mysqlCode: MysqlCode.SpDoesNotExist });
 
 /** One transaction's savepoints, the oldest first. They are kept here even while it runs on TiDB. */
 export class Savepoints {

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { equalBytes } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { InResourceGroup } from '../../model/read-options.js';
 import type { QuerySettings } from '../../settings/query-settings.js';
 import { Semaphore } from '../../util/semaphore.js';
@@ -149,7 +150,9 @@ export class Transactions {
 
   refuseReadOnly(): void {
     if (!this.current()?.open.isReadOnly) return;
-    throw new TiflightError('invalid', 'Cannot write in a READ ONLY transaction. Commit it first', { mysqlCode: 1792 });
+    throw new TiflightError('invalid', 'Cannot write in a READ ONLY transaction. Commit it first', {
+      mysqlCode: MysqlCode.CantExecuteInReadOnlyTransaction,
+    });
   }
 
   /** The transaction of a statement that reads no rows, and so neither takes a snapshot nor misses one. */

@@ -1,4 +1,5 @@
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Expression } from '../../sql/ast/expression.js';
 import type { SetItem } from '../../sql/ast/statement.js';
 import { type Link, UTF8_NAMES } from '../../tidb/link.js';
@@ -38,7 +39,7 @@ const otherCharset = (): TiflightError =>
   new TiflightError(
     'invalid',
     "Arrow's text is always UTF-8, so a connection's character set must be utf8mb4. Leave the SET out",
-    { mysqlCode: 1231 },
+    { mysqlCode: MysqlCode.WrongValueForVar },
   );
 
 /** After TiDB has run a SET: learns what it made of the variables that tiflight follows too. */

@@ -1,4 +1,5 @@
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { unsupported } from '../../sql/errors.js';
 
 export const DEFAULT_SQL_MODE =
@@ -30,7 +31,7 @@ export function parseSqlMode(text: string): Set<string> {
   const unknown = written.find((mode) => !KNOWN.has(mode));
   if (unknown === undefined) return new Set(written.flatMap((mode) => [mode, ...(COMBINATIONS.get(mode) ?? [])]));
   throw new TiflightError('invalid', `Variable 'sql_mode' can't be set to the value of '${unknown}'`, {
-    mysqlCode: 1231,
+    mysqlCode: MysqlCode.WrongValueForVar,
   });
 }
 

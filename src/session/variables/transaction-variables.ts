@@ -1,4 +1,5 @@
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { parseSwitch } from '../../settings/setting.js';
 import type { SetItem } from '../../sql/ast/statement.js';
 import { ISOLATION_LEVELS, type Isolation } from '../transaction/state.js';
@@ -69,5 +70,5 @@ export class TransactionVariables {
 
 export const inTransaction = (): TiflightError =>
   new TiflightError('invalid', "Transaction characteristics can't be changed while a transaction is in progress", {
-    mysqlCode: 1568,
+    mysqlCode: MysqlCode.CantChangeTxCharacteristics,
   });

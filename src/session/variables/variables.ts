@@ -1,5 +1,6 @@
 import { parseTimeZone, UTC } from '../../codec/time-zone.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName, suggestName } from '../../model/names.js';
 import { QUERY_SETTING_KEYS, QUERY_SETTINGS, type QuerySettings } from '../../settings/query-settings.js';
 import { parseSwitch, spell } from '../../settings/setting.js';
@@ -157,7 +158,7 @@ function check(name: string, text: string | undefined): void {
   if (!NAMES.includes(name)) {
     const hint = suggestName(name, NAMES) || (name.startsWith('tiflight_') ? '' : " TiDB's own need --tidb");
     throw new TiflightError('invalid', `tiflight has no variable '${name}'.${hint}`, {
-      mysqlCode: 1193,
+      mysqlCode: MysqlCode.UnknownSystemVariable,
     });
   }
   if (text === undefined) return;
@@ -181,7 +182,7 @@ function wholeNumber(least: number, most: number): (text: string, name: string) 
 
 export function wrongValue(name: string, text: string, expected: string): TiflightError {
   const message = `Variable '${name}' can't be set to the value of '${text}': it takes ${expected}`;
-  return new TiflightError('invalid', message, { mysqlCode: 1231 });
+  return new TiflightError('invalid', message, { mysqlCode: MysqlCode.WrongValueForVar });
 }
 
 export function valueText(value: Expression): string | undefined {

@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { NestedQuery, Query, Select, SetOperation } from '../ast/query.js';
 import { sentTypes } from '../bound/decimal-room.js';
 import type { Expr } from '../bound/expr.js';
@@ -106,5 +107,5 @@ function distinct(selection: Selection, select: Select, { binding, newColumnId }
 function notInSelectList(position: number, isAggregate: boolean): Error {
   const fault = isAggregate ? 'contains aggregate function' : 'references a column which is not in SELECT list';
   const message = `Expression #${position} of ORDER BY clause is not in SELECT list, ${fault}; this is incompatible with DISTINCT`;
-  return invalid(isAggregate ? 3066 : 3065, message);
+  return invalid(isAggregate ? MysqlCode.AggregateInOrderNotSelect : MysqlCode.FieldInOrderNotSelect, message);
 }

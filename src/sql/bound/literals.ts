@@ -9,6 +9,7 @@ import {
   TypeCode,
   TypeFlag,
 } from '../../model/column-type.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Value } from '../../model/value.js';
 import type { Literal } from '../ast/expression.js';
 import { invalid, unsupported } from '../errors.js';
@@ -89,7 +90,8 @@ const TEMPORAL_SHAPES = {
 
 function temporalConstant(kind: keyof typeof TEMPORAL_SHAPES, text: string, settings: BindSettings): Constant {
   const word = kind === 'timestamp' ? 'datetime' : kind;
-  if (!TEMPORAL_SHAPES[kind].test(text)) throw invalid(1292, `Incorrect ${word} value: '${text}'`);
+  if (!TEMPORAL_SHAPES[kind].test(text))
+    throw invalid(MysqlCode.TruncatedWrongValue, `Incorrect ${word} value: '${text}'`);
   const fsp = Math.min(/\.(\d*)\s*$/.exec(text)?.[1].length ?? 0, MAX_FSP);
   const type = kind === 'date' ? dateType() : kind === 'time' ? durationType(fsp) : datetimeType(fsp);
   const { timeZone, sqlMode } = settings;

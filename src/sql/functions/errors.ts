@@ -1,4 +1,5 @@
 import type { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { invalid, unsupported } from '../errors.js';
 
 /** The names that TiDB knows and the function table lacks. */
@@ -19,9 +20,10 @@ const ONLY_IN_TIDB = `aes_decrypt aes_encrypt any_value benchmark bin_to_uuid bi
 export function missingFunction(name: string, database: string): TiflightError {
   if (ONLY_IN_TIDB.includes(name)) return unsupported(`the function ${name.toUpperCase()}`);
   // TiDB takes any other name for that of a stored function.
-  if (database === '') return invalid(1046, `No database selected, and no built-in function is named ${name}`);
-  return invalid(1305, `FUNCTION ${database}.${name} does not exist`);
+  if (database === '')
+    return invalid(MysqlCode.NoDB, `No database selected, and no built-in function is named ${name}`);
+  return invalid(MysqlCode.SpDoesNotExist, `FUNCTION ${database}.${name} does not exist`);
 }
 
 export const wrongArgumentCount = (name: string): TiflightError =>
-  invalid(1582, `Incorrect parameter count in the call to native function '${name}'`);
+  invalid(MysqlCode.WrongParamcountToNativeFct, `Incorrect parameter count in the call to native function '${name}'`);

@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { CastType } from '../ast/expression.js';
 import type { DataType, DataTypeName } from '../ast/table-definition.js';
 import type { Cursor } from './cursor.js';
@@ -53,8 +54,6 @@ const CHARSET_WORDS = { ascii: 'latin1', unicode: 'ucs2', byte: 'binary' };
 
 const MAX_FLOAT_BITS = 24;
 const MAX_DOUBLE_BITS = 53;
-const WRONG_COLUMN_SPECIFIER = 1063;
-const TOO_BIG_PRECISION = 1426;
 
 type Size = Pick<DataType, 'length' | 'scale'>;
 
@@ -68,7 +67,8 @@ export function parseDataType(cursor: Cursor): DataType {
   const zerofill = signs.includes('zerofill');
   const text = WITH_CHARSET.has(name) ? parseTextAttributes(cursor) : { binary: false };
   const bits = name === 'float' && size.scale === undefined ? size.length : undefined;
-  const sized = bits === undefined ? { name, ...size } : { name: floatOf(cursor, start, bits, WRONG_COLUMN_SPECIFIER) };
+  const sized =
+    bits === undefined ? { name, ...size } : { name: floatOf(cursor, start, bits, MysqlCode.WrongFieldSpec) };
   return cursor.node(start, {
     ...sized,
     elements,
@@ -132,7 +132,7 @@ export function parseCastType(cursor: Cursor): CastType {
   if (cursor.acceptAny('DOUBLE', 'REAL')) return cursor.node(start, { name: 'double' });
   if (cursor.accept('FLOAT')) {
     return cursor.node(start, {
-      name: floatOf(cursor, start, acceptSize(cursor, true).length ?? 0, TOO_BIG_PRECISION),
+      name: floatOf(cursor, start, acceptSize(cursor, true).length ?? 0, MysqlCode.TooBigPrecision),
     });
   }
   const sized = cursor.acceptAny('BINARY', 'DATETIME', 'TIME', 'VECTOR');

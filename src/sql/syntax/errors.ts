@@ -1,4 +1,5 @@
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 
 const NEAR_LENGTH = 40;
 
@@ -14,6 +15,6 @@ export function describePosition(text: string, offset: number): string {
   return `line ${line}, column ${column}, ${near ? `near "${near}"` : 'at the end of the text'}`;
 }
 
-export function syntaxError(text: string, offset: number, problem: string, mysqlCode = 1064): TiflightError {
+export function syntaxError(text: string, offset: number, problem: string, mysqlCode = MysqlCode.Parse): TiflightError {
   return new TiflightError('invalid', `Syntax error at ${describePosition(text, offset)}: ${problem}.`, { mysqlCode });
 }

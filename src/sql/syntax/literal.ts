@@ -1,10 +1,10 @@
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Literal, Parameter, SystemVariable } from '../ast/expression.js';
 import type { Cursor } from './cursor.js';
 import { syntaxError } from './errors.js';
 
 const MAX_INTEGER = 2n ** 64n - 1n;
 const MAX_INTEGER_DIGITS = 20;
-const ILLEGAL_VALUE = 1367;
 
 export function acceptLiteral(cursor: Cursor): Literal | undefined {
   const { kind, start } = cursor.peek();
@@ -49,7 +49,8 @@ function parseInteger(cursor: Cursor): Literal {
 function parseDouble(cursor: Cursor): Literal {
   const { start, value: text } = cursor.next();
   const value = Number(text);
-  if (!Number.isFinite(value)) throw syntaxError(cursor.text, start, 'this is too large for a DOUBLE', ILLEGAL_VALUE);
+  if (!Number.isFinite(value))
+    throw syntaxError(cursor.text, start, 'this is too large for a DOUBLE', MysqlCode.IllegalValueForType);
   return cursor.node(start, { kind: 'float', value });
 }
 

@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Expression } from '../ast/expression.js';
 import type { Cursor } from './cursor.js';
 import { syntaxError } from './errors.js';
@@ -6,7 +7,6 @@ import { atSubquery, parseSubquery } from './query.js';
 import { wordSet } from './words.js';
 
 const NEGATABLE = wordSet('IN BETWEEN LIKE ILIKE REGEXP RLIKE');
-const WRONG_ARGUMENTS = 1210;
 
 export function parsePredicate(cursor: Cursor): Expression {
   const { start } = cursor;
@@ -51,5 +51,5 @@ function acceptEscape(cursor: Cursor): string | undefined {
   const { start } = cursor;
   const character = cursor.string();
   if (Buffer.byteLength(character) <= 1) return character;
-  throw syntaxError(cursor.text, start, 'expected one ASCII character after ESCAPE', WRONG_ARGUMENTS);
+  throw syntaxError(cursor.text, start, 'expected one ASCII character after ESCAPE', MysqlCode.WrongArguments);
 }

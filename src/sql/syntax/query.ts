@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { CommonTable, Query, SetOperation, With } from '../ast/query.js';
 import { parseLimit, parseOrderBy } from './clauses.js';
 import type { Cursor } from './cursor.js';
@@ -9,7 +10,6 @@ import { wordSet } from './words.js';
 const QUERY_STARTS = wordSet('SELECT WITH TABLE');
 const AFTER_INNER_QUERY = wordSet(') UNION EXCEPT INTERSECT ORDER LIMIT FETCH');
 const SET_OPERATORS = wordSet('UNION EXCEPT INTERSECT');
-const WRONG_USAGE = 1221;
 
 /** Whether a parenthesis opens a query: that of `((SELECT 1) LIMIT 1)` does, that of `((SELECT 1) + 1)` does not. */
 export function atSubquery(cursor: Cursor, ahead = 0): boolean {
@@ -43,7 +43,7 @@ export function parseQueryAfter(cursor: Cursor, commonTables: With | undefined):
   lockLastSelect(cursor, query);
   if (SET_OPERATORS.has(cursor.key)) {
     const problem = `put a SELECT with ORDER BY or LIMIT in parentheses before ${cursor.key}`;
-    throw syntaxError(cursor.text, cursor.start, problem, WRONG_USAGE);
+    throw syntaxError(cursor.text, cursor.start, problem, MysqlCode.WrongUsage);
   }
   return cursor.node(start, { ...query, ...clauses });
 }

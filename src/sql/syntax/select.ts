@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { RowLock, Select, SelectField, Wildcard } from '../ast/query.js';
 import { parseOrderItem, parseWhere } from './clauses.js';
 import type { Cursor } from './cursor.js';
@@ -12,7 +13,6 @@ const MODIFIERS = wordSet(`
   ALL DISTINCT DISTINCTROW DELAYED HIGH_PRIORITY LOW_PRIORITY STRAIGHT_JOIN
   SQL_BIG_RESULT SQL_BUFFER_RESULT SQL_CACHE SQL_CALC_FOUND_ROWS SQL_NO_CACHE SQL_SMALL_RESULT
 `);
-const WRONG_USAGE = 1221;
 
 /** Stops before ORDER BY and LIMIT, which may belong to a set operation. */
 export function parseSelect(cursor: Cursor): Select {
@@ -51,7 +51,8 @@ function parseModifiers(cursor: Cursor): Pick<Select, 'distinct' | 'calcFoundRow
   const { start } = cursor;
   const words = cursor.repeat(() => (MODIFIERS.has(cursor.key) ? cursor.next().key : undefined));
   const distinct = words.includes('DISTINCT') || words.includes('DISTINCTROW');
-  if (distinct && words.includes('ALL')) throw syntaxError(cursor.text, start, 'choose ALL or DISTINCT', WRONG_USAGE);
+  if (distinct && words.includes('ALL'))
+    throw syntaxError(cursor.text, start, 'choose ALL or DISTINCT', MysqlCode.WrongUsage);
   return { distinct, calcFoundRows: words.includes('SQL_CALC_FOUND_ROWS') };
 }
 

@@ -2,6 +2,7 @@ import { RowCells } from '../../codec/row/row-cells.js';
 import { describeKey } from '../../kv/errors.js';
 import { TiflightError } from '../../model/errors.js';
 import type { KeyValue } from '../../model/key-range.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Value } from '../../model/value.js';
 import type { RowChoice } from '../../sql/binder/dml/row-choice.js';
 import { ROW_ID_COLUMN_ID } from '../../sql/bound/relation.js';
@@ -82,5 +83,7 @@ function keyMaker({ encoder }: WriteBuffer, { table, identity }: RowChoice): (va
 
 function missing({ table }: RowChoice, key: Uint8Array): never {
   const problem = `A row that the statement found in '${fullName(table)}' is not at ${describeKey(key)}`;
-  throw new TiflightError('invalid', `${problem}. Nothing was written; run ADMIN CHECK TABLE`, { mysqlCode: 8223 });
+  throw new TiflightError('invalid', `${problem}. Nothing was written; run ADMIN CHECK TABLE`, {
+    mysqlCode: MysqlCode.DataInconsistent,
+  });
 }

@@ -1,5 +1,6 @@
 import { familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Value } from '../../model/value.js';
 import { type Assigner, assignerOf } from '../../sql/binder/dml/assignment.js';
 import type { Assignment, RowChoice } from '../../sql/binder/dml/row-choice.js';
@@ -78,8 +79,8 @@ function withUpdateCodes(assign: Assigner): Assigner {
     try {
       return assign(value);
     } catch (error) {
-      if (!(error instanceof TiflightError) || error.mysqlCode !== 1366) throw error;
-      throw new TiflightError(error.kind, error.message, { mysqlCode: 1292 });
+      if (!(error instanceof TiflightError) || error.mysqlCode !== MysqlCode.TruncatedWrongValueForField) throw error;
+      throw new TiflightError(error.kind, error.message, { mysqlCode: MysqlCode.TruncatedWrongValue });
     }
   };
 }

@@ -6,6 +6,7 @@ import { valueTypeOf } from '../../codec/arrow-in/values/values.js';
 import { MAX_DIMENSIONS } from '../../codec/cast/vector.js';
 import { MAX_PRECISION, MAX_SCALE } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName, quoteName, suggestName } from '../../model/names.js';
 
 const INTEGER_NAMES: Readonly<Record<number, string>> = { 8: 'TINYINT', 16: 'SMALLINT', 32: 'INT', 64: 'BIGINT' };
@@ -38,7 +39,7 @@ function keyField({ fields }: Schema, name: string): Field {
     fields.map((candidate) => candidate.name),
   );
   throw new TiflightError('invalid', `Key column '${name}' of tiflight_primary_key is not in the data.${suggestion}`, {
-    mysqlCode: 1072,
+    mysqlCode: MysqlCode.KeyColumnDoesNotExits,
   });
 }
 
@@ -58,7 +59,7 @@ function keyType(field: Field, stringBytes: number): string {
   if (sqlType === 'LONGBLOB') return `VARBINARY(${stringBytes})`;
   if (sqlType !== 'JSON' && !sqlType.startsWith('VECTOR')) return sqlType;
   throw new TiflightError('invalid', `Column '${field.name}' would be ${sqlType}, which cannot be in a primary key`, {
-    mysqlCode: 3152,
+    mysqlCode: MysqlCode.JSONUsedAsKey,
   });
 }
 

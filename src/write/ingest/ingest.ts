@@ -1,5 +1,6 @@
 import type { RecordBatch } from 'apache-arrow';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
 import { abortable } from '../../util/abort.js';
 import { fullName, refuseSystemDatabase, refuseUnwritable } from '../eligibility.js';
@@ -17,7 +18,6 @@ import { matchKeyOf, mergeRows } from './merge.js';
 import { keepsDefinition, refuseNewFeatures } from './replacement.js';
 import type { Chunk, IngestRequest } from './request.js';
 
-const TABLE_EXISTS = 1050;
 const WHOLE_LOAD: Chunk = { rowsBefore: 0, rowsToSkip: 0, mostRows: Number.POSITIVE_INFINITY };
 
 /** Adds all the rows to the transaction or none, and returns their number. `isLast` is as for `Transaction.apply`. */
@@ -32,7 +32,7 @@ export async function ingest(transaction: Transaction, request: IngestRequest, i
   if (old && request.ifPresent === 'append') return load(transaction, request, old, isLast);
   if (old && request.ifPresent === 'fail') {
     const message = `Table '${fullName(old)}' already exists. Use the mode append or replace.`;
-    throw new TiflightError('exists', message, { mysqlCode: TABLE_EXISTS });
+    throw new TiflightError('exists', message, { mysqlCode: MysqlCode.TableExists });
   }
 
   checkFieldNames(request.schema);
@@ -70,7 +70,7 @@ export async function createUnlessTaken(
 ): Promise<Table | undefined> {
   if (await restoreWithdrawn(services, database, name)) return undefined;
   return create().catch(async (error) => {
-    const isTaken = error instanceof TiflightError && error.mysqlCode === TABLE_EXISTS;
+    const isTaken = error instanceof TiflightError && error.mysqlCode === MysqlCode.TableExists;
     if (isTaken && (await new TableDdl(services).find(database, name))) return undefined;
     throw error;
   });

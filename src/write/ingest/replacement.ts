@@ -1,9 +1,11 @@
 // What mode `replace` does with the definition of the table that it replaces.
+
 import { DataType, type Field } from 'apache-arrow';
 import { findKernel } from '../../codec/arrow-in/kernels/conversions.js';
 import { valueTypeOf } from '../../codec/arrow-in/values/values.js';
 import { familyOf, hasFlag, isNotNull, TypeCode, TypeFlag, typeName } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName } from '../../model/names.js';
 import { type Column, type Table, visibleColumns } from '../../model/table.js';
 import { fullName } from '../eligibility.js';
@@ -69,7 +71,7 @@ export function refuseNewFeatures(current: Table, old: Table, load: Load): void 
   const isSame = current.id === old.id && isSameDefinition(current.storedJson, old);
   if (isSame || features.length === 0 || (current.id !== old.id && features.every((it) => known.includes(it)))) return;
   const message = `Table '${fullName(old)}' was altered during the load, which would undo that. It is unchanged; try again`;
-  throw new TiflightError('conflict', message, { mysqlCode: 8028 });
+  throw new TiflightError('conflict', message, { mysqlCode: MysqlCode.InfoSchemaChanged });
 }
 
 /** All that this load could not have made. */

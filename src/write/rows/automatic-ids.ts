@@ -1,6 +1,7 @@
 import type { RowCells } from '../../codec/row/row-cells.js';
 import type { Cluster } from '../../kv/cluster.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
 import type { AutoIdSettings, Binding } from '../../sql/functions/definition.js';
 import { fullName } from '../eligibility.js';
@@ -108,6 +109,6 @@ export class AutomaticIds {
 function explicitRandom(name: string): TiflightError {
   const remedy = 'Leave it out, or SET allow_auto_random_explicit_insert = 1';
   return new TiflightError('invalid', `Invalid auto random: column '${name}' takes no explicit value. ${remedy}`, {
-    mysqlCode: 8216,
+    mysqlCode: MysqlCode.InvalidAutoRandom,
   });
 }

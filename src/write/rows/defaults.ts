@@ -2,6 +2,7 @@ import { insertDefaultValue } from '../../codec/cast/default-value.js';
 import { castError } from '../../codec/cast/errors.js';
 import type { RowCells } from '../../codec/row/row-cells.js';
 import { familyOf, hasFlag, isNotNull, TypeFlag } from '../../model/column-type.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Column, Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
 import type { Binding } from '../../sql/functions/definition.js';
@@ -56,7 +57,8 @@ export class Defaults {
 
   private valueOf(column: Column): Value {
     if (column.generated) return null;
-    if (hasNoDefault(column)) throw castError(1364, `Field '${column.name}' doesn't have a default value`);
+    if (hasNoDefault(column))
+      throw castError(MysqlCode.NoDefaultForField, `Field '${column.name}' doesn't have a default value`);
     if (isAutoIncrement(column)) return isNotNull(column.type) ? 0n : null;
     return computedDefault(column)?.(this.binding) ?? insertDefaultValue(column);
   }

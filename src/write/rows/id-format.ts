@@ -1,5 +1,6 @@
 import type { CounterKind } from '../../codec/meta-keys.js';
 import { hasFlag, integerBits, isUnsigned, TypeFlag } from '../../model/column-type.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Column, Table } from '../../model/table.js';
 import type { AutoIdSettings } from '../../sql/functions/definition.js';
 import { storedForm } from '../stored-form.js';
@@ -19,10 +20,6 @@ export interface IdFormat {
   /** TiDB's error for a count beyond that. */
   exhaustedCode: number;
 }
-
-const READ_FAILED = 1467;
-const OUT_OF_RANGE = 1690;
-const RANDOM_READ_FAILED = 8059;
 
 const valueBits = (bits: number, hasNoSign: boolean): number => (hasNoSign ? bits : bits - 1);
 const allOnes = (bits: number): bigint => (1n << BigInt(bits)) - 1n;
@@ -53,7 +50,7 @@ export function autoColumnFormat(
   if (!isAutoIncrement(column)) {
     const shardBits = stored.auto_random_bits ?? 0;
     const counterBits = valueBits(stored.auto_random_range_bits || 64, shared.isUnsigned) - shardBits;
-    const limit = { highestCount: allOnes(counterBits), exhaustedCode: RANDOM_READ_FAILED };
+    const limit = { highestCount: allOnes(counterBits), exhaustedCode: MysqlCode.AutoRandReadFailed };
     return { ...shared, ...limit, counter: 'TARID', counterBits, shardBits, offset };
   }
   const bits = integerBits(column.type);
@@ -64,7 +61,7 @@ export function autoColumnFormat(
     shardBits: 0,
     offset: offset > increment ? 1 : offset,
     highestCount: smaller(allOnes(valueBits(bits, shared.isUnsigned)), lastCount(shared.isUnsigned)),
-    exhaustedCode: bits === 64 ? READ_FAILED : OUT_OF_RANGE,
+    exhaustedCode: bits === 64 ? MysqlCode.AutoincReadFailed : MysqlCode.DataOutOfRange,
   };
 }
 
@@ -82,6 +79,6 @@ export function rowIdFormat(table: Table): IdFormat {
     increment: 1,
     offset: 1,
     highestCount: widestShard > 0 ? allOnes(63 - widestShard) : lastCount(hasNoSign),
-    exhaustedCode: READ_FAILED,
+    exhaustedCode: MysqlCode.AutoincReadFailed,
   };
 }

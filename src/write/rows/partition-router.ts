@@ -3,6 +3,7 @@ import { decodeCell } from '../../codec/row/decode-row.js';
 import type { RowCells } from '../../codec/row/row-cells.js';
 import { describeValue } from '../../codec/value-text.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
 import { layoutOf } from '../../planner/partitions/layout.js';
 import { placerOf } from '../../planner/partitions/place.js';
@@ -27,6 +28,8 @@ export function partitionRouter(table: Table, binding: Binding): PartitionRouter
     const position = place(key);
     if (position !== undefined) return partitioning.partitions[position].id;
     const shown = key.map((value, at) => (value === null ? 'NULL' : describeValue(layout.key[at].type, value)));
-    throw new TiflightError('invalid', `Table has no partition for value ${shown.join(', ')}`, { mysqlCode: 1526 });
+    throw new TiflightError('invalid', `Table has no partition for value ${shown.join(', ')}`, {
+      mysqlCode: MysqlCode.NoPartitionForGivenValue,
+    });
   };
 }

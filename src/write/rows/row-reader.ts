@@ -4,6 +4,7 @@ import { zeroDatesUnder } from '../../codec/cast/date.js';
 import type { RowCells } from '../../codec/row/row-cells.js';
 import { TypeFlag, typeName } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName, suggestName } from '../../model/names.js';
 import type { Column, Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
@@ -24,12 +25,12 @@ export function matchColumns(table: Table, schema: Schema): Column[] {
     const column = table.columns.find(({ name }) => foldName(name) === foldName(field.name));
     if (column?.generated) {
       const message = `The generated column '${column.name}' of '${fullName(table)}' takes no value. Leave it out`;
-      throw new TiflightError('invalid', message, { mysqlCode: 3105 });
+      throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.BadGeneratedColumn });
     }
     if (column) return column;
     const names = table.columns.map(({ name }) => name);
     const message = `Unknown column '${field.name}' in '${fullName(table)}'.${suggestName(field.name, names)}`;
-    throw new TiflightError('invalid', message, { mysqlCode: 1054 });
+    throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.BadField });
   });
 }
 
@@ -84,12 +85,18 @@ export class RowReader {
 }
 
 export function checkFieldNames({ fields }: Schema): void {
-  if (fields.length === 0) throw new TiflightError('invalid', 'The data has no columns', { mysqlCode: 1113 });
+  if (fields.length === 0)
+    throw new TiflightError('invalid', 'The data has no columns', { mysqlCode: MysqlCode.TableMustHaveColumns });
   const seen = new Set<string>();
   for (const { name } of fields) {
-    if (!name) throw new TiflightError('invalid', 'The data has a column without a name', { mysqlCode: 1166 });
+    if (!name)
+      throw new TiflightError('invalid', 'The data has a column without a name', {
+        mysqlCode: MysqlCode.WrongColumnName,
+      });
     if (seen.has(foldName(name))) {
-      throw new TiflightError('invalid', `Column '${name}' is specified twice in the data`, { mysqlCode: 1110 });
+      throw new TiflightError('invalid', `Column '${name}' is specified twice in the data`, {
+        mysqlCode: MysqlCode.FieldSpecifiedTwice,
+      });
     }
     seen.add(foldName(name));
   }

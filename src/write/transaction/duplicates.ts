@@ -7,6 +7,7 @@ import { describeValue } from '../../codec/value-text.js';
 import { DuplicateKeyError } from '../../kv/errors.js';
 import { isBinaryString } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { IndexPart, Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
 import type { SpoolEntry } from '../../spool/entry.js';
@@ -43,7 +44,7 @@ async function duplicateEntry({ table, stage, rowsBefore }: WriteBuffer, key: Ui
     'exists',
     `Duplicate entry ${showValue(parts.length > 0 ? shown.join('-') : String(rowId))} for key '${table.name}.${name}': ${where}. ` +
       `Nothing was written to '${fullName(table)}'.`,
-    { mysqlCode: 1062 },
+    { mysqlCode: MysqlCode.DupEntry },
   );
 }
 

@@ -2,6 +2,7 @@ import { textOf } from '../../catalog/definitions.js';
 import { schemaDiffKey, schemaVersionKey } from '../../codec/meta-keys.js';
 import type { Snapshot } from '../../kv/cluster.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 
 /** `ActionFlashbackCluster` in meta/model/job.go. */
 const FLASHBACK_CLUSTER = 62;
@@ -33,5 +34,7 @@ export function flashbackCheck(reservedAt: number, signal: AbortSignal): (snapsh
 
 function flashedBack(): TiflightError {
   const problem = 'FLASHBACK CLUSTER ran during the write, and took back the ids that it had reserved';
-  return new TiflightError('conflict', `${problem}. Nothing was written; try again.`, { mysqlCode: 8028 });
+  return new TiflightError('conflict', `${problem}. Nothing was written; try again.`, {
+    mysqlCode: MysqlCode.InfoSchemaChanged,
+  });
 }

@@ -1,12 +1,13 @@
 import { equalBytes } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import type { Sorted } from './sorted-streams.js';
 
 /** Two rows of a statement have one key. */
 export class RepeatedKeyError extends TiflightError {
   constructor(readonly key: Uint8Array) {
-    super('exists', 'Duplicate entry in the input', { mysqlCode: 1062 });
+    super('exists', 'Duplicate entry in the input', { mysqlCode: MysqlCode.DupEntry });
   }
 }
 

@@ -4,6 +4,7 @@ import { PUBLIC, type StoredDatabase } from '../../catalog/stored-schema.js';
 import { databaseKey, tableKey } from '../../codec/meta-keys.js';
 import type { Snapshot } from '../../kv/cluster.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
 import { fullName } from '../eligibility.js';
 
@@ -42,6 +43,6 @@ export async function checkSchemaUnchanged(snapshot: Snapshot, table: Table, sig
   throw new TiflightError(
     'conflict',
     `Table '${fullName(table)}' was altered, truncated, renamed or dropped during the write. Nothing was written; try again.`,
-    { mysqlCode: 8028 },
+    { mysqlCode: MysqlCode.InfoSchemaChanged },
   );
 }

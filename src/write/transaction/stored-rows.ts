@@ -7,6 +7,7 @@ import { isRecordKey, physicalIdIn } from '../../codec/table-keys.js';
 import { describeKey } from '../../kv/errors.js';
 import { TiflightError } from '../../model/errors.js';
 import type { KeyValue } from '../../model/key-range.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { countLeading } from '../../model/search.js';
 import type { Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
@@ -83,7 +84,9 @@ export class StoredRows {
 
   private damaged(key: Uint8Array): never {
     const problem = `The rows and keys of '${fullName(this.table)}' disagree at ${describeKey(key)}`;
-    throw new TiflightError('invalid', `${problem}. Nothing was written; run ADMIN CHECK TABLE`, { mysqlCode: 8223 });
+    throw new TiflightError('invalid', `${problem}. Nothing was written; run ADMIN CHECK TABLE`, {
+      mysqlCode: MysqlCode.DataInconsistent,
+    });
   }
 }
 

@@ -3,6 +3,7 @@ import { lastRelease } from '../../catalog/release.js';
 import type { Snapshot, SnapshotHold } from '../../kv/cluster.js';
 import { retryLostRaces } from '../../kv/errors.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { throwIfAborted } from '../../util/abort.js';
@@ -298,7 +299,7 @@ export class Transaction {
     const flag = limit === transactionBytes ? '--max-transaction-mib' : '--max-tiflash-transaction-mib';
     const remedy = `Write less at a time, load in chunks with tiflight_chunk_rows, or raise ${flag}`;
     throw new TiflightError('exhausted', `Transaction is too large: the limit is ${limit} bytes. ${remedy}`, {
-      mysqlCode: 8004,
+      mysqlCode: MysqlCode.TxnTooLarge,
     });
   }
 

@@ -8,6 +8,7 @@ import { physicalIdIn } from '../../codec/table-keys.js';
 import { checkKeyLength } from '../../kv/limits.js';
 import { TiflightError } from '../../model/errors.js';
 import type { KeyValue } from '../../model/key-range.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Index, Partition, Table } from '../../model/table.js';
 import type { SpoolOp } from '../../spool/entry.js';
 import type { SpoolSettings } from '../../spool/settings.js';
@@ -122,7 +123,9 @@ export class WriteBuffer {
     this.route = (cells) => {
       const physicalId = route(cells);
       if (partitions.some(({ id }) => id === physicalId)) return physicalId;
-      throw new TiflightError('invalid', 'Found a row not matching the given partition set', { mysqlCode: 1748 });
+      throw new TiflightError('invalid', 'Found a row not matching the given partition set', {
+        mysqlCode: MysqlCode.RowDoesNotMatchGivenPartitionSet,
+      });
     };
   }
 
@@ -219,6 +222,6 @@ function checkSize(key: Bytes, value: Bytes): void {
   const size = key.length + value.length;
   if (size > MAX_ENTRY_BYTES) {
     const message = `Entry too large: it takes ${size} bytes, and TiDB's limit is ${MAX_ENTRY_BYTES}. Split its values`;
-    throw new TiflightError('invalid', message, { mysqlCode: 8025 });
+    throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.EntryTooLarge });
   }
 }

@@ -1,6 +1,7 @@
 import { prefixRange, tablePrefix } from '../../codec/table-keys.js';
 import type { Mutation } from '../../kv/cluster.js';
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { physicalIds, type Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { throwIfAborted } from '../../util/abort.js';
@@ -68,7 +69,9 @@ async function describeAll({ table, uploads, source, signal }: UploadCommit): Pr
     }
     if (!isSameDefinition(facts.storedJson, table)) {
       const problem = `Table '${fullName(table)}' was altered, truncated or replaced after upload ${ref.id} began`;
-      throw new TiflightError('conflict', `${problem}. Nothing was written; try again`, { mysqlCode: 8028 });
+      throw new TiflightError('conflict', `${problem}. Nothing was written; try again`, {
+        mysqlCode: MysqlCode.InfoSchemaChanged,
+      });
     }
     const [first = facts] = all;
     if (facts.onDuplicate !== first.onDuplicate || facts.deduplicates !== first.deduplicates) {

@@ -1,8 +1,7 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { Connection } from '../connection.js';
 import { mysqlCodeOf } from '../errors.js';
-
-const NO_SUCH_TABLE = 1146;
 
 const OWN_TYPES = /^(mediumint|year|bit|enum|set|(var)?char|varbinary|(tiny|medium)?(text|blob))\b/;
 
@@ -46,7 +45,7 @@ export async function describeTable(connection: Connection, quotedName: string, 
       }),
     );
   } catch (error) {
-    if (mysqlCodeOf(error) === NO_SUCH_TABLE) return undefined;
+    if (mysqlCodeOf(error) === MysqlCode.NoSuchTable) return undefined;
     throw error;
   }
 }

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type Data, DataType } from 'apache-arrow';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { ByteWriter } from '../../byte-writer.js';
 import { TWO_TO_32 } from '../../bytes.js';
 import { castError, showValue } from '../../cast/errors.js';
@@ -59,7 +60,7 @@ export function bindScalar(data: Data, out: ByteWriter): WriteJson {
 export function jsonText(data: Data, row: number): Uint8Array {
   const text = cellText(data, row, UTC);
   if (typeof text === 'string') return Buffer.from(isInstant(data.type) ? `${text}+00:00` : text);
-  if (!isUtf8(text)) throw castError(3140, `Invalid JSON text: ${showValue(text)} is not UTF-8`);
+  if (!isUtf8(text)) throw castError(MysqlCode.InvalidJSONText, `Invalid JSON text: ${showValue(text)} is not UTF-8`);
   return text;
 }
 
@@ -82,7 +83,8 @@ function bindNumber(data: Data, out: ByteWriter): WriteJson {
 }
 
 function writeDouble(out: ByteWriter, number: number): number {
-  if (!Number.isFinite(number)) throw castError(3140, `Invalid JSON value '${number}': JSON has only finite numbers`);
+  if (!Number.isFinite(number))
+    throw castError(MysqlCode.InvalidJSONText, `Invalid JSON value '${number}': JSON has only finite numbers`);
   out.reserve(8);
   out.length = out.buffer.writeDoubleLE(number, out.length);
   return JsonType.Double;
@@ -100,5 +102,8 @@ function writeExactly(out: ByteWriter, decimal: string): number {
     return integer < 2n ** 63n ? JsonType.Int : JsonType.Uint;
   }
   if (isDouble) return writeDouble(out, Number(digits));
-  throw castError(1264, `A JSON number would lose digits of ${showValue(decimal)}. Cast it to a string or a double`);
+  throw castError(
+    MysqlCode.WarnDataOutOfRange,
+    `A JSON number would lose digits of ${showValue(decimal)}. Cast it to a string or a double`,
+  );
 }

@@ -1,4 +1,5 @@
 import { type Data, DataType } from 'apache-arrow';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { ByteWriter } from '../../byte-writer.js';
 import { castError } from '../../cast/errors.js';
 import { JsonLiteral, JsonType } from '../../json/binary.js';
@@ -71,7 +72,7 @@ function bindMap(data: Data, out: ByteWriter, writeValue: WriteJson): WriteJson 
     data.children[0].children[0],
     (keys) => (entry) => jsonText(keys, entry),
     () => {
-      throw castError(3158, 'A key of a JSON object cannot be NULL');
+      throw castError(MysqlCode.JSONDocumentNULLKey, 'A key of a JSON object cannot be NULL');
     },
   );
   return (row) => {
@@ -132,5 +133,6 @@ function endContainer(out: ByteWriter, container: number): void {
 }
 
 function checkSize(bytes: number): void {
-  if (bytes > MAX_ROW_BYTES) throw castError(8025, 'Entry too large: the JSON document does not fit in a row');
+  if (bytes > MAX_ROW_BYTES)
+    throw castError(MysqlCode.EntryTooLarge, 'Entry too large: the JSON document does not fit in a row');
 }

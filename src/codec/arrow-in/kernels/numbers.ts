@@ -1,5 +1,6 @@
 import { DataType } from 'apache-arrow';
 import { type ColumnType, familyOf, integerBits, isUnsigned, MAX_FLOAT } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { TWO_TO_32 } from '../../bytes.js';
 import { castError, outOfRange } from '../../cast/errors.js';
 import { wordsOf } from '../values/buffers.js';
@@ -66,7 +67,7 @@ export const intoBit: Kernel = (data, { cells, position, type }) => {
     const low = words ? words[2 * row] : numberAt(row);
     const high = words ? words[2 * row + 1] : Math.floor(low / TWO_TO_32);
     if (high >>> 0 >= highLimit || low >>> 0 >= lowLimit) {
-      throw castError(1406, `Data too long for BIT(${type.length}): '${data.values[row]}'`);
+      throw castError(MysqlCode.DataTooLong, `Data too long for BIT(${type.length}): '${data.values[row]}'`);
     }
     cells.setInt64(position, low, high);
     return true;
@@ -89,7 +90,8 @@ export const decimalIntoBit: Kernel =
   (data, { cells, position, type, timeZone }) =>
   (row) => {
     const value = BigInt(String(cellText(data, row, timeZone)));
-    if (value >> BigInt(type.length) !== 0n) throw castError(1406, `Data too long for BIT(${type.length}): '${value}'`);
+    if (value >> BigInt(type.length) !== 0n)
+      throw castError(MysqlCode.DataTooLong, `Data too long for BIT(${type.length}): '${value}'`);
     cells.setValue(position, value);
     return true;
   };

@@ -1,4 +1,5 @@
 import { type Data, DataType } from 'apache-arrow';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { castError } from '../../cast/errors.js';
 import { checkDimensions } from '../../cast/vector.js';
 import { UTC } from '../../time-zone.js';
@@ -18,7 +19,7 @@ const bindNumbers = (data: Data): ((row: number) => number) =>
   DataType.isDecimal(data.type) ? (row) => Number(cellText(data, row, UTC)) : numbersOf(data);
 
 function refuse(element: string): never {
-  throw castError(1105, `A vector cannot hold ${element}: its elements are finite 32-bit floats`);
+  throw castError(MysqlCode.Unknown, `A vector cannot hold ${element}: its elements are finite 32-bit floats`);
 }
 
 export const intoVector: Kernel = (data, { cells, position, type }) => {

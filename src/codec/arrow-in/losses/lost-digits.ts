@@ -1,5 +1,6 @@
 import { type Data, DataType, DateUnit, type Field, TimeUnit } from 'apache-arrow';
 import { type ColumnType, familyOf, MAX_FSP } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { asBuffer, TWO_TO_32 } from '../../bytes.js';
 import { castError, showValue } from '../../cast/errors.js';
 import { UTC } from '../../time-zone.js';
@@ -70,7 +71,10 @@ function jsonNumbersCheck(data: Data): ((row: number) => void) | undefined {
     for (const [mark] of (typeof text === 'string' ? text : asBuffer(text).toString()).matchAll(JSON_MARKS)) {
       if (mark === '"') isInString = !isInString;
       else if (!isInString && !mark.startsWith('\\') && !fitsDouble(mark) && !isInteger(mark)) {
-        throw castError(1264, `A JSON number would lose digits of ${showValue(mark)}. Load the column as plain text`);
+        throw castError(
+          MysqlCode.WarnDataOutOfRange,
+          `A JSON number would lose digits of ${showValue(mark)}. Load the column as plain text`,
+        );
       }
     }
   };
@@ -85,7 +89,7 @@ export function lostFractionCheck(data: Data, to: ColumnType): ((row: number) =>
     return (row: number) => {
       if (Number.isInteger(numberAt(row))) return;
       const remedy = 'Round it, or SET tiflight_replace_definition = ON for a table of the same types as the data';
-      throw castError(1292, `${numberAt(row)} is not a whole number. ${remedy}`);
+      throw castError(MysqlCode.TruncatedWrongValue, `${numberAt(row)} is not a whole number. ${remedy}`);
     };
   };
   return bindValues(data, bindPlain, () => {});
@@ -97,7 +101,7 @@ function multiplesCheck(data: Data, step: number, problem: string, remedy: strin
     const words = wordsOf(values.values);
     return (row: number) => {
       if (((words[2 * row + 1] % step) * highStep + (words[2 * row] >>> 0)) % step === 0) return;
-      throw castError(1292, `'${cellText(values, row, UTC)}' ${problem}. ${remedy}`);
+      throw castError(MysqlCode.TruncatedWrongValue, `'${cellText(values, row, UTC)}' ${problem}. ${remedy}`);
     };
   };
   return bindValues(data, bindPlain, () => {});

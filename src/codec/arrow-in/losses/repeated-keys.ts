@@ -1,4 +1,5 @@
 import { type Data, DataType } from 'apache-arrow';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { asBuffer } from '../../bytes.js';
 import { castError, showValue } from '../../cast/errors.js';
 import { jsonText } from '../kernels/json-scalars.js';
@@ -7,7 +8,10 @@ import { bindValues, isArrowList, itemStarts, valueTypeOf } from '../values/valu
 type Check = (row: number) => void;
 
 const repeatedKey = (key: string | Uint8Array) =>
-  castError(3140, `A JSON object cannot have the key ${showValue(key)} twice. Make it a list of pairs`);
+  castError(
+    MysqlCode.InvalidJSONText,
+    `A JSON object cannot have the key ${showValue(key)} twice. Make it a list of pairs`,
+  );
 
 const repeatedName = ({ children }: DataType): string | undefined => {
   const names = children.map(({ name }) => name).sort();

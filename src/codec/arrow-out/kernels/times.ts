@@ -1,5 +1,6 @@
 import { DateDay, DurationMicrosecond, TimestampMicrosecond } from 'apache-arrow';
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { TWO_TO_32 } from '../../bytes.js';
 import { daysFromCivil, isRealDate } from '../../calendar.js';
 import { type ChunkColumn, isNullAt } from '../../chunk/chunk.js';
@@ -25,7 +26,7 @@ export function refuseZeroDates(column: ChunkColumn, name: string): ChunkColumn 
     if (isNullAt(column, row) || isRealDateAt(column, row)) continue;
     const problem = `Column '${name}' holds a zero or impossible date, which Arrow cannot carry`;
     const remedy = "Set tiflight_zero_dates to 'text' to get all dates as text, or to 'null' to get such dates as NULL";
-    throw new TiflightError('invalid', `${problem}. ${remedy}`, { mysqlCode: 1292 });
+    throw new TiflightError('invalid', `${problem}. ${remedy}`, { mysqlCode: MysqlCode.TruncatedWrongValue });
   }
   return column;
 }

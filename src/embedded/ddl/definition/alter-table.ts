@@ -1,5 +1,6 @@
 import type { StoredIndex } from '../../../catalog/stored-schema.js';
 import { TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { AlterAction, ColumnPosition, IndexDefinition } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 import { needsTidb } from '../errors.js';
@@ -26,15 +27,18 @@ function addColumn(table: TableInfo, action: AlterAction & { kind: 'add-column' 
   const { column: definition, position } = action;
   if (action.ifNotExists && findColumn(table, definition.name)) return;
   if (optionOf(definition, 'auto-random'))
-    throw mysqlError(8216, 'Invalid auto random: it cannot be on an added column');
+    throw mysqlError(MysqlCode.InvalidAutoRandom, 'Invalid auto random: it cannot be on an added column');
   if (optionOf(definition, 'check')) throw needsTidb('adding a column with a CHECK');
   for (const kind of ['auto-increment', 'primary-key', 'unique'] as const) {
     if (!optionOf(definition, kind)) continue;
-    throw mysqlError(8200, `Unsupported add column '${definition.name}' constraint ${kind.toUpperCase()}`);
+    throw mysqlError(
+      MysqlCode.UnsupportedDDLOperation,
+      `Unsupported add column '${definition.name}' constraint ${kind.toUpperCase()}`,
+    );
   }
   if (optionOf(definition, 'generated')?.stored) {
     throw mysqlError(
-      3106,
+      MysqlCode.UnsupportedOnGeneratedColumn,
       "'Adding generated stored column through ALTER TABLE' is not supported for generated columns.",
     );
   }
@@ -50,7 +54,7 @@ function offsetAt(table: TableInfo, position: ColumnPosition | undefined): numbe
   if (!position) return table.cols.length;
   if (position.kind === 'first') return 0;
   const before = findColumn(table, position.column);
-  if (!before) throw mysqlError(1054, `Unknown column '${position.column}' in '${table.name.O}'`);
+  if (!before) throw mysqlError(MysqlCode.BadField, `Unknown column '${position.column}' in '${table.name.O}'`);
   return before.offset + 1;
 }
 
@@ -63,7 +67,8 @@ function setColumns(table: TableInfo, columns: ColumnInfo[]): void {
   table.cols = columns;
 }
 
-const cannotDrop = (name: string) => mysqlError(1091, `Can't DROP '${name}'; check that column/key exists`);
+const cannotDrop = (name: string) =>
+  mysqlError(MysqlCode.CantDropFieldOrKey, `Can't DROP '${name}'; check that column/key exists`);
 
 /** Takes with it the indexes and checks that are on this column alone. */
 function dropColumn(table: TableInfo, name: string, ifExists: boolean): void {
@@ -79,21 +84,34 @@ function dropColumn(table: TableInfo, name: string, ifExists: boolean): void {
 function checkDroppable(table: TableInfo, { name, type }: ColumnInfo): void {
   const isAmongSeveral = (names: readonly { L: string }[]) => names.length > 1 && names.some(({ L }) => L === name.L);
   const dependent = table.cols.find(({ dependences }) => Object.hasOwn(dependences ?? {}, name.L));
-  if (dependent?.hidden) throw mysqlError(3837, `Column '${name.O}' has an expression index dependency`);
-  if (dependent) throw mysqlError(3108, `Column '${name.O}' has a generated column dependency.`);
-  if (table.cols.length === 1) throw mysqlError(1090, `can't drop only column ${name.O} in table ${table.name.O}`);
+  if (dependent?.hidden)
+    throw mysqlError(MysqlCode.DependentByFunctionalIndex, `Column '${name.O}' has an expression index dependency`);
+  if (dependent)
+    throw mysqlError(MysqlCode.DependentByGeneratedColumn, `Column '${name.O}' has a generated column dependency.`);
+  if (table.cols.length === 1)
+    throw mysqlError(MysqlCode.CantRemoveAllFields, `can't drop only column ${name.O} in table ${table.name.O}`);
   const isInCompositeIndex = indexesOf(table).some((index) => isAmongSeveral(index.idx_cols.map((part) => part.name)));
   if (isInCompositeIndex || type.Flag & TypeFlag.PrimaryKey) {
-    throw mysqlError(8200, `can't drop column ${name.O} with composite index covered or Primary Key covered now`);
+    throw mysqlError(
+      MysqlCode.UnsupportedDDLOperation,
+      `can't drop column ${name.O} with composite index covered or Primary Key covered now`,
+    );
   }
   const check = table.constraint_info?.find(({ constraint_cols }) => isAmongSeveral(constraint_cols));
-  if (check) throw mysqlError(3959, `Check constraint '${check.constraint_name.O}' uses column '${name.O}'`);
+  if (check)
+    throw mysqlError(
+      MysqlCode.DependentByCheckConstraint,
+      `Check constraint '${check.constraint_name.O}' uses column '${name.O}'`,
+    );
   const key = table.fk_info?.find(({ cols }) => cols.some(({ L }) => L === name.L));
   if (key)
-    throw mysqlError(1828, `Cannot drop column '${name.O}': needed in a foreign key constraint '${key.fk_name.O}'`);
+    throw mysqlError(
+      MysqlCode.FkColumnCannotDrop,
+      `Cannot drop column '${name.O}': needed in a foreign key constraint '${key.fk_name.O}'`,
+    );
   if (table.partition && partitionColumns(table.partition).includes(name.L)) {
     throw mysqlError(
-      3855,
+      MysqlCode.DependentByPartitionFunctional,
       `Column '${name.O}' has a partitioning function dependency and cannot be dropped or renamed`,
     );
   }
@@ -101,7 +119,8 @@ function checkDroppable(table: TableInfo, { name, type }: ColumnInfo): void {
 
 function addIndex(table: TableInfo, definition: IndexDefinition): void {
   if (definition.type === 'primary') {
-    if (table.pk_is_handle || findIndex(table, 'primary')) throw mysqlError(1068, 'Multiple primary key defined');
+    if (table.pk_is_handle || findIndex(table, 'primary'))
+      throw mysqlError(MysqlCode.MultiplePriKey, 'Multiple primary key defined');
     throw needsTidb('adding a primary key');
   }
   const taken = indexesOf(table).map(({ idx_name }) => idx_name.L);
@@ -115,7 +134,10 @@ function addIndex(table: TableInfo, definition: IndexDefinition): void {
 
 function dropIndex(table: TableInfo, name: string, ifExists: boolean): void {
   if (name.toUpperCase() === 'PRIMARY' && isClustered(table)) {
-    throw mysqlError(8200, 'Unsupported drop primary key when the table is using clustered index');
+    throw mysqlError(
+      MysqlCode.UnsupportedDDLOperation,
+      'Unsupported drop primary key when the table is using clustered index',
+    );
   }
   const index = findIndex(table, name);
   if (index) removeIndex(table, index);

@@ -1,4 +1,5 @@
 import { findCollation } from '../../../codec/collation/collations.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { TableOption } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 
@@ -21,7 +22,7 @@ export const BINARY_ENCODING: TextEncoding = { charset: 'binary', collate: 'bina
 
 function factsOf(charset: string) {
   const facts = CHARSETS.get(charset);
-  if (!facts) throw mysqlError(1115, `Unknown character set: '${charset}'`);
+  if (!facts) throw mysqlError(MysqlCode.UnknownCharacterSet, `Unknown character set: '${charset}'`);
   return facts;
 }
 
@@ -37,9 +38,12 @@ export function resolveEncoding(stated: Partial<TextEncoding>, inherited: TextEn
     return { charset, collate: defaultCollation(charset) };
   }
   const owner = findCollation(collate)?.charset;
-  if (!owner) throw mysqlError(1273, `Unknown or unsupported collation: '${collate}'`);
+  if (!owner) throw mysqlError(MysqlCode.UnknownCollation, `Unknown or unsupported collation: '${collate}'`);
   if (charset !== undefined && charset !== owner) {
-    throw mysqlError(1253, `COLLATION '${collate}' is not valid for CHARACTER SET '${charset}'`);
+    throw mysqlError(
+      MysqlCode.CollationCharsetMismatch,
+      `COLLATION '${collate}' is not valid for CHARACTER SET '${charset}'`,
+    );
   }
   return { charset: owner, collate };
 }

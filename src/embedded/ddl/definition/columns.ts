@@ -1,5 +1,6 @@
 import { PUBLIC, type StoredName, type StoredType } from '../../../catalog/stored-schema.js';
 import { type ColumnType, familyOf, TypeCode, TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { ColumnDefinition, ColumnOption } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
@@ -17,8 +18,8 @@ export function optionOf<Kind extends ColumnOption['kind']>(column: ColumnDefini
 /** Gives the table a new last column, with no default. */
 export function appendColumn(table: TableInfo, name: StoredName, type: StoredType, comment = ''): ColumnInfo {
   if (table.cols.some((column) => column.name.L === name.L))
-    throw mysqlError(1060, `Duplicate column name '${name.O}'`);
-  if (table.cols.length >= MAX_COLUMNS) throw mysqlError(1117, 'Too many columns');
+    throw mysqlError(MysqlCode.DupFieldName, `Duplicate column name '${name.O}'`);
+  if (table.cols.length >= MAX_COLUMNS) throw mysqlError(MysqlCode.TooManyFields, 'Too many columns');
   const column = {
     id: ++table.max_col_id,
     name,
@@ -50,7 +51,7 @@ export function defineColumn(
   clock: Clock,
 ): ColumnInfo {
   const name = checkedName('column', definition.name);
-  if (name.L === '_tidb_rowid') throw mysqlError(1166, `Incorrect column name '${name.O}'`);
+  if (name.L === '_tidb_rowid') throw mysqlError(MysqlCode.WrongColumnName, `Incorrect column name '${name.O}'`);
   const plainType = buildType(definition, table);
   const type = { ...plainType, flags: plainType.flags | optionFlags(definition, plainType, isPrimary) };
   const column = appendColumn(table, name, storedType(type), optionOf(definition, 'comment')?.text);
@@ -67,18 +68,21 @@ function optionFlags(definition: ColumnDefinition, type: ColumnType, isPrimary: 
     if (kind === 'auto-increment') flags |= TypeFlag.AutoIncrement | TypeFlag.NotNull;
   }
   if (flags & TypeFlag.AutoIncrement && !['integer', 'float', 'double'].includes(familyOf(type))) {
-    throw mysqlError(1063, `Incorrect column specifier for column '${definition.name}'`);
+    throw mysqlError(MysqlCode.WrongFieldSpec, `Incorrect column specifier for column '${definition.name}'`);
   }
   const onUpdate = optionOf(definition, 'on-update');
   if (onUpdate && !isCurrentTimestampOf(type, onUpdate.expression)) {
-    throw mysqlError(1294, `Invalid ON UPDATE clause for '${definition.name}' column`);
+    throw mysqlError(MysqlCode.InvalidOnUpdate, `Invalid ON UPDATE clause for '${definition.name}' column`);
   }
   if (isPrimary && optionOf(definition, 'null')) throw nullInPrimaryKey();
   return flags | (onUpdate ? TypeFlag.OnUpdateNow : 0) | (isPrimary ? TypeFlag.PrimaryKey | TypeFlag.NotNull : 0);
 }
 
 const nullInPrimaryKey = () =>
-  mysqlError(1171, 'All parts of a PRIMARY KEY must be NOT NULL; if you need NULL in a key, use UNIQUE instead');
+  mysqlError(
+    MysqlCode.PrimaryCantHaveNull,
+    'All parts of a PRIMARY KEY must be NOT NULL; if you need NULL in a key, use UNIQUE instead',
+  );
 
 function applyDefault(column: ColumnInfo, type: ColumnType, definition: ColumnDefinition, clock: Clock): void {
   const stated = optionOf(definition, 'default')?.expression;
@@ -97,10 +101,14 @@ function applyGeneration(column: ColumnInfo, definition: ColumnDefinition): void
   const generated = optionOf(definition, 'generated');
   if (!generated) return;
   const clash = definition.options.find(({ kind }) => ['default', 'on-update', 'auto-increment'].includes(kind));
-  if (clash) throw mysqlError(1221, `Incorrect usage of ${clash.kind.toUpperCase()} and generated column`);
+  if (clash)
+    throw mysqlError(MysqlCode.WrongUsage, `Incorrect usage of ${clash.kind.toUpperCase()} and generated column`);
   const expression = describeExpression(generated.expression);
   if (isUnstable(expression)) {
-    throw mysqlError(3102, `Expression of generated column '${column.name.O}' contains a disallowed function.`);
+    throw mysqlError(
+      MysqlCode.GeneratedColumnFunctionIsNotAllowed,
+      `Expression of generated column '${column.name.O}' contains a disallowed function.`,
+    );
   }
   setGeneration(column, expression);
   column.generated_stored = generated.stored;
@@ -115,12 +123,18 @@ export function setGeneration(column: ColumnInfo, { text, columns }: ExpressionT
 export function checkDependences(table: TableInfo, column: ColumnInfo): void {
   for (const name of Object.keys(column.dependences ?? {})) {
     const source = findColumn(table, name);
-    if (!source) throw mysqlError(1054, `Unknown column '${name}' in 'generated column function'`);
+    if (!source) throw mysqlError(MysqlCode.BadField, `Unknown column '${name}' in 'generated column function'`);
     if (source.generated_expr_string && source.offset >= column.offset) {
-      throw mysqlError(3107, 'Generated column can refer only to generated columns defined prior to it.');
+      throw mysqlError(
+        MysqlCode.GeneratedColumnNonPrior,
+        'Generated column can refer only to generated columns defined prior to it.',
+      );
     }
     if (source.type.Flag & TypeFlag.AutoIncrement) {
-      throw mysqlError(3109, `Generated column '${column.name.O}' cannot refer to auto-increment column.`);
+      throw mysqlError(
+        MysqlCode.GeneratedColumnRefAutoInc,
+        `Generated column '${column.name.O}' cannot refer to auto-increment column.`,
+      );
     }
   }
 }

@@ -1,6 +1,7 @@
 import type { StoredForeignKey } from '../../../catalog/stored-schema.js';
 import { PUBLIC, type StoredName } from '../../../catalog/stored-schema.js';
 import { TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { CheckConstraint, ForeignKey, ReferenceAction } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
@@ -26,20 +27,33 @@ export function addCheck(table: TableInfo, check: CheckConstraint, onColumn?: st
   let number = 1;
   while (isTaken(`${table.name.L}_chk_${number}`)) number++;
   const name = check.name ?? `${table.name.L}_chk_${number}`;
-  if (isTaken(name)) throw mysqlError(3822, `Duplicate check constraint name '${name}'.`);
+  if (isTaken(name)) throw mysqlError(MysqlCode.CheckConstraintDupName, `Duplicate check constraint name '${name}'.`);
   const expression = describeExpression(check.expression);
   if (isUnstable(expression)) {
-    throw mysqlError(3814, `An expression of a check constraint '${name}' contains a disallowed function.`);
+    throw mysqlError(
+      MysqlCode.CheckConstraintNamedFunctionIsNotAllowed,
+      `An expression of a check constraint '${name}' contains a disallowed function.`,
+    );
   }
   const columns = [...new Set(expression.columns.map(foldName))];
   for (const used of columns) {
     const column = findColumn(table, used);
     if (onColumn !== undefined && used !== foldName(onColumn)) {
-      throw mysqlError(3813, `Column check constraint '${name}' references other column.`);
+      throw mysqlError(
+        MysqlCode.ColumnCheckConstraintReferencesOtherColumn,
+        `Column check constraint '${name}' references other column.`,
+      );
     }
-    if (!column) throw mysqlError(3820, `Check constraint '${name}' refers to non-existing column '${used}'.`);
+    if (!column)
+      throw mysqlError(
+        MysqlCode.TableCheckConstraintReferUnknown,
+        `Check constraint '${name}' refers to non-existing column '${used}'.`,
+      );
     if (column.type.Flag & TypeFlag.AutoIncrement) {
-      throw mysqlError(3818, `Check constraint '${name}' cannot refer to an auto-increment column.`);
+      throw mysqlError(
+        MysqlCode.CheckConstraintRefersAutoIncrementColumn,
+        `Check constraint '${name}' cannot refer to an auto-increment column.`,
+      );
     }
   }
   const info = {
@@ -61,11 +75,11 @@ export function addForeignKey(table: TableInfo, key: ForeignKey, database: strin
   const id = ++table.max_fk_id;
   const name = key.name ?? `fk_${id}`;
   if (table.fk_info?.some(({ fk_name }) => isNamed(fk_name, name))) {
-    throw mysqlError(1826, `Duplicate foreign key constraint name '${name}'`);
+    throw mysqlError(MysqlCode.FkDupName, `Duplicate foreign key constraint name '${name}'`);
   }
   if (key.columns.length !== reference.columns.length) {
     throw mysqlError(
-      1239,
+      MysqlCode.WrongFkDef,
       `Incorrect foreign key definition for '${name}': Key reference and table reference don't match`,
     );
   }
@@ -73,7 +87,7 @@ export function addForeignKey(table: TableInfo, key: ForeignKey, database: strin
     if (isVirtualColumn(column)) throw virtualColumnError(name, column.name);
     if (column.type.Flag & TypeFlag.NotNull && [reference.onDelete, reference.onUpdate].includes('set-null')) {
       throw mysqlError(
-        1830,
+        MysqlCode.ForeignKeyColumnNotNull,
         `Column '${column.name.O}' cannot be NOT NULL: needed in a foreign key constraint '${name}' SET NULL`,
       );
     }
@@ -97,7 +111,10 @@ export function addForeignKey(table: TableInfo, key: ForeignKey, database: strin
 }
 
 const virtualColumnError = (key: string, column: StoredName) =>
-  mysqlError(3733, `Foreign key '${key}' uses virtual column '${column.O}' which is not supported.`);
+  mysqlError(
+    MysqlCode.ForeignKeyCannotUseVirtualColumn,
+    `Foreign key '${key}' uses virtual column '${column.O}' which is not supported.`,
+  );
 
 /** Whether the handle or an index begins with the whole of these columns. */
 export function hasKeyOn(table: TableInfo, columns: readonly StoredName[]): boolean {
@@ -112,23 +129,32 @@ export function checkParent(child: TableInfo, key: StoredForeignKey, parent: Tab
   const name = key.fk_name.O;
   const where = `for constraint '${name}' in the referenced table '${parent.name.O}'`;
   if (child.partition || parent.partition) {
-    throw mysqlError(1506, 'Foreign key clause is not yet supported in conjunction with partitioning');
+    throw mysqlError(
+      MysqlCode.ForeignKeyOnPartitioned,
+      'Foreign key clause is not yet supported in conjunction with partitioning',
+    );
   }
   for (const [position, referred] of key.ref_cols.entries()) {
     const target = findColumn(parent, referred.L);
     if (!target)
-      throw mysqlError(3734, `Failed to add the foreign key constraint. Missing column '${referred.O}' ${where}`);
+      throw mysqlError(
+        MysqlCode.ForeignKeyNoColumnInParent,
+        `Failed to add the foreign key constraint. Missing column '${referred.O}' ${where}`,
+      );
     if (isVirtualColumn(target)) throw virtualColumnError(name, referred);
     const source = keyColumn(child, key.cols[position].L);
     const [a, b] = [source.type, target.type];
     if (a.Tp !== b.Tp || a.Collate !== b.Collate || (a.Flag ^ b.Flag) & TypeFlag.Unsigned) {
       throw mysqlError(
-        3780,
+        MysqlCode.FKIncompatibleColumns,
         `Referencing column '${source.name.O}' and referenced column '${referred.O}' in foreign key constraint '${name}' are incompatible.`,
       );
     }
   }
   if (!hasKeyOn(parent, key.ref_cols)) {
-    throw mysqlError(1822, `Failed to add the foreign key constraint. Missing index ${where}`);
+    throw mysqlError(
+      MysqlCode.ForeignKeyNoIndexInParent,
+      `Failed to add the foreign key constraint. Missing index ${where}`,
+    );
   }
 }

@@ -1,6 +1,7 @@
 import { parseType } from '../../../catalog/parse-table.js';
 import { PUBLIC, type StoredDatabase } from '../../../catalog/stored-schema.js';
 import { familyOf, TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { CreateTable } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
@@ -17,7 +18,8 @@ import { applyAutoRandom, applyTableOptions } from './table-options.js';
 /** The definition that TiDB would store, with 0 for the ids of table and partitions and for the timestamp. */
 export function buildTable(statement: CreateTable, database: StoredDatabase, clock: Clock): TableInfo {
   if (statement.query) throw needsTidb('CREATE TABLE … SELECT');
-  if (statement.columns.length === 0) throw mysqlError(1113, 'A table must have at least 1 column');
+  if (statement.columns.length === 0)
+    throw mysqlError(MysqlCode.TableMustHaveColumns, 'A table must have at least 1 column');
   const table = emptyTable(statement, database);
   const keys = keysOf(statement);
   addColumns(table, statement, keys, clock);
@@ -92,12 +94,12 @@ function keysOf({ columns, constraints }: CreateTable): IndexRequest[] {
 
 function addColumns(table: TableInfo, { columns }: CreateTable, keys: readonly IndexRequest[], clock: Clock): void {
   const primaryKeys = keys.filter(({ type }) => type === 'primary');
-  if (primaryKeys.length > 1) throw mysqlError(1068, 'Multiple primary key defined');
+  if (primaryKeys.length > 1) throw mysqlError(MysqlCode.MultiplePriKey, 'Multiple primary key defined');
   const primaryNames = (primaryKeys[0]?.parts ?? []).map((part) => part.kind === 'column' && foldName(part.name));
   for (const column of columns) defineColumn(table, column, primaryNames.includes(foldName(column.name)), clock);
   for (const column of table.cols) checkDependences(table, column);
   if (table.cols.filter(({ type }) => type.Flag & TypeFlag.AutoIncrement).length > 1) {
-    throw mysqlError(1075, 'Incorrect table definition; there can be only one auto column');
+    throw mysqlError(MysqlCode.WrongAutoKey, 'Incorrect table definition; there can be only one auto column');
   }
 }
 
@@ -110,7 +112,8 @@ function addKeys(table: TableInfo, keys: readonly IndexRequest[]): void {
     const index = buildIndex(table, key, key.type === 'primary' ? 'PRIMARY' : name);
     flagKeyColumn(table, index);
     if (index.is_primary && key.clustered !== false) {
-      if (index.is_global) throw mysqlError(8200, 'Unsupported: an index that is both global and clustered');
+      if (index.is_global)
+        throw mysqlError(MysqlCode.UnsupportedDDLOperation, 'Unsupported: an index that is both global and clustered');
       const [first, ...others] = index.idx_cols;
       table.pk_is_handle = others.length === 0 && familyOf(parseType(table.cols[first.offset].type)) === 'integer';
       // An integer handle is known by its column's flag alone.

@@ -3,6 +3,7 @@ import { toHex } from '../../../codec/bytes.js';
 import { effectiveCollation } from '../../../codec/collation/collations.js';
 import { sortKey } from '../../../codec/collation/sort-key.js';
 import { type ColumnType, columnType, TypeCode, TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { ColumnDefinition, DataType } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 import {
@@ -76,10 +77,11 @@ export function buildType(column: ColumnDefinition, table: TextEncoding): Column
     case 'double':
       return floatType(name, type);
     case 'bit':
-      if (type.length === 0) throw mysqlError(3013, `Invalid size for column '${name}'`);
+      if (type.length === 0) throw mysqlError(MysqlCode.InvalidFieldSize, `Invalid size for column '${name}'`);
       return plain(TypeCode.Bit, checkWidth(name, type.length ?? 1, 64), TypeFlag.Unsigned);
     case 'year':
-      if ((type.length ?? 4) !== 4) throw mysqlError(1818, 'Supports only YEAR or YEAR(4) column');
+      if ((type.length ?? 4) !== 4)
+        throw mysqlError(MysqlCode.InvalidYearColumnLength, 'Supports only YEAR or YEAR(4) column');
       return plain(TypeCode.Year, 4, TypeFlag.Unsigned | TypeFlag.ZeroFill);
     case 'date':
       return plain(TypeCode.Date, 10, TypeFlag.Binary);
@@ -93,7 +95,8 @@ export function buildType(column: ColumnDefinition, table: TextEncoding): Column
     case 'json':
       return plain(TypeCode.Json, MAX_UINT32, TypeFlag.Binary);
     case 'vector':
-      if ((type.length ?? 0) > 16_383) throw mysqlError(1105, 'vector cannot have more than 16383 dimensions');
+      if ((type.length ?? 0) > 16_383)
+        throw mysqlError(MysqlCode.Unknown, 'vector cannot have more than 16383 dimensions');
       return plain(TypeCode.Vector, type.length ?? -1, TypeFlag.Binary);
     default:
       return stringType(column, table);
@@ -104,19 +107,28 @@ const signFlags = ({ unsigned, zerofill }: DataType): number =>
   (unsigned ? TypeFlag.Unsigned : 0) | (zerofill ? TypeFlag.ZeroFill : 0);
 
 function checkWidth(column: string, width: number, max: number): number {
-  if (width > max) throw mysqlError(1439, `Display width out of range for column '${column}' (max = ${max})`);
+  if (width > max)
+    throw mysqlError(MysqlCode.TooBigDisplaywidth, `Display width out of range for column '${column}' (max = ${max})`);
   return width;
 }
 
 function checkPrecision(column: string, digits: number, max: number): number {
-  if (digits > max) throw mysqlError(1426, `Too-big precision ${digits} specified for '${column}'. Maximum is ${max}.`);
+  if (digits > max)
+    throw mysqlError(
+      MysqlCode.TooBigPrecision,
+      `Too-big precision ${digits} specified for '${column}'. Maximum is ${max}.`,
+    );
   return digits;
 }
 
 function checkScale(column: string, length: number, scale: number): void {
-  if (scale > 30) throw mysqlError(1425, `Too big scale ${scale} specified for column '${column}'. Maximum is 30.`);
+  if (scale > 30)
+    throw mysqlError(MysqlCode.TooBigScale, `Too big scale ${scale} specified for column '${column}'. Maximum is 30.`);
   if (length < scale) {
-    throw mysqlError(1427, `For float(M,D), double(M,D) or decimal(M,D), M must be >= D (column '${column}').`);
+    throw mysqlError(
+      MysqlCode.MBiggerThanD,
+      `For float(M,D), double(M,D) or decimal(M,D), M must be >= D (column '${column}').`,
+    );
   }
 }
 
@@ -134,7 +146,7 @@ function floatType(column: string, type: DataType): ColumnType {
   const [code, width] = type.name === 'float' ? [TypeCode.Float, 12] : [TypeCode.Double, 22];
   const { length = 0, scale } = type;
   if (scale === undefined) {
-    if (length > 53) throw mysqlError(1063, `Incorrect column specifier for column '${column}'`);
+    if (length > 53) throw mysqlError(MysqlCode.WrongFieldSpec, `Incorrect column specifier for column '${column}'`);
     return columnType(code, { length: width, flags: signFlags(type) });
   }
   checkScale(column, length, scale);
@@ -152,7 +164,10 @@ function stringType(column: ColumnDefinition, table: TextEncoding): ColumnType {
   const repeated = firstRepeated(elements, (element) => toHex(sortKey(collation, Buffer.from(element))));
   if (repeated !== undefined) {
     const kind = column.type.name.toUpperCase();
-    throw mysqlError(1291, `Column '${column.name}' has duplicated value '${repeated}' in ${kind}`);
+    throw mysqlError(
+      MysqlCode.DuplicatedValueInType,
+      `Column '${column.name}' has duplicated value '${repeated}' in ${kind}`,
+    );
   }
   return { ...type, elements };
 }
@@ -170,7 +185,10 @@ function stringShape({ name, type }: ColumnDefinition, characterBytes: number): 
   const limited = (code: number, max: number) => {
     const length = type.length ?? 1;
     if (length <= max) return { code, length };
-    throw mysqlError(1074, `Column length too big for column '${name}' (max = ${max}); use BLOB or TEXT instead`);
+    throw mysqlError(
+      MysqlCode.TooBigFieldlength,
+      `Column length too big for column '${name}' (max = ${max}); use BLOB or TEXT instead`,
+    );
   };
   const elements = type.elements ?? [];
   switch (type.name) {
@@ -183,9 +201,10 @@ function stringShape({ name, type }: ColumnDefinition, characterBytes: number): 
     case 'enum':
       return { code: TypeCode.Enum, length: Math.max(...elements.map((element) => Buffer.byteLength(element))) };
     case 'set': {
-      if (elements.length > 64) throw mysqlError(1097, `Too many strings for column ${name} and SET`);
+      if (elements.length > 64) throw mysqlError(MysqlCode.TooBigSet, `Too many strings for column ${name} and SET`);
       const withComma = elements.find((element) => element.includes(','));
-      if (withComma) throw mysqlError(1367, `Illegal set '${withComma}' value found during parsing`);
+      if (withComma)
+        throw mysqlError(MysqlCode.IllegalValueForType, `Illegal set '${withComma}' value found during parsing`);
       return { code: TypeCode.Set, length: Buffer.byteLength(elements.join(',')) };
     }
     default: {

@@ -4,6 +4,7 @@ import { packTime } from '../../../codec/packed-time.js';
 import { civilFromSeconds, type TimeZone } from '../../../codec/time-zone.js';
 import { valueText } from '../../../codec/value-text.js';
 import { type ColumnType, familyOf, isBinaryString, isNotNull, TypeCode } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Value } from '../../../model/value.js';
 import type { Expression, FunctionCall } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
@@ -25,7 +26,8 @@ const RESTRICTED_FUNCTIONS = ['nextval', 'date_format', 'replace', 'upper', 'str
 
 const isDated = (type: ColumnType): boolean => ['date', 'datetime', 'timestamp'].includes(familyOf(type));
 
-export const invalidDefault = (column: ColumnInfo) => mysqlError(1067, `Invalid default value for '${column.name.O}'`);
+export const invalidDefault = (column: ColumnInfo) =>
+  mysqlError(MysqlCode.InvalidDefault, `Invalid default value for '${column.name.O}'`);
 
 /** The clock's digits must be the column's. */
 export function isCurrentTimestampOf(type: ColumnType, expression: Expression): boolean {
@@ -41,7 +43,10 @@ export function setDefault(column: ColumnInfo, type: ColumnType, expression: Exp
     return;
   }
   if (isBlob(column.type) || type.code === TypeCode.Json || type.code === TypeCode.Vector) {
-    throw mysqlError(1101, `BLOB/TEXT/JSON/VECTOR column '${column.name.O}' can't have a literal default value`);
+    throw mysqlError(
+      MysqlCode.BlobCantHaveDefault,
+      `BLOB/TEXT/JSON/VECTOR column '${column.name.O}' can't have a literal default value`,
+    );
   }
   const constant = evaluate(expression, clock.timeZone);
   const value = castConstant(type, constant, clock.timeZone);
@@ -64,7 +69,7 @@ function setComputedDefault(column: ColumnInfo, type: ColumnType, call: Function
   } else if (RESTRICTED_FUNCTIONS.includes(call.name)) throw needsTidb(`${call.name.toUpperCase()} in a default`);
   else {
     const message = `Default value expression of column '${column.name.O}' contains a disallowed function: \`${call.name}\`.`;
-    throw mysqlError(3770, message);
+    throw mysqlError(MysqlCode.DefValGeneratedNamedFunctionIsNotAllowed, message);
   }
 }
 
@@ -86,7 +91,10 @@ function defaultText(type: ColumnType, constant: Constant, value: Value): string
 export function setOriginDefault(column: ColumnInfo, { timeZone, nowMs }: Clock): void {
   const type = parseType(column.type);
   if (column.default_is_expr) {
-    throw mysqlError(1674, `The default of the added column '${column.name.O}' would differ from one read to the next`);
+    throw mysqlError(
+      MysqlCode.BinlogUnsafeSystemFunction,
+      `The default of the added column '${column.name.O}' would differ from one read to the next`,
+    );
   }
   if (isDated(type) && column.default === 'CURRENT_DATE')
     throw needsTidb('adding a column whose default is CURRENT_DATE');

@@ -1,6 +1,7 @@
 import { parseType } from '../../../catalog/parse-table.js';
 import type { StoredType } from '../../../catalog/stored-schema.js';
 import { type ColumnType, columnType, familyOf, TypeCode, TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Cast, Expression } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 import { needsTidb } from '../errors.js';
@@ -17,7 +18,10 @@ const unknownShape = () =>
 
 export function addHiddenColumn(table: TableInfo, name: string, expression: Expression): ColumnInfo {
   if (expression.kind === 'column') {
-    throw mysqlError(3762, 'Expression index on a column is not allowed. Consider using a regular index instead');
+    throw mysqlError(
+      MysqlCode.FunctionalIndexOnField,
+      'Expression index on a column is not allowed. Consider using a regular index instead',
+    );
   }
   const description = describeExpression(expression);
   for (const used of description.columns) sourceColumn(table, used);
@@ -29,9 +33,12 @@ export function addHiddenColumn(table: TableInfo, name: string, expression: Expr
 
 function sourceColumn(table: TableInfo, name: string): ColumnInfo {
   const column = findColumn(table, name);
-  if (!column) throw mysqlError(1054, `Unknown column '${name}' in 'expression'`);
+  if (!column) throw mysqlError(MysqlCode.BadField, `Unknown column '${name}' in 'expression'`);
   if (column.type.Flag & TypeFlag.AutoIncrement) {
-    throw mysqlError(3754, `An expression index cannot refer to the auto-increment column '${name}'`);
+    throw mysqlError(
+      MysqlCode.FunctionalIndexRefAutoIncrement,
+      `An expression index cannot refer to the auto-increment column '${name}'`,
+    );
   }
   return column;
 }

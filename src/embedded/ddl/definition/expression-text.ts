@@ -1,4 +1,5 @@
 import { toHex } from '../../../codec/bytes.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { quoteName } from '../../../model/names.js';
 import type { Cast, Expression } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
@@ -59,7 +60,7 @@ class Printer {
         return quoteName(node.name);
       case 'call':
         if (node.database !== undefined)
-          throw mysqlError(1305, `FUNCTION ${node.database}.${node.name} does not exist`);
+          throw mysqlError(MysqlCode.SpDoesNotExist, `FUNCTION ${node.database}.${node.name} does not exist`);
         this.functions.push(node.name);
         return `${node.name}(${this.#arguments(node.name, node.args)})`;
       case 'unary':

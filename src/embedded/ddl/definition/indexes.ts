@@ -2,6 +2,7 @@ import { parseType } from '../../../catalog/parse-table.js';
 import { PUBLIC, type StoredIndex, type StoredType } from '../../../catalog/stored-schema.js';
 import { decimalGroups, groupBytes } from '../../../codec/decimal.js';
 import { familyOf, integerBits, TypeCode, TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { IndexDefinition, IndexPart } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 import { needsTidb } from '../errors.js';
@@ -55,14 +56,21 @@ export function buildIndex(table: TableInfo, request: IndexRequest, name: string
       : keyPart(addHiddenColumn(table, `_V$_${name}_${position}`, part.expression), undefined),
   );
   const repeated = firstRepeated(parts, (part) => part.name.L);
-  if (repeated) throw mysqlError(1060, `Duplicate column name '${repeated.name.O}'`);
+  if (repeated) throw mysqlError(MysqlCode.DupFieldName, `Duplicate column name '${repeated.name.O}'`);
   const types = parts.map((part) => table.cols[part.offset].type);
   const bytes = parts.reduce((sum, part, position) => sum + keyBytes(types[position], part.length), 0);
   if (bytes > MAX_KEY_BYTES) {
-    throw mysqlError(1071, `Specified key was too long (${bytes} bytes); max key length is ${MAX_KEY_BYTES} bytes`);
+    throw mysqlError(
+      MysqlCode.TooLongKey,
+      `Specified key was too long (${bytes} bytes); max key length is ${MAX_KEY_BYTES} bytes`,
+    );
   }
   const arrays = types.filter((type) => type.Array).length;
-  if (arrays > 1) throw mysqlError(1235, "TiDB doesn't yet support 'more than one multi-valued key part per index'");
+  if (arrays > 1)
+    throw mysqlError(
+      MysqlCode.NotSupportedYet,
+      "TiDB doesn't yet support 'more than one multi-valued key part per index'",
+    );
   const index = {
     id: 0,
     idx_name: checkedName('index', name),
@@ -102,30 +110,32 @@ function checkRequest(table: TableInfo, request: IndexRequest, name: string): vo
   if (!['primary', 'unique', 'plain'].includes(type)) throw needsTidb(`${type.toUpperCase()} indexes`);
   if (!INDEX_TYPES.includes(request.using ?? 'btree')) throw needsTidb(`indexes USING ${request.using}`);
   if (type === 'primary') {
-    if (request.invisible) throw mysqlError(3522, 'A primary key index cannot be invisible');
+    if (request.invisible)
+      throw mysqlError(MysqlCode.PKIndexCantBeInvisible, 'A primary key index cannot be invisible');
     if (parts.some((part) => part.kind === 'expression')) {
-      throw mysqlError(3756, 'The primary key cannot be an expression index');
+      throw mysqlError(MysqlCode.FunctionalIndexPrimaryKey, 'The primary key cannot be an expression index');
     }
   } else {
-    if (storedName(name).L === 'primary') throw mysqlError(1280, `Incorrect index name '${name}'`);
+    if (storedName(name).L === 'primary')
+      throw mysqlError(MysqlCode.WrongNameForIndex, `Incorrect index name '${name}'`);
     if (request.clustered !== undefined)
-      throw mysqlError(8200, 'CLUSTERED and NONCLUSTERED are only for the primary key');
+      throw mysqlError(MysqlCode.UnsupportedDDLOperation, 'CLUSTERED and NONCLUSTERED are only for the primary key');
   }
-  if (findIndex(table, name)) throw mysqlError(1061, `Duplicate key name '${name}'`);
+  if (findIndex(table, name)) throw mysqlError(MysqlCode.DupKeyName, `Duplicate key name '${name}'`);
   if (parts.length > MAX_KEY_PARTS) {
-    throw mysqlError(1070, `Too many key parts specified; max ${MAX_KEY_PARTS} parts allowed`);
+    throw mysqlError(MysqlCode.TooManyKeyParts, `Too many key parts specified; max ${MAX_KEY_PARTS} parts allowed`);
   }
   if (indexesOf(table).length >= MAX_INDEXES) {
-    throw mysqlError(1069, `Too many keys specified; max ${MAX_INDEXES} keys allowed`);
+    throw mysqlError(MysqlCode.TooManyKeys, `Too many keys specified; max ${MAX_INDEXES} keys allowed`);
   }
 }
 
 export function keyColumn(table: TableInfo, name: string, isPrimary = false): ColumnInfo {
   const column = findColumn(table, name);
-  if (!column) throw mysqlError(1072, `Key column '${name}' doesn't exist in table`);
+  if (!column) throw mysqlError(MysqlCode.KeyColumnDoesNotExits, `Key column '${name}' doesn't exist in table`);
   if (isPrimary && isVirtualColumn(column)) {
     throw mysqlError(
-      3106,
+      MysqlCode.UnsupportedOnGeneratedColumn,
       "'Defining a virtual generated column as primary key' is not supported for generated columns.",
     );
   }
@@ -136,15 +146,24 @@ function keyPart(column: ColumnInfo, prefix: number | undefined): StoredIndex['i
   const { name, offset, type } = column;
   const isString = familyOf(parseType(column.type)) === 'string';
   const isBounded = isString && !isBlob(type);
-  if (type.Tp === TypeCode.Json) throw mysqlError(3152, `JSON column '${name.O}' cannot be used in key specification.`);
-  if (type.Tp === TypeCode.Vector) throw mysqlError(8200, `The vector column '${name.O}' cannot have a general index`);
-  if (isBounded && type.Flen === 0) throw mysqlError(1167, `The used storage engine can't index column '${name.O}'`);
-  if (prefix === 0) throw mysqlError(1391, `Key part '${name.O}' length cannot be 0`);
+  if (type.Tp === TypeCode.Json)
+    throw mysqlError(MysqlCode.JSONUsedAsKey, `JSON column '${name.O}' cannot be used in key specification.`);
+  if (type.Tp === TypeCode.Vector)
+    throw mysqlError(MysqlCode.UnsupportedDDLOperation, `The vector column '${name.O}' cannot have a general index`);
+  if (isBounded && type.Flen === 0)
+    throw mysqlError(MysqlCode.WrongKeyColumn, `The used storage engine can't index column '${name.O}'`);
+  if (prefix === 0) throw mysqlError(MysqlCode.KeyPart0, `Key part '${name.O}' length cannot be 0`);
   if (prefix === undefined && isBlob(type)) {
-    throw mysqlError(1170, `BLOB/TEXT column '${name.O}' used in key specification without a key length`);
+    throw mysqlError(
+      MysqlCode.BlobKeyWithoutLength,
+      `BLOB/TEXT column '${name.O}' used in key specification without a key length`,
+    );
   }
   if (prefix !== undefined && (!isString || (isBounded && prefix > type.Flen))) {
-    throw mysqlError(1089, `Incorrect prefix key; '${name.O}' isn't a string, or is shorter than the used length`);
+    throw mysqlError(
+      MysqlCode.WrongSubKey,
+      `Incorrect prefix key; '${name.O}' isn't a string, or is shorter than the used length`,
+    );
   }
   return { name, offset, length: prefix === undefined || (isBounded && prefix === type.Flen) ? -1 : prefix };
 }

@@ -3,6 +3,7 @@ import { compareBytes, toHex } from '../../../codec/bytes.js';
 import type { TimeZone } from '../../../codec/time-zone.js';
 import { valueText } from '../../../codec/value-text.js';
 import { type ColumnType, familyOf, isBinaryString, isUnsigned } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { PartitionDefinition, StoredExpression } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 import { castConstant, evaluate } from './constants.js';
@@ -34,17 +35,24 @@ const keyOf = (tuple: readonly Bound[]): Uint8Array => Buffer.concat(tuple.map((
 export function rangeBounds(partitions: readonly PartitionDefinition[], subject: Subject): Bounds[] {
   const tuples = partitions.map(({ name, lessThan }) => {
     if (!lessThan)
-      throw mysqlError(1479, 'RANGE PARTITIONING requires definition of VALUES LESS THAN for each partition');
+      throw mysqlError(
+        MysqlCode.PartitionRequiresValues,
+        'RANGE PARTITIONING requires definition of VALUES LESS THAN for each partition',
+      );
     return tupleOf(lessThan, subject, name);
   });
   for (const [position, tuple] of tuples.entries()) {
-    if (textsOf(tuple).includes('NULL')) throw mysqlError(1566, 'Not allowed to use NULL value in VALUES LESS THAN');
+    if (textsOf(tuple).includes('NULL'))
+      throw mysqlError(MysqlCode.NullInValuesLessThan, 'Not allowed to use NULL value in VALUES LESS THAN');
     const previous = tuples[position - 1];
     if (previous?.[0] === MAXVALUE && !subject.isColumns) {
-      throw mysqlError(1481, 'MAXVALUE can only be used in last partition definition');
+      throw mysqlError(MysqlCode.PartitionMaxvalue, 'MAXVALUE can only be used in last partition definition');
     }
     if (previous && compareBytes(keyOf(previous), keyOf(tuple)) >= 0) {
-      throw mysqlError(1493, 'VALUES LESS THAN value must be strictly increasing for each partition');
+      throw mysqlError(
+        MysqlCode.RangeNotIncreasing,
+        'VALUES LESS THAN value must be strictly increasing for each partition',
+      );
     }
   }
   return tuples.map((tuple) => ({ less_than: textsOf(tuple), in_values: null }));
@@ -52,18 +60,22 @@ export function rangeBounds(partitions: readonly PartitionDefinition[], subject:
 
 export function listBounds(partitions: readonly PartitionDefinition[], subject: Subject): Bounds[] {
   const lists = partitions.map(({ name, in: tuples }) => {
-    if (!tuples) throw mysqlError(1479, 'LIST PARTITIONING requires definition of VALUES IN for each partition');
+    if (!tuples)
+      throw mysqlError(
+        MysqlCode.PartitionRequiresValues,
+        'LIST PARTITIONING requires definition of VALUES IN for each partition',
+      );
     return tuples.map((tuple) => (tuple === 'default' ? [DEFAULT] : tupleOf(tuple, subject, name)));
   });
   if (firstRepeated(lists.flat(), (tuple) => toHex(keyOf(tuple)))) {
-    throw mysqlError(1495, 'Multiple definition of same constant in list partitioning');
+    throw mysqlError(MysqlCode.MultipleDefConstInListPart, 'Multiple definition of same constant in list partitioning');
   }
   return lists.map((tuples) => ({ less_than: null, in_values: tuples.map(textsOf) }));
 }
 
 function tupleOf(values: readonly (StoredExpression | 'maxvalue')[], subject: Subject, partition: string): Bound[] {
   if (values.length !== subject.types.length) {
-    throw mysqlError(1653, 'Inconsistency in usage of column lists for partitioning');
+    throw mysqlError(MysqlCode.PartitionColumnList, 'Inconsistency in usage of column lists for partitioning');
   }
   return values.map((value, position) =>
     value === 'maxvalue' ? MAXVALUE : boundOf(value, subject.types[position], subject, partition),
@@ -77,11 +89,12 @@ function boundOf({ expression }: StoredExpression, type: ColumnType, subject: Su
   const value =
     isInteger === (typeof constant === 'bigint') ? castConstant(type, constant, subject.timeZone) : undefined;
   if (value === undefined) {
-    if (subject.isColumns) throw mysqlError(1654, 'Partition column values of incorrect type');
+    if (subject.isColumns)
+      throw mysqlError(MysqlCode.WrongTypeColumnValue, 'Partition column values of incorrect type');
     if (typeof constant === 'bigint' && isUnsigned(type)) {
-      throw mysqlError(1563, 'Partition constant is out of partition function domain');
+      throw mysqlError(MysqlCode.PartitionConstDomain, 'Partition constant is out of partition function domain');
     }
-    throw mysqlError(1697, `VALUES value for partition '${partition}' must have type INT`);
+    throw mysqlError(MysqlCode.ValuesIsNotIntType, `VALUES value for partition '${partition}' must have type INT`);
   }
   const key = keyDatum(type, value, true);
   if (value instanceof Uint8Array && isBinaryString(type)) return { text: `_binary 0x${toHex(value)}`, key };

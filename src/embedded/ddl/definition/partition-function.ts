@@ -1,6 +1,7 @@
 import { parseType } from '../../../catalog/parse-table.js';
 import type { StoredPartitioning } from '../../../catalog/stored-schema.js';
 import { type ColumnType, columnType, familyOf, isUnsigned, TypeCode, TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName, quoteName } from '../../../model/names.js';
 import type { Expression } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
@@ -31,17 +32,23 @@ const OPERATORS = new Map([
 ]);
 
 export const wrongFieldType = (name: string) =>
-  mysqlError(1659, `Field '${name}' is of a not allowed type for this type of partitioning`);
+  mysqlError(
+    MysqlCode.FieldTypeNotAllowedAsPartitionField,
+    `Field '${name}' is of a not allowed type for this type of partitioning`,
+  );
 
 const unstableFunction = () =>
-  mysqlError(1486, 'Constant, random or timezone-dependent expressions in (sub)partitioning function are not allowed');
+  mysqlError(
+    MysqlCode.WrongExprInPartitionFunc,
+    'Constant, random or timezone-dependent expressions in (sub)partitioning function are not allowed',
+  );
 
 /** The stored text of the expression of RANGE, LIST or HASH, and the type that its bounds have. */
 export function buildPartitionFunction(table: TableInfo, expression: Expression): { text: string; type: ColumnType } {
   const types: ColumnType[] = [];
   const column = (name: string): ColumnType => {
     const found = findColumn(table, name);
-    if (!found) throw mysqlError(1054, `Unknown column '${name}' in 'partition function'`);
+    if (!found) throw mysqlError(MysqlCode.BadField, `Unknown column '${name}' in 'partition function'`);
     types.push(parseType(found.type));
     return parseType(found.type);
   };
@@ -62,7 +69,7 @@ function functionText(node: Expression, column: (name: string) => ColumnType): s
     return `(${functionText(node.left, column)}${OPERATORS.get(node.operator)}${functionText(node.right, column)})`;
   }
   if (node.kind !== 'call' || !(FUNCTIONS.has(node.name) || OTHER_FUNCTIONS.includes(node.name))) {
-    throw mysqlError(1564, 'This partition function is not allowed');
+    throw mysqlError(MysqlCode.PartitionFunctionIsNotAllowed, 'This partition function is not allowed');
   }
   const families = FUNCTIONS.get(node.name);
   const [argument] = node.args;

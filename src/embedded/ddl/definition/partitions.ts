@@ -2,6 +2,7 @@ import { parseType } from '../../../catalog/parse-table.js';
 import type { StoredPartitioning } from '../../../catalog/stored-schema.js';
 import type { TimeZone } from '../../../codec/time-zone.js';
 import { type ColumnType, familyOf, TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { Partitioning } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
@@ -28,7 +29,7 @@ export function buildPartitioning(table: TableInfo, clause: Partitioning, timeZo
   const isEmptyKey = !by && clause.columns.length === 0;
   const columns = isEmptyKey ? primaryKeyColumns(table) : clause.columns;
   const repeated = firstRepeated(columns, foldName);
-  if (repeated) throw mysqlError(1652, `Duplicate partition field name '${repeated}'`);
+  if (repeated) throw mysqlError(MysqlCode.SameNamePartitionField, `Duplicate partition field name '${repeated}'`);
   const types = by ? [by.type] : columns.map((name) => partitionColumnType(table, name, clause));
   const names = partitionNames(clause);
   const bounds = boundsOf(clause, { types, isColumns: !by, timeZone });
@@ -71,7 +72,11 @@ function primaryKeyColumns(table: TableInfo): string[] {
 
 function partitionColumnType(table: TableInfo, name: string, { method }: Partitioning): ColumnType {
   const column = findColumn(table, name);
-  if (!column) throw mysqlError(1488, `Field '${name}' in list of fields for partition function not found in table`);
+  if (!column)
+    throw mysqlError(
+      MysqlCode.FieldNotFoundPart,
+      `Field '${name}' in list of fields for partition function not found in table`,
+    );
   const type = parseType(column.type);
   const isAllowed =
     method === 'key'
@@ -83,17 +88,24 @@ function partitionColumnType(table: TableInfo, name: string, { method }: Partiti
 
 function partitionNames({ method, count, partitions }: Partitioning): string[] {
   const names = partitions.map(({ name }) => name);
-  if (count === 0) throw mysqlError(1504, 'Number of partitions = 0 is not an allowed value');
-  if ((count ?? names.length) > MAX_PARTITIONS) throw mysqlError(1499, 'Too many partitions were defined');
+  if (count === 0) throw mysqlError(MysqlCode.NoParts, 'Number of partitions = 0 is not an allowed value');
+  if ((count ?? names.length) > MAX_PARTITIONS)
+    throw mysqlError(MysqlCode.TooManyPartitions, 'Too many partitions were defined');
   if (names.length === 0) {
     if (method === 'hash' || method === 'key') return Array.from({ length: count ?? 1 }, (_, number) => `p${number}`);
-    throw mysqlError(1492, `For ${method.toUpperCase()} partitions each partition must be defined`);
+    throw mysqlError(
+      MysqlCode.PartitionsMustBeDefined,
+      `For ${method.toUpperCase()} partitions each partition must be defined`,
+    );
   }
   if ((count ?? names.length) !== names.length) {
-    throw mysqlError(1484, 'Wrong number of partitions defined, mismatch with previous setting');
+    throw mysqlError(
+      MysqlCode.PartitionWrongNoPart,
+      'Wrong number of partitions defined, mismatch with previous setting',
+    );
   }
   const repeated = firstRepeated(names, foldName);
-  if (repeated) throw mysqlError(1517, `Duplicate partition name ${repeated}`);
+  if (repeated) throw mysqlError(MysqlCode.SameNamePartition, `Duplicate partition name ${repeated}`);
   return names;
 }
 
@@ -101,7 +113,10 @@ function boundsOf({ method, partitions }: Partitioning, subject: Subject): Bound
   if (method === 'range') return rangeBounds(partitions, subject);
   if (method === 'list') return listBounds(partitions, subject);
   if (partitions.some((partition) => partition.lessThan || partition.in)) {
-    throw mysqlError(1480, 'Only RANGE and LIST PARTITIONING can use VALUES in partition definition');
+    throw mysqlError(
+      MysqlCode.PartitionWrongValues,
+      'Only RANGE and LIST PARTITIONING can use VALUES in partition definition',
+    );
   }
   return undefined;
 }
@@ -110,17 +125,22 @@ function boundsOf({ method, partitions }: Partitioning, subject: Subject): Bound
 export function checkKeysAgainstPartitioning(table: TableInfo): void {
   const columns = table.partition ? partitionColumns(table.partition) : [];
   const clusteredError = () =>
-    mysqlError(1503, "A CLUSTERED INDEX must include all columns in the table's partitioning function");
+    mysqlError(
+      MysqlCode.UniqueKeyNeedAllFieldsInPf,
+      "A CLUSTERED INDEX must include all columns in the table's partitioning function",
+    );
   const isInPrimaryKey = (name: string) => (findColumn(table, name)?.type.Flag ?? 0) & TypeFlag.PrimaryKey;
   if (table.pk_is_handle && !columns.every(isInPrimaryKey)) throw clusteredError();
   for (const { idx_name, idx_cols, is_unique, is_primary, is_global } of indexesOf(table)) {
-    if (is_global && !table.partition) throw mysqlError(8200, 'Unsupported Global Index on non-partitioned table');
-    if (is_global && !is_unique) throw mysqlError(8200, 'Unsupported Global IndexOption on non-unique index');
+    if (is_global && !table.partition)
+      throw mysqlError(MysqlCode.UnsupportedDDLOperation, 'Unsupported Global Index on non-partitioned table');
+    if (is_global && !is_unique)
+      throw mysqlError(MysqlCode.UnsupportedDDLOperation, 'Unsupported Global IndexOption on non-unique index');
     const decides = columns.every((name) => idx_cols.some((part) => part.name.L === name && part.length < 0));
     if (decides || is_global || !is_unique) continue;
     if (is_primary && table.is_common_handle) throw clusteredError();
     throw mysqlError(
-      8264,
+      MysqlCode.GlobalIndexNotExplicitlySet,
       `Global Index is needed for index '${idx_name.O}', since the unique index is not including all partitioning columns, and GLOBAL is not given as IndexOption`,
     );
   }

@@ -5,6 +5,7 @@ import type {
   StoredName,
   StoredTable,
 } from '../../../catalog/stored-schema.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 
@@ -48,12 +49,19 @@ export const storedName = (name: string): StoredName => ({ O: name, L: foldName(
 export const isNamed = (stored: StoredName, name: string): boolean => stored.L === foldName(name);
 
 const MAX_NAME_LENGTH = 64;
-const WRONG_NAME_CODES = { database: 1102, table: 1103, column: 1166, index: 1280, partition: 1567 };
+const WRONG_NAME_CODES = {
+  database: MysqlCode.WrongDBName,
+  table: MysqlCode.WrongTableName,
+  column: MysqlCode.WrongColumnName,
+  index: MysqlCode.WrongNameForIndex,
+  partition: MysqlCode.WrongPartitionName,
+};
 
 /** The name of a new object. */
 export function checkedName(kind: keyof typeof WRONG_NAME_CODES, name: string): StoredName {
   if (name === '' || name.endsWith(' ')) throw mysqlError(WRONG_NAME_CODES[kind], `Incorrect ${kind} name '${name}'`);
-  if ([...name].length > MAX_NAME_LENGTH) throw mysqlError(1059, `Identifier name '${name}' is too long`);
+  if ([...name].length > MAX_NAME_LENGTH)
+    throw mysqlError(MysqlCode.TooLongIdent, `Identifier name '${name}' is too long`);
   return storedName(name);
 }
 

@@ -1,4 +1,5 @@
 import { TypeCode, TypeFlag } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { ColumnDefinition, TableOption } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 import { needsTidb } from '../errors.js';
@@ -38,7 +39,10 @@ function applyOption(table: TableInfo, { name, value }: TableOption): void {
       break;
     case 'shard_row_id_bits':
       if (Number(value) > 0 && isClustered(table)) {
-        throw mysqlError(8200, 'Unsupported shard_row_id_bits for table with primary key as row id');
+        throw mysqlError(
+          MysqlCode.UnsupportedDDLOperation,
+          'Unsupported shard_row_id_bits for table with primary key as row id',
+        );
       }
       table.ShardRowIDBits = Math.min(Number(value), MAX_SHARD_BITS);
       table.max_shard_row_id_bits = table.ShardRowIDBits;
@@ -52,7 +56,8 @@ export function applyAutoRandom(table: TableInfo, definition: ColumnDefinition, 
   const option = optionOf(definition, 'auto-random');
   if (!option) return;
   const require = (holds: unknown, rule: string) => {
-    if (!holds) throw mysqlError(8216, `Invalid auto random: column '${definition.name}' ${rule}`);
+    if (!holds)
+      throw mysqlError(MysqlCode.InvalidAutoRandom, `Invalid auto random: column '${definition.name}' ${rule}`);
   };
   const { shardBits = 5, rangeBits = 64 } = option;
   const { type } = table.cols[offset];

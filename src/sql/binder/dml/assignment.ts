@@ -15,6 +15,7 @@ import {
   TypeFlag,
   typeName,
 } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Decimal, Value } from '../../../model/value.js';
 import { columnRef, type Expr } from '../../bound/expr.js';
 import { unsupported } from '../../errors.js';
@@ -115,7 +116,10 @@ function fromBinaryLiteral(pair: Pair): Conversion | undefined {
   const { to } = pair;
   if (familyOf(to) === 'json') {
     return () => {
-      throw castError(3144, "Cannot create a JSON value from a string with CHARACTER SET 'binary'");
+      throw castError(
+        MysqlCode.InvalidJSONCharset,
+        "Cannot create a JSON value from a string with CHARACTER SET 'binary'",
+      );
     };
   }
   if (['string', 'bit', 'enum', 'set'].includes(familyOf(to))) return conversionFor(pair);
@@ -124,7 +128,7 @@ function fromBinaryLiteral(pair: Pair): Conversion | undefined {
   return (bytes: Uint8Array) => {
     const number = BigInt(`0x0${toHex(bytes)}`);
     if (number <= MAX_UNSIGNED) return fromNumber(number as never);
-    throw castError(1366, `Incorrect ${typeName(to)} value 0x${toHex(bytes)}`);
+    throw castError(MysqlCode.TruncatedWrongValueForField, `Incorrect ${typeName(to)} value 0x${toHex(bytes)}`);
   };
 }
 
@@ -152,7 +156,7 @@ function intoFloat(pair: Pair): Conversion | undefined {
 
 function fitBits(type: ColumnType, bits: bigint): bigint {
   if (bits >> BigInt(type.length) === 0n) return bits;
-  throw castError(1406, `Data too long for BIT(${type.length}): ${bits}`);
+  throw castError(MysqlCode.DataTooLong, `Data too long for BIT(${type.length}): ${bits}`);
 }
 
 function intoMember(pair: Pair): Conversion | undefined {
@@ -166,7 +170,10 @@ function intoMember(pair: Pair): Conversion | undefined {
   const count = BigInt(to.elements.length);
   return (value: bigint) => {
     if (isEnum ? value >= 1n && value <= count : value >> count === 0n) return value;
-    throw castError(1265, `Data truncated: ${value} is not the number of a value of the ${typeName(to)}`);
+    throw castError(
+      MysqlCode.DataTruncated,
+      `Data truncated: ${value} is not the number of a value of the ${typeName(to)}`,
+    );
   };
 }
 

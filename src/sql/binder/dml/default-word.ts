@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Column, Table } from '../../../model/table.js';
 import type { Expression } from '../../ast/expression.js';
 import { invalid } from '../../errors.js';
@@ -6,6 +7,6 @@ export const isDefault = (node: Expression): boolean => node.kind === 'default' 
 
 export const generatedValue = (column: Column, table: Table): Error =>
   invalid(
-    3105,
+    MysqlCode.BadGeneratedColumn,
     `The generated column '${column.name}' of '${table.name}' takes no value. Leave it out, or write DEFAULT`,
   );

@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { sameName } from '../../../model/names.js';
 import { type Column, type Partition, type Table, visibleColumns } from '../../../model/table.js';
 import type { ColumnReference, Expression } from '../../ast/expression.js';
@@ -24,7 +25,7 @@ export function bindInsertTarget({ columns: named, source, partitions }: Insert,
   const givesNone = rows[0]?.length === 0;
   const columns = named.length > 0 || givesNone ? named.map((it) => columnNamed(it, table)) : visibleColumns(table);
   const repeated = columns.find((column, at) => columns.indexOf(column) < at);
-  if (repeated) throw invalid(1110, `Column '${repeated.name}' specified twice`);
+  if (repeated) throw invalid(MysqlCode.FieldSpecifiedTwice, `Column '${repeated.name}' specified twice`);
   const odd = rows.findIndex((row) => row.length !== columns.length);
   if (odd >= 0) throw wrongCount(odd + 1, columns, rows[odd]);
   const isGiven = (at: number) => source.kind !== 'values' || rows.some((row) => !isDefault(row[at]));
@@ -78,5 +79,5 @@ function refuseColumn(reference: ColumnReference): never {
 
 function wrongCount(row: number, columns: readonly Column[], values: readonly unknown[]): Error {
   const counts = `${values.length} values for ${columns.length} columns`;
-  return invalid(1136, `Column count doesn't match value count at row ${row}: ${counts}`);
+  return invalid(MysqlCode.WrongValueCountOnRow, `Column count doesn't match value count at row ${row}: ${counts}`);
 }

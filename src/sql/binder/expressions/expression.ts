@@ -1,4 +1,5 @@
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type * as ast from '../../ast/expression.js';
 import type { Call } from '../../bound/expr.js';
 import { type Constant, constant, type Expr } from '../../bound/expr.js';
@@ -134,7 +135,8 @@ export function bindOperand(node: ast.Expression, context: ExpressionContext): O
 /** Like TiDB, it takes a parameter that has no value yet for a NULL string. */
 function bindParameter({ index }: ast.Parameter, { parameters }: ExpressionContext): Expr {
   if (!parameters) return constant(null, stringType());
-  if (index >= parameters.length) throw invalid(1210, `No value is bound to parameter ${index + 1}`);
+  if (index >= parameters.length)
+    throw invalid(MysqlCode.WrongArguments, `No value is bound to parameter ${index + 1}`);
   return parameters[index];
 }
 
@@ -181,8 +183,8 @@ function bindVariable({ name, scope }: ast.SystemVariable, binding: Binding): Ex
 
 /** A keyword among the arguments, or an interval's unit, becomes the call's option. */
 function bindCall({ name, database, args }: ast.FunctionCall, context: ExpressionContext): Expr {
-  if (database !== undefined) throw invalid(1305, `FUNCTION ${database}.${name} does not exist`);
-  if (INTERNAL_NAMES.includes(name)) throw invalid(1305, `FUNCTION ${name} does not exist`);
+  if (database !== undefined) throw invalid(MysqlCode.SpDoesNotExist, `FUNCTION ${database}.${name} does not exist`);
+  if (INTERNAL_NAMES.includes(name)) throw invalid(MysqlCode.SpDoesNotExist, `FUNCTION ${name} does not exist`);
   if (name === 'grouping') throw misplacedAggregate();
   if (['values', 'nextval', 'lastval', 'setval'].includes(name))
     throw unsupported(`the function ${name.toUpperCase()}`);

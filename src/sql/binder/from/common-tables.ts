@@ -1,4 +1,5 @@
 import { familyOf } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName, sameName } from '../../../model/names.js';
 import type { CommonTable, Query, SetOperation, TableSource, With } from '../../ast/query.js';
 import { columnRef, nullable } from '../../bound/expr.js';
@@ -22,7 +23,7 @@ export function withCommonTables(
   const unused = new Map<CommonTable, () => BoundRows>();
   const inside = clause.tables.reduce((before, table, at) => {
     if (clause.tables.slice(0, at).some(({ name }) => sameName(name, table.name))) {
-      throw invalid(1066, `Not unique table/alias: '${table.name}'`);
+      throw invalid(MysqlCode.NonuniqTable, `Not unique table/alias: '${table.name}'`);
     }
     const bind = () => {
       environment.countCommonTables(1);
@@ -48,7 +49,10 @@ function defining({ name }: CommonTable, bind: () => BoundRows, environment: Sta
 function named({ name, columns: names }: CommonTable, rows: BoundRows): BoundRows {
   if (!names) return rows;
   if (names.length !== rows.columns.length) {
-    throw invalid(1353, `The SELECT list and the column names list of '${name}' have different column counts`);
+    throw invalid(
+      MysqlCode.ViewWrongList,
+      `The SELECT list and the column names list of '${name}' have different column counts`,
+    );
   }
   return { ...rows, columns: rows.columns.map(({ ref }, at) => ({ name: names[at], ref })) };
 }
@@ -103,14 +107,17 @@ function checkSeedLengths({ first, rest }: Pick<SetOperation, 'first' | 'rest'>,
 function splitRecursion(table: CommonTable) {
   const { name, query } = table;
   const subject = `Recursive Common Table Expression '${name}'`;
-  if (query.kind === 'select') throw invalid(3573, `${subject} should contain a UNION`);
+  if (query.kind === 'select') throw invalid(MysqlCode.CTERecursiveRequiresUnion, `${subject} should contain a UNION`);
   if (query.kind === 'nested-query' || query.with || query.limit || query.orderBy.length > 0) {
     throw unsupported(`WITH, ORDER BY or LIMIT in the recursive table '${name}'`);
   }
   const start = query.rest.findIndex((part) => mentionsOf(table, part.query) > 0);
   const stepParts = query.rest.slice(start);
   if (mentionsOf(table, query.first) > 0 || stepParts.some((part) => mentionsOf(table, part.query) === 0)) {
-    throw invalid(3574, `${subject} should have one or more non-recursive query blocks followed by recursive ones`);
+    throw invalid(
+      MysqlCode.CTERecursiveRequiresNonRecursiveFirst,
+      `${subject} should have one or more non-recursive query blocks followed by recursive ones`,
+    );
   }
   if (stepParts.some(({ operator, all }) => operator !== 'union' || all !== stepParts[0].all)) {
     throw unsupported(`anything but one kind of UNION between the recursive parts of '${name}'`);
@@ -128,7 +135,10 @@ function checkStep(table: CommonTable, step: Query, subject: string): void {
     contains(expression, ({ kind }) => kind === 'aggregate' || kind === 'window'),
   );
   if (summarizes || step.groupBy.length > 0) {
-    throw invalid(3575, `${subject} can contain neither aggregation nor window functions in recursive query block`);
+    throw invalid(
+      MysqlCode.CTERecursiveForbidsAggregation,
+      `${subject} can contain neither aggregation nor window functions in recursive query block`,
+    );
   }
   if (mentionsOf(table, step) > 1 || !step.from || !drivesJoin(table, step.from)) {
     throw unsupported(`'${table.name}' twice, in a subquery or on the inner side of a join in its own definition`);

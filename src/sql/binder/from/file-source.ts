@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Table } from '../../../model/table.js';
 import type { TableReference } from '../../ast/query.js';
 import { columnRef } from '../../bound/expr.js';
@@ -13,7 +14,7 @@ export function bindFileTable(
 ): BoundFrom {
   if (from.partitions.length > 0 || from.indexHints.length > 0) {
     throw invalid(
-      1747,
+      MysqlCode.PartitionClauseOnNonpartitioned,
       `'${table.name}' is a file table, which takes no PARTITION or index hint. Filter it with WHERE`,
     );
   }

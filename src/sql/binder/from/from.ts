@@ -1,4 +1,5 @@
 import { isNotNull } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName, sameName } from '../../../model/names.js';
 import { type Column, isVirtual, type Partition, type Table, visibleColumns } from '../../../model/table.js';
 import type { TableReference, TableSource } from '../../ast/query.js';
@@ -31,7 +32,8 @@ export function bindFrom(
   if (!from) return { relation: { kind: 'one-row' }, sources: [], columns: [] };
   if (from.kind === 'table') return bindNamed(from, environment, isPadded);
   if (from.kind === 'derived') {
-    if (from.alias === undefined) throw invalid(1248, 'Every derived table must have its own alias');
+    if (from.alias === undefined)
+      throw invalid(MysqlCode.DerivedMustHaveAlias, 'Every derived table must have its own alias');
     return derived(bindRows(from.query, environment), from.alias);
   }
   const left = bindFrom(from.left, environment, isPadded || from.type === 'right');
@@ -71,7 +73,8 @@ export function asSource({ relation, columns }: BoundRows, name: string, databas
 function derived(rows: BoundRows, name: string, database?: string): BoundFrom {
   const seen = new Set<string>();
   for (const column of rows.columns) {
-    if (seen.has(foldName(column.name))) throw invalid(1060, `Duplicate column name '${column.name}' in '${name}'`);
+    if (seen.has(foldName(column.name)))
+      throw invalid(MysqlCode.DupFieldName, `Duplicate column name '${column.name}' in '${name}'`);
     seen.add(foldName(column.name));
   }
   return asSource(unordered(rows), name, database);
@@ -139,9 +142,14 @@ function keysOf({ handle, indexes }: Table): Column[][] {
 }
 
 export function partitionsNamed(names: string[], table: Table): Partition[] {
-  if (!table.partitioning) throw invalid(1747, `PARTITION () clause on non partitioned table '${table.name}'`);
+  if (!table.partitioning)
+    throw invalid(
+      MysqlCode.PartitionClauseOnNonpartitioned,
+      `PARTITION () clause on non partitioned table '${table.name}'`,
+    );
   const { partitions } = table.partitioning;
   const unknown = names.find((name) => !partitions.some((partition) => sameName(partition.name, name)));
-  if (unknown !== undefined) throw notFound(1735, `Unknown partition '${unknown}' in table '${table.name}'`);
+  if (unknown !== undefined)
+    throw notFound(MysqlCode.UnknownPartition, `Unknown partition '${unknown}' in table '${table.name}'`);
   return partitions.filter((partition) => names.some((name) => sameName(partition.name, name)));
 }

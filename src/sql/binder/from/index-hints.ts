@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { Index, Table } from '../../../model/table.js';
 import type { IndexHint } from '../../ast/query.js';
@@ -28,5 +29,5 @@ function pathNamed(written: string, table: Table, indexes: Index[]): Path {
   const begun = indexes.filter((index) => foldName(index.name).startsWith(name));
   const index = begun.length === 1 ? begun[0] : begun.find((it) => foldName(it.name) === name);
   if (index) return index;
-  throw notFound(1176, `Key '${written}' doesn't exist in table '${table.name}'`);
+  throw notFound(MysqlCode.KeyDoesNotExist, `Key '${written}' doesn't exist in table '${table.name}'`);
 }

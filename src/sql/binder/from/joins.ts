@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName, sameName } from '../../../model/names.js';
 import type { Expression } from '../../ast/expression.js';
 import type { Join } from '../../ast/query.js';
@@ -36,7 +37,7 @@ export function bindJoin(join: Join, left: BoundFrom, right: BoundFrom, environm
 function checkUnique({ name, database }: FromItem, others: readonly FromItem[]): void {
   const isApart = (other: FromItem) => database && other.database && !sameName(other.database, database);
   if (others.some((other) => sameName(other.name, name) && !isApart(other))) {
-    throw invalid(1066, `Not unique table/alias: '${name}'. Give each table its own alias`);
+    throw invalid(MysqlCode.NonuniqTable, `Not unique table/alias: '${name}'. Give each table its own alias`);
   }
 }
 

@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { CATALOG_NAME, sameName } from '../../../model/names.js';
 import type { ResultColumn } from '../../../model/result-column.js';
 import type { ColumnReference } from '../../ast/expression.js';
@@ -76,7 +77,9 @@ export class Scope {
   expand(wildcard: Wildcard): SourceColumn[] {
     const columns = this.columnsUnder(wildcard).filter(({ isImplicit }) => !isImplicit);
     if (columns.length > 0) return columns;
-    throw wildcard.table ? notFound(1051, `Unknown table '${wildcard.table}'`) : invalid(1096, 'No tables used');
+    throw wildcard.table
+      ? notFound(MysqlCode.BadTable, `Unknown table '${wildcard.table}'`)
+      : invalid(MysqlCode.NoTablesUsed, 'No tables used');
   }
 
   private columnsUnder(name: ColumnReference | Wildcard): SourceColumn[] {

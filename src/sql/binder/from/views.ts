@@ -1,4 +1,5 @@
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { type Table, visibleColumns } from '../../../model/table.js';
 import { invalid, unsupported } from '../../errors.js';
 import type { StatementEnvironment } from '../environment.js';
@@ -10,7 +11,8 @@ import { viewQuery } from './table-names.js';
 export function bindView(view: Table, environment: StatementEnvironment): BoundRows {
   const { views } = environment;
   const fullName = `${view.database.name}.${view.name}`;
-  if (views.some(({ id }) => id === view.id)) throw invalid(1462, `${fullName} contains view recursion`);
+  if (views.some(({ id }) => id === view.id))
+    throw invalid(MysqlCode.ViewRecursive, `${fullName} contains view recursion`);
   const inside = { ...environment, views: [...views, view], commonTables: new Map(), outer: undefined };
   const { relation, columns } = asViewError(fullName, () => bindRows(viewQuery(view), inside));
   const names = visibleColumns(view).map(({ name }) => name);
@@ -20,13 +22,16 @@ export function bindView(view: Table, environment: StatementEnvironment): BoundR
   return { relation, columns: columns.map(({ ref }, at) => ({ name: names[at], ref })) };
 }
 
-const UNKNOWN_NAME_CODES: readonly unknown[] = [1049, 1054, 1146];
+const UNKNOWN_NAME_CODES: readonly unknown[] = [MysqlCode.BadDB, MysqlCode.BadField, MysqlCode.NoSuchTable];
 
 function asViewError(fullName: string, bind: () => BoundRows): BoundRows {
   try {
     return bind();
   } catch (error) {
     if (!(error instanceof TiflightError) || !UNKNOWN_NAME_CODES.includes(error.mysqlCode)) throw error;
-    throw invalid(1356, `View '${fullName}' references invalid table(s) or column(s). Define it again`);
+    throw invalid(
+      MysqlCode.ViewInvalid,
+      `View '${fullName}' references invalid table(s) or column(s). Define it again`,
+    );
   }
 }

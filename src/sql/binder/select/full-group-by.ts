@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { ColumnReference, Expression } from '../../ast/expression.js';
 import type { Select, TableSource } from '../../ast/query.js';
 import { invalid, unsupported } from '../../errors.js';
@@ -29,11 +30,14 @@ export function checkGrouped(select: Select, scope: Scope, grouped: SourceColumn
     // TiDB lets some of these pass, by a rule that depends on how the inner query is written.
     if (!column.origin) throw unsupported(`'${column.name}', an ungrouped column of a view or a derived table`);
     if (select.rollup && list === 'SELECT list') {
-      throw invalid(3602, `Expression #${position} of ${list} is not in GROUP BY, as WITH ROLLUP needs it to be`);
+      throw invalid(
+        MysqlCode.FieldInGroupingNotGroupBy,
+        `Expression #${position} of ${list} is not in GROUP BY, as WITH ROLLUP needs it to be`,
+      );
     }
     const name = [column.origin.database, column.origin.table, column.name].filter(Boolean).join('.');
     throw invalid(
-      1055,
+      MysqlCode.FieldNotInGroupBy,
       `Expression #${position} of ${list} is not in GROUP BY clause and contains nonaggregated column '${name}' ` +
         `which is not functionally dependent on columns in GROUP BY clause; ${MODE}`,
     );
@@ -46,7 +50,7 @@ export function checkUngrouped(select: Select, scope: Scope, fields: readonly Fi
   const ordering = select.orderBy.findIndex(({ expression }) => hasAggregate(expression));
   if (ordering >= 0) {
     const message = `Expression #${ordering + 1} of ORDER BY contains aggregate function and applies to the result of a non-aggregated query`;
-    throw invalid(3029, message);
+    throw invalid(MysqlCode.AggregateOrderNonAggQuery, message);
   }
   const items = [...fields, ...(select.having ? [{ expression: select.having }] : []), ...select.orderBy];
   const aggregates = (node: Expression) => node.kind === 'aggregate' || isCallOf(node, 'any_value');
@@ -56,7 +60,7 @@ export function checkUngrouped(select: Select, scope: Scope, fields: readonly Fi
     const column = bareSourceColumns(item, scope).find((it) => !determined.has(it));
     if (!column) continue;
     throw invalid(
-      8123,
+      MysqlCode.MixOfGroupFuncAndFieldsIncompatible,
       `In aggregated query without GROUP BY, expression #${Math.min(at + 1, fields.length)} of SELECT list contains ` +
         `nonaggregated column '${column.name}'; ${MODE}`,
     );

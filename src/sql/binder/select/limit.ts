@@ -1,5 +1,6 @@
 import { valueText } from '../../../codec/value-text.js';
 import { familyOf } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Expression } from '../../ast/expression.js';
 import type { Limit } from '../../ast/query.js';
 import type { Constant } from '../../bound/expr.js';
@@ -25,5 +26,5 @@ function rowCount(node: Expression, parameters: readonly Constant[] | undefined)
   const bound = node.kind === 'parameter' ? parameters[node.index] : undefined;
   const text = bound && ['integer', 'string'].includes(familyOf(bound.type)) ? valueText(bound.type, bound.value) : '';
   if (/^\d{1,20}$/.test(text) && BigInt(text) <= MAX_UNSIGNED) return BigInt(text);
-  throw invalid(1210, 'Incorrect arguments to LIMIT: it takes whole numbers that are not negative');
+  throw invalid(MysqlCode.WrongArguments, 'Incorrect arguments to LIMIT: it takes whole numbers that are not negative');
 }

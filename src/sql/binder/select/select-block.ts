@@ -1,4 +1,5 @@
 import { isNotNull } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { sameName } from '../../../model/names.js';
 import type * as ast from '../../ast/expression.js';
 import type { OrderItem, Select } from '../../ast/query.js';
@@ -190,7 +191,8 @@ export class SelectBlock {
     const { binding } = this.environment;
     const bits = args.map((expression, at) => {
       const key = this.bind({ expression }, resolve, 'keys');
-      if (!this.grouping?.keyOf(key)) throw invalid(3602, `Argument #${at} of GROUPING function is not in GROUP BY`);
+      if (!this.grouping?.keyOf(key))
+        throw invalid(MysqlCode.FieldInGroupingNotGroupBy, `Argument #${at} of GROUPING function is not in GROUP BY`);
       if (!isNotNull(this.bind({ expression }, resolve, 'rows').type))
         throw unsupported('GROUPING of a nullable value');
       return castTo(binding.call('isnull', [key]), integerType(true), binding);
@@ -207,10 +209,16 @@ export class SelectBlock {
       const field = this.scope.find(reference, clause) ? undefined : fieldNamed(this.fields, reference, clause);
       if (!field) return this.sourceOnly(clause)(reference);
       if (clause === 'group statement' && hasAggregate(field.expression)) {
-        throw invalid(1247, `Reference '${reference.name}' not supported (reference to group function)`);
+        throw invalid(
+          MysqlCode.IllegalReference,
+          `Reference '${reference.name}' not supported (reference to group function)`,
+        );
       }
       if (clause === 'group statement' && hasWindow(field.expression)) {
-        throw invalid(1247, `Reference '${reference.name}' not supported (reference to window function)`);
+        throw invalid(
+          MysqlCode.IllegalReference,
+          `Reference '${reference.name}' not supported (reference to window function)`,
+        );
       }
       return this.reused(field);
     };
@@ -220,7 +228,7 @@ export class SelectBlock {
     if (item.descending) throw unsupported('GROUP BY with DESC');
     const field = fieldAt(this.fields, item, 'group statement');
     if (field && (hasAggregate(field.expression) || hasWindow(field.expression)))
-      throw invalid(1056, `Can't group on '${field.name}'`);
+      throw invalid(MysqlCode.WrongGroupField, `Can't group on '${field.name}'`);
     const expression = withoutPlus(item.expression);
     return field ?? (expression.kind === 'column' ? this.sourceFirst('group statement')(expression) : item);
   }
@@ -231,7 +239,10 @@ export class SelectBlock {
     const isGrouped = this.groupedColumns.some(({ name }) => sameName(name, reference.name));
     const field = isGrouped ? undefined : fieldNamed(fields, reference, 'having clause');
     if (field && hasWindow(field.expression)) {
-      throw invalid(3594, `You cannot use the alias '${reference.name}' of a window function's value in HAVING`);
+      throw invalid(
+        MysqlCode.WindowInvalidWindowFuncAliasUse,
+        `You cannot use the alias '${reference.name}' of a window function's value in HAVING`,
+      );
     }
     if (field) return this.reused(field);
     const column = this.scope.find(reference, 'having clause');

@@ -1,4 +1,5 @@
 import type { ColumnType } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Query, SetOperation } from '../../ast/query.js';
 import { columnRef } from '../../bound/expr.js';
 import type { Branch, TableLeaf } from '../../bound/relation.js';
@@ -38,7 +39,11 @@ export function bindSetOperation(
 }
 
 function checkWidth({ columns }: BoundRows, width: number): void {
-  if (columns.length !== width) throw invalid(1222, 'The used SELECT statements have a different number of columns');
+  if (columns.length !== width)
+    throw invalid(
+      MysqlCode.WrongNumberOfColumnsInSelect,
+      'The used SELECT statements have a different number of columns',
+    );
 }
 
 export function unionAll(parts: BoundRows[], environment: StatementEnvironment): BoundRows {

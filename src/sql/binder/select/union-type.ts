@@ -9,6 +9,7 @@ import {
   typeName,
 } from '../../../model/column-type.js';
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { constant, type Expr } from '../../bound/expr.js';
 import { invalid, unsupported } from '../../errors.js';
 import { Coercibility, deriveCollation } from '../../functions/conditions/collation.js';
@@ -89,7 +90,10 @@ function unionCollation(values: Expr[], binding: Binding) {
   } catch (error) {
     if (!(error instanceof TiflightError)) throw error;
   }
-  throw invalid(1271, "Illegal mix of collations for operation 'UNION'. Choose one with COLLATE");
+  throw invalid(
+    MysqlCode.CantAggregateNcollations,
+    "Illegal mix of collations for operation 'UNION'. Choose one with COLLATE",
+  );
 }
 
 const FACETS = ['code', 'length', 'scale', 'innerScale', 'collation', 'elements'] as const;

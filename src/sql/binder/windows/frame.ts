@@ -1,5 +1,6 @@
 import { valueText } from '../../../codec/value-text.js';
 import { familyOf } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type * as ast from '../../ast/expression.js';
 import type { FrameBound, WindowFrame } from '../../ast/query.js';
 import type { Expr } from '../../bound/expr.js';
@@ -21,10 +22,13 @@ interface Place {
 }
 
 export const notYetInTidb = (what: string): Error =>
-  invalid(1235, `This version of TiDB doesn't yet support '${what}'`);
+  invalid(MysqlCode.NotSupportedYet, `This version of TiDB doesn't yet support '${what}'`);
 
 const illegalFrame = (name: string): Error =>
-  invalid(3586, `Window '${name}': frame start or end is negative, NULL or of non-integral type`);
+  invalid(
+    MysqlCode.WindowFrameIllegal,
+    `Window '${name}': frame start or end is negative, NULL or of non-integral type`,
+  );
 
 /** A constant whole number that is not negative, or NULL. A parameter that has no value yet counts as 1. */
 export function bindCount(node: ast.Expression, context: ExpressionContext): bigint | null | undefined {
@@ -44,10 +48,10 @@ export function bindFrame({ unit, start, end }: WindowFrame, place: Place): Fram
   const { name } = place;
   if (unit === 'groups') throw notYetInTidb('GROUPS');
   if (start.kind === 'unbounded-following') {
-    throw invalid(3584, `Window '${name}': frame start cannot be UNBOUNDED FOLLOWING`);
+    throw invalid(MysqlCode.WindowFrameStartIllegal, `Window '${name}': frame start cannot be UNBOUNDED FOLLOWING`);
   }
   if (end.kind === 'unbounded-preceding') {
-    throw invalid(3585, `Window '${name}': frame end cannot be UNBOUNDED PRECEDING`);
+    throw invalid(MysqlCode.WindowFrameEndIllegal, `Window '${name}': frame end cannot be UNBOUNDED PRECEDING`);
   }
   if (sideOf(start) > sideOf(end)) throw illegalFrame(name);
   const edgeOf = (bound: FrameBound): FrameEdge => {
@@ -61,7 +65,8 @@ export function bindFrame({ unit, start, end }: WindowFrame, place: Place): Fram
 const sideOf = ({ kind }: FrameBound): number => (kind === 'current-row' ? 0 : kind.endsWith('preceding') ? -1 : 1);
 
 function rowsEdge(offset: ast.Expression, { name, context }: Place): Expr {
-  if (offset.kind === 'interval') throw invalid(3596, `Window '${name}': INTERVAL can only be used with RANGE frames`);
+  if (offset.kind === 'interval')
+    throw invalid(MysqlCode.WindowRowsIntervalUse, `Window '${name}': INTERVAL can only be used with RANGE frames`);
   const count = bindCount(offset, context);
   if (typeof count !== 'bigint') throw illegalFrame(name);
   return integerConstant(count);
@@ -93,15 +98,21 @@ function rangeKey(offset: ast.Expression, { name, orderBy }: Place): SortKey {
   const frame = `Window '${name}' with RANGE`;
   if (!type || !(isNumber || isTemporal(type))) {
     throw invalid(
-      3587,
+      MysqlCode.WindowRangeFrameOrderType,
       `${frame} N PRECEDING/FOLLOWING frame requires exactly one ORDER BY expression, of numeric or temporal type`,
     );
   }
   if (isNumber && offset.kind === 'interval') {
-    throw invalid(3589, `${frame} frame has ORDER BY expression of numeric type, INTERVAL bound value not allowed`);
+    throw invalid(
+      MysqlCode.WindowRangeFrameNumericType,
+      `${frame} frame has ORDER BY expression of numeric type, INTERVAL bound value not allowed`,
+    );
   }
   if (!isNumber && offset.kind !== 'interval') {
-    throw invalid(3588, `${frame} frame has ORDER BY expression of datetime type. Only INTERVAL bound value allowed`);
+    throw invalid(
+      MysqlCode.WindowRangeFrameTemporalType,
+      `${frame} frame has ORDER BY expression of datetime type. Only INTERVAL bound value allowed`,
+    );
   }
   return orderBy[0];
 }
@@ -109,7 +120,8 @@ function rangeKey(offset: ast.Expression, { name, orderBy }: Place): SortKey {
 function bindDistance(node: ast.Expression, { name, context }: Place): Expr {
   if (node.kind === 'parameter' && !context.parameters) return integerConstant(1n);
   const distance = bindExpression(node, context);
-  if (distance.kind !== 'constant') throw invalid(3590, `Window '${name}' has a non-constant frame bound`);
+  if (distance.kind !== 'constant')
+    throw invalid(MysqlCode.WindowRangeBoundNotConstant, `Window '${name}' has a non-constant frame bound`);
   const text = distance.value === null ? undefined : valueText(distance.type, distance.value);
   // TiDB looks at the nearest signed integer.
   if (

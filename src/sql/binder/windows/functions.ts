@@ -1,4 +1,5 @@
 import { familyOf, isNotNull, isUnsigned } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type * as ast from '../../ast/expression.js';
 import { type ColumnRef, constant, type Expr } from '../../bound/expr.js';
 import { integerConstant } from '../../bound/literals.js';
@@ -53,7 +54,8 @@ export function bindWindowFunction(node: ast.WindowCall, context: ExpressionCont
 function countArgument({ name, args }: ast.WindowCall, at: number, context: ExpressionContext): Expr {
   const count = bindCount(args[at], context);
   const isShift = name === 'lag' || name === 'lead';
-  if (count === undefined || count === (isShift ? null : 0n)) throw invalid(1210, `Incorrect arguments to ${name}`);
+  if (count === undefined || count === (isShift ? null : 0n))
+    throw invalid(MysqlCode.WrongArguments, `Incorrect arguments to ${name}`);
   return constant(count, integerType(true));
 }
 

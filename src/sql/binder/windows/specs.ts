@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { NamedWindow, WindowSpec } from '../../ast/query.js';
 import { invalid } from '../../errors.js';
@@ -13,7 +14,8 @@ export class WindowSpecs {
 
   constructor(windows: readonly NamedWindow[]) {
     for (const window of windows) {
-      if (this.byName.has(foldName(window.name))) throw invalid(3591, `Window '${window.name}' is defined twice`);
+      if (this.byName.has(foldName(window.name)))
+        throw invalid(MysqlCode.WindowDuplicateName, `Window '${window.name}' is defined twice`);
       this.byName.set(foldName(window.name), window);
     }
   }
@@ -28,8 +30,9 @@ export class WindowSpecs {
 
   private named(name: string, path: readonly NamedWindow[]): ResolvedSpec {
     const window = this.byName.get(foldName(name));
-    if (!window) throw invalid(3579, `Window name '${name}' is not defined`);
-    if (path.includes(window)) throw invalid(3580, 'There is a circularity in the window dependency graph');
+    if (!window) throw invalid(MysqlCode.WindowNoSuchWindow, `Window name '${name}' is not defined`);
+    if (path.includes(window))
+      throw invalid(MysqlCode.WindowCircularityInWindowGraph, 'There is a circularity in the window dependency graph');
     return this.merged({ ...window.spec, name: window.name }, [...path, window]);
   }
 
@@ -37,11 +40,21 @@ export class WindowSpecs {
     if (baseName === undefined) return own;
     const base = this.named(baseName, path);
     if (base.frame) {
-      throw invalid(3582, `Window '${base.name}' has a frame definition, so cannot be referenced by another window`);
+      throw invalid(
+        MysqlCode.WindowNoInherentFrame,
+        `Window '${base.name}' has a frame definition, so cannot be referenced by another window`,
+      );
     }
-    if (own.partitionBy.length > 0) throw invalid(3581, 'A window which depends on another cannot define partitioning');
+    if (own.partitionBy.length > 0)
+      throw invalid(
+        MysqlCode.WindowNoChildPartitioning,
+        'A window which depends on another cannot define partitioning',
+      );
     if (own.orderBy.length > 0 && base.orderBy.length > 0) {
-      throw invalid(3583, `Window '${own.name}' cannot inherit '${base.name}' since both contain an ORDER BY clause`);
+      throw invalid(
+        MysqlCode.WindowNoRedefineOrderBy,
+        `Window '${own.name}' cannot inherit '${base.name}' since both contain an ORDER BY clause`,
+      );
     }
     return { ...own, partitionBy: base.partitionBy, orderBy: [...base.orderBy, ...own.orderBy] };
   }

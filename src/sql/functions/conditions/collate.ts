@@ -1,5 +1,6 @@
 import { type Collation, findCollation } from '../../../codec/collation/collations.js';
 import { familyOf, TypeCode } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Expr } from '../../bound/expr.js';
 import { invalid, unsupported } from '../../errors.js';
 import { asString, castTo } from '../conversions/convert.js';
@@ -11,7 +12,7 @@ function collationNamed(name: string, { newCollations }: Binding): Collation {
   const collation = findCollation(name);
   if (collation) return collation;
   if (!newCollations || name === 'utf8mb4_zh_pinyin_tidb_as_cs') throw unsupported(`the collation ${name}`);
-  throw invalid(1273, `Unknown collation: '${name}'. SHOW COLLATION lists those that exist`);
+  throw invalid(MysqlCode.UnknownCollation, `Unknown collation: '${name}'. SHOW COLLATION lists those that exist`);
 }
 
 function bindCollate([operand]: Expr[], binding: Binding, written = ''): Expr {
@@ -20,10 +21,13 @@ function bindCollate([operand]: Expr[], binding: Binding, written = ''): Expr {
   const own = family === 'json' ? 'utf8mb4' : operand.type.charset;
   if (own !== charset) {
     if (!binding.newCollations) throw unsupported(`the collation ${name} on a value in ${own}`);
-    throw invalid(1253, `COLLATION '${name}' is not valid for CHARACTER SET '${own}'`);
+    throw invalid(MysqlCode.CollationCharsetMismatch, `COLLATION '${name}' is not valid for CHARACTER SET '${own}'`);
   }
   if (family === 'enum' || family === 'set') {
-    throw invalid(1235, "This version of TiDB doesn't yet support 'use collate clause for enum or set'");
+    throw invalid(
+      MysqlCode.NotSupportedYet,
+      "This version of TiDB doesn't yet support 'use collate clause for enum or set'",
+    );
   }
   if (family !== 'string' && family !== 'json') return { ...operand, coercibility: Coercibility.Explicit };
   const text = asString(operand, binding);

@@ -2,6 +2,7 @@ import { effectiveCollation } from '../../../codec/collation/collations.js';
 import { sortKey } from '../../../codec/collation/sort-key.js';
 import { familyOf, type TypeFamily } from '../../../model/column-type.js';
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Expr } from '../../bound/expr.js';
 import type { BindSettings } from '../definition.js';
 
@@ -135,5 +136,12 @@ function illegalMix(args: readonly Expr[], operation: string): TiflightError {
   const claims = args.slice(0, 3).map((arg) => `(${arg.type.collation},${COERCIBILITY_NAMES[coercibilityOf(arg)]})`);
   const listed = args.length > 3 ? '' : ` ${claims.join(' and ')}`;
   const message = `Illegal mix of collations${listed} for operation '${operation}'. Choose one with COLLATE`;
-  return new TiflightError('invalid', message, { mysqlCode: args.length > 3 ? 1271 : args.length === 3 ? 1270 : 1267 });
+  return new TiflightError('invalid', message, {
+    mysqlCode:
+      args.length > 3
+        ? MysqlCode.CantAggregateNcollations
+        : args.length === 3
+          ? MysqlCode.CantAggregate3collations
+          : MysqlCode.CantAggregate2collations,
+  });
 }

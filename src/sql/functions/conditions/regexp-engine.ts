@@ -1,5 +1,6 @@
 import { RE2JS } from 're2js';
 import { messageOf, TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 
 // TiDB uses Go's regular expressions, of which RE2JS is a port. Positions here are those of JavaScript strings.
 
@@ -11,7 +12,7 @@ export interface Match {
 }
 
 export const regexpError = (reason: string): TiflightError =>
-  new TiflightError('invalid', `Got error '${reason}' from regexp`, { mysqlCode: 1139 });
+  new TiflightError('invalid', `Got error '${reason}' from regexp`, { mysqlCode: MysqlCode.Regexp });
 
 /** Compiles a pattern only when it or the match type differs from the last row's. */
 export function regexpCompiler(ignoresCase: boolean): (pattern: string, matchType?: string) => RE2JS {

@@ -9,6 +9,7 @@ import {
   MAX_SCALE,
   TypeCode,
 } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { CastType } from '../../ast/expression.js';
 import type { Expr } from '../../bound/expr.js';
 import { invalid, unsupported } from '../../errors.js';
@@ -92,15 +93,17 @@ function targetType(target: CastType, binding: Binding): ColumnType {
 }
 
 function checkedPrecision(precision: number, most: number): number {
-  if (precision > most) throw invalid(1426, `Too-big precision ${precision} specified for CAST. Maximum is ${most}`);
+  if (precision > most)
+    throw invalid(MysqlCode.TooBigPrecision, `Too-big precision ${precision} specified for CAST. Maximum is ${most}`);
   return precision;
 }
 
 function checkedDecimal(precision: number, scale: number): ColumnType {
   if (precision < scale)
-    throw invalid(1427, `For DECIMAL(M,D), M must be at least D, and ${precision} is below ${scale}`);
+    throw invalid(MysqlCode.MBiggerThanD, `For DECIMAL(M,D), M must be at least D, and ${precision} is below ${scale}`);
   checkedPrecision(precision, MAX_PRECISION);
-  if (scale > MAX_SCALE) throw invalid(1425, `Too big scale ${scale} specified for CAST. Maximum is ${MAX_SCALE}`);
+  if (scale > MAX_SCALE)
+    throw invalid(MysqlCode.TooBigScale, `Too big scale ${scale} specified for CAST. Maximum is ${MAX_SCALE}`);
   if (precision === 0) throw unsupported('a cast to DECIMAL(0)');
   return decimalType(precision, scale);
 }

@@ -1,4 +1,5 @@
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 
 export const MIN_SIGNED = -(2n ** 63n);
 export const MAX_SIGNED = 2n ** 63n - 1n;
@@ -16,4 +17,6 @@ export function roundToEven(value: number): number {
 }
 
 export const overflow = (typeName: string, operation: string): TiflightError =>
-  new TiflightError('invalid', `${typeName} value is out of range in '${operation}'`, { mysqlCode: 1690 });
+  new TiflightError('invalid', `${typeName} value is out of range in '${operation}'`, {
+    mysqlCode: MysqlCode.DataOutOfRange,
+  });

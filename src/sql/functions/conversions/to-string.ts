@@ -10,6 +10,7 @@ import { printJson } from '../../../codec/json/print.js';
 import { shortestSingle, valueText } from '../../../codec/value-text.js';
 import { type ColumnType, familyOf, isBinaryString, TypeCode } from '../../../model/column-type.js';
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Decimal } from '../../../model/value.js';
 import type { CastContext, Conversion } from './cast-context.js';
 
@@ -79,7 +80,7 @@ function recoder({ from, to, has }: CastContext): (bytes: Uint8Array) => Uint8Ar
     if (isInCharset(to.charset, bytes)) return bytes;
     if (has('NULL_IF_MALFORMED')) return null;
     const message = `Cannot convert string ${showValue(bytes)} from binary to ${to.charset}`;
-    throw new TiflightError('invalid', message, { mysqlCode: 3854 });
+    throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.CannotConvertString });
   };
 }
 

@@ -2,6 +2,7 @@ import { type CivilDate, daysInMonth } from '../../../codec/calendar.js';
 import { widenYear } from '../../../codec/cast/number.js';
 import { packTime, unpackTime } from '../../../codec/packed-time.js';
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { unsupported } from '../../errors.js';
 import { asInteger } from '../conversions/convert.js';
 import { dateType, integerType } from '../conversions/types.js';
@@ -59,7 +60,9 @@ function makeDate(year: bigint, day: bigint): bigint | null {
 function monthsOfPeriod(period: bigint, name: string): bigint {
   const month = period % 100n;
   if (month >= 1n && month <= 12n) return fullYear(period / 100n) * 12n + month - 1n;
-  throw new TiflightError('invalid', `Incorrect arguments to ${name}: write a period as YYYYMM`, { mysqlCode: 1210 });
+  throw new TiflightError('invalid', `Incorrect arguments to ${name}: write a period as YYYYMM`, {
+    mysqlCode: MysqlCode.WrongArguments,
+  });
 }
 
 function addToPeriod(period: bigint, count: bigint): bigint {

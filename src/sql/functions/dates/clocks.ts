@@ -3,6 +3,7 @@ import { packTime } from '../../../codec/packed-time.js';
 import { civilFromSeconds, type TimeZone, UTC } from '../../../codec/time-zone.js';
 import { MAX_FSP } from '../../../model/column-type.js';
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { constant, type Expr } from '../../bound/expr.js';
 import { unsupported } from '../../errors.js';
 import { dateType, datetimeType, durationType, notNullIf } from '../conversions/types.js';
@@ -20,7 +21,7 @@ function precisionOf(name: string, [arg]: Expr[]): number {
     throw unsupported(`${name.toUpperCase()} with a precision that is not a whole number`);
   if (arg.value <= MAX_FSP) return Number(arg.value);
   const message = `Too-big precision ${arg.value} specified for '${name}'. Maximum is ${MAX_FSP}`;
-  throw new TiflightError('invalid', message, { mysqlCode: 1426 });
+  throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.TooBigPrecision });
 }
 
 function wallTime(micros: number, zone: TimeZone): CivilTime {

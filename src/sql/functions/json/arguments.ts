@@ -1,4 +1,5 @@
 import { type ColumnType, familyOf, isBinaryString } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Expr } from '../../bound/expr.js';
 import { invalid } from '../../errors.js';
 import { Coercibility } from '../conditions/collation.js';
@@ -13,7 +14,8 @@ export const isTextual = ({ type }: Expr): boolean => ['string', 'enum', 'set', 
 export const isJson = ({ type }: Expr): boolean => familyOf(type) === 'json';
 
 export function refuseBinary({ type }: Expr): void {
-  if (isBinaryString(type)) throw invalid(3144, "Cannot create a JSON value from a string with CHARACTER SET 'binary'");
+  if (isBinaryString(type))
+    throw invalid(MysqlCode.InvalidJSONCharset, "Cannot create a JSON value from a string with CHARACTER SET 'binary'");
 }
 
 /**
@@ -42,7 +44,7 @@ export function jsonFunction(
       written.forEach((arg, at) => {
         if (kindAt(at) === 'D' && !isTextual(arg) && !isJson(arg)) {
           throw invalid(
-            3146,
+            MysqlCode.InvalidTypeForJSON,
             `Invalid data type for JSON data in argument ${at + 1} to ${name}: it takes JSON or text`,
           );
         }

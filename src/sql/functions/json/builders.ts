@@ -1,6 +1,7 @@
 import { JsonLiteral, JsonType } from '../../../codec/json/binary.js';
 import { depthOf, documentOf, isObject, rootOf } from '../../../codec/json/node.js';
 import { checkDepth, encodeArray, encodeObject } from '../../../codec/json/parse.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { invalid } from '../../errors.js';
 import { jsonType } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
@@ -38,7 +39,7 @@ const pairsOf = (values: Given[]): [Given, Uint8Array][] =>
 
 function objectOf(values: Given[]): Uint8Array {
   const entries = pairsOf(values).map(([key, value]) => {
-    if (!key) throw invalid(3158, 'JSON documents may not contain NULL member names');
+    if (!key) throw invalid(MysqlCode.JSONDocumentNULLKey, 'JSON documents may not contain NULL member names');
     return [key, value] as const;
   });
   return encodeObject(entries);

@@ -12,6 +12,7 @@ import {
   rootOf,
 } from '../../../codec/json/node.js';
 import { encodeArray, encodeObject } from '../../../codec/json/parse.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { invalid, unsupported } from '../../errors.js';
 import { fromRawText, rawText } from '../strings/characters.js';
 import type { Path } from './path.js';
@@ -62,7 +63,8 @@ export const arrayAppend: Edit = (root, path, value) =>
 
 export const arrayInsert: Edit = (root, path, value) => {
   const leg = path.at(-1);
-  if (leg?.kind !== 'index') throw invalid(3165, 'A path expression is not a path to a cell in an array');
+  if (leg?.kind !== 'index')
+    throw invalid(MysqlCode.InvalidJSONPathArrayCell, 'A path expression is not a path to a cell in an array');
   return changed(root, path.slice(0, -1), (array) => {
     if (!isArray(array)) return documentOf(array);
     const at = Math.min(fromStart(leg.position, array), countOf(array));
@@ -73,7 +75,7 @@ export const arrayInsert: Edit = (root, path, value) => {
 
 export function remove(root: JsonNode, path: Path): Uint8Array {
   const leg = path.at(-1);
-  if (!leg) throw invalid(3153, "The path expression '$' is not allowed in this context");
+  if (!leg) throw invalid(MysqlCode.JSONVacuousPath, "The path expression '$' is not allowed in this context");
   return changed(root, path.slice(0, -1), (parent) => {
     const [at] = positionsOf(parent, leg);
     return at === undefined ? documentOf(parent) : withMember(parent, at);

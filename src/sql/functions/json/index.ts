@@ -1,3 +1,4 @@
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { invalid } from '../../errors.js';
 import { Coercibility } from '../conditions/collation.js';
 import { asString, castTo } from '../conversions/convert.js';
@@ -10,7 +11,8 @@ import { JSON_BUILDERS } from './builders.js';
 import { JSON_READERS } from './readers.js';
 import { indent, isValidJson, quote, unquote } from './text.js';
 
-const incorrectType = (name: string) => invalid(3064, `Incorrect type for argument 1 in function ${name}`);
+const incorrectType = (name: string) =>
+  invalid(MysqlCode.IncorrectType, `Incorrect type for argument 1 in function ${name}`);
 
 /** These work on JSON's text. */
 const TEXT_FUNCTIONS: readonly FunctionDefinition[] = [

@@ -1,4 +1,5 @@
 import { asBuffer } from '../../../codec/bytes.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { invalid, unsupported } from '../../errors.js';
 import { fromRawText, rawText } from '../strings/characters.js';
 import { isValidJson, unescaped } from './text.js';
@@ -29,7 +30,7 @@ export function parsePath(bytes: Uint8Array): Path {
   let path = parsed.get(bytes);
   if (path) return path;
   path = legsOf(rawText(bytes));
-  if (!path) throw invalid(3143, `Invalid JSON path expression '${asBuffer(bytes).toString()}'`);
+  if (!path) throw invalid(MysqlCode.InvalidJSONPath, `Invalid JSON path expression '${asBuffer(bytes).toString()}'`);
   parsed.set(bytes, path);
   return path;
 }
@@ -37,7 +38,11 @@ export function parsePath(bytes: Uint8Array): Path {
 export const isMultiple = (path: Path): boolean => path.some(({ kind }) => kind !== 'key' && kind !== 'index');
 
 export function single(path: Path): Path {
-  if (isMultiple(path)) throw invalid(3149, 'In this situation, a JSON path may not contain *, ** or an array range');
+  if (isMultiple(path))
+    throw invalid(
+      MysqlCode.InvalidJSONPathMultipleSelection,
+      'In this situation, a JSON path may not contain *, ** or an array range',
+    );
   return path;
 }
 

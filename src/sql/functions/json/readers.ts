@@ -13,6 +13,7 @@ import {
   rootOf,
 } from '../../../codec/json/node.js';
 import { encodeArray, encodeString } from '../../../codec/json/parse.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Value } from '../../../model/value.js';
 import type { Call } from '../../bound/expr.js';
 import { invalid, unsupported } from '../../errors.js';
@@ -66,7 +67,8 @@ function readAt(call: Call, json: Uint8Array, path: Uint8Array | undefined, read
 
 function wantsAll(mode: Uint8Array): boolean {
   const word = rawText(mode).toLowerCase();
-  if (word !== 'one' && word !== 'all') throw invalid(3154, "The second argument can only be 'one' or 'all'");
+  if (word !== 'one' && word !== 'all')
+    throw invalid(MysqlCode.JSONBadOneOrAllArg, "The second argument can only be 'one' or 'all'");
   return word === 'all';
 }
 
@@ -85,7 +87,8 @@ const searchStrings: FunctionDefinition['evaluate'] = (_, args) => (row) => {
   const [json, mode, pattern, escapeText, ...paths] = args.map((arg) => arg(row) as Uint8Array | null);
   if (!json || !mode || !pattern) return null;
   const isAll = wantsAll(mode);
-  if (escapeText && escapeText.length > 1) throw invalid(1210, 'Incorrect arguments to ESCAPE: it takes one byte');
+  if (escapeText && escapeText.length > 1)
+    throw invalid(MysqlCode.WrongArguments, 'Incorrect arguments to ESCAPE: it takes one byte');
   if (!paths.every((path) => path !== null)) return null;
   const matches = compileLike(pattern, escapeText?.[0] ?? BACKSLASH, 'code points');
   const places = search(rootOf(json), paths.length > 0 ? paths.map(parsePath) : [[]], matches);

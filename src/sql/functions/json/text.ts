@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { asBuffer } from '../../../codec/bytes.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import { invalid, unsupported } from '../../errors.js';
 import { fromRawText, rawText } from '../strings/characters.js';
 
@@ -25,7 +26,8 @@ export function unescaped(quoted: string): string {
 export function unquote(bytes: Uint8Array): Uint8Array {
   if (bytes.length < 2 || bytes[0] !== 0x22 || bytes.at(-1) !== 0x22) return bytes;
   const text = rawText(bytes);
-  if (!isValidJson(text)) throw invalid(3140, 'Invalid JSON text: what stands in quotes is not one JSON string');
+  if (!isValidJson(text))
+    throw invalid(MysqlCode.InvalidJSONText, 'Invalid JSON text: what stands in quotes is not one JSON string');
   return fromRawText(unescaped(text));
 }
 

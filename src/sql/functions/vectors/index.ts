@@ -1,5 +1,6 @@
 import { viewOf } from '../../../codec/bytes.js';
 import { columnType, familyOf, TypeCode } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Expr } from '../../bound/expr.js';
 import { invalid, unsupported } from '../../errors.js';
 import { asString, castTo } from '../conversions/convert.js';
@@ -40,7 +41,8 @@ const distance = (name: string, measure: (a: number[], b: number[]) => number): 
     ),
   evaluate: strict(() => (left: Uint8Array, right: Uint8Array) => {
     const [a, b] = [elementsOf(left), elementsOf(right)];
-    if (a.length !== b.length) throw invalid(1105, `vectors have different dimensions: ${a.length} and ${b.length}`);
+    if (a.length !== b.length)
+      throw invalid(MysqlCode.Unknown, `vectors have different dimensions: ${a.length} and ${b.length}`);
     const result = measure(a, b);
     if (Math.abs(result) === Number.POSITIVE_INFINITY)
       throw unsupported(`${name.toUpperCase()} beyond a FLOAT's range`);

@@ -6,6 +6,7 @@ import { unpackTime } from '../../../codec/packed-time.js';
 import { valueText } from '../../../codec/value-text.js';
 import { type ColumnType, carriedScale, familyOf, typeName } from '../../../model/column-type.js';
 import { TiflightError } from '../../../model/errors.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Decimal } from '../../../model/value.js';
 import type { Call } from '../../bound/expr.js';
 import { unsupported } from '../../errors.js';
@@ -73,7 +74,7 @@ function writtenNumberGuard(context: CastContext): Guard {
     if (shape.test(text)) return checkRange(args, result);
     const trimmed = text.trim();
     if (trimmed === '' || shape.test(trimmed)) throw doubtful(showValue(text), to);
-    throw castError(1292, `Truncated incorrect ${word} value: ${showValue(text)}`);
+    throw castError(MysqlCode.TruncatedWrongValue, `Truncated incorrect ${word} value: ${showValue(text)}`);
   };
 }
 
@@ -84,7 +85,7 @@ function stringGuard({ from, to, has }: CastContext): Guard | undefined {
     const whole = bytesOf(value as never);
     if (result === null) throw doubtful(showValue(whole), to);
     if ((result as Uint8Array).length >= whole.length) return;
-    throw castError(1406, `Data too long for a cast to ${to.length} characters: ${showValue(whole)}`);
+    throw castError(MysqlCode.DataTooLong, `Data too long for a cast to ${to.length} characters: ${showValue(whole)}`);
   };
 }
 
@@ -104,6 +105,8 @@ function timeGuard({ from, to, zone }: CastContext): Guard | undefined {
   return ([value], result) => {
     if (result !== null && isSound(value as never)) return;
     const shown = showValue(bytesOf(value as never));
-    throw result === null ? castError(1292, `Incorrect ${typeName(to)} value: ${shown}`) : doubtful(shown, to);
+    throw result === null
+      ? castError(MysqlCode.TruncatedWrongValue, `Incorrect ${typeName(to)} value: ${shown}`)
+      : doubtful(shown, to);
   };
 }

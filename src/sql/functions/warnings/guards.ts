@@ -1,6 +1,7 @@
 import { asBuffer } from '../../../codec/bytes.js';
 import { castError } from '../../../codec/cast/errors.js';
 import { familyOf } from '../../../model/column-type.js';
+import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Value } from '../../../model/value.js';
 import type { Call, Expr } from '../../bound/expr.js';
 import { unsupported } from '../../errors.js';
@@ -64,7 +65,7 @@ export function guarded(call: Call, args: Evaluator[], evaluatorOf: (args: Evalu
 function divisionGuard(call: Call): Guard | undefined {
   if (call.args.some(isText)) throw inWrite(call, ' of a string');
   return (_, result) => {
-    if (result === null) throw castError(1365, 'Division by 0');
+    if (result === null) throw castError(MysqlCode.DivisionByZero, 'Division by 0');
   };
 }
 
