@@ -32,7 +32,7 @@ export class Tokens {
     const text = unseal(this.#key, Buffer.from(token, 'base64url'));
     if (!text) {
       const problem = 'The token is not valid: it was altered, or made under another secret';
-      throw new TiflightError('unauthenticated', `${problem}. Log in again`);
+      throw new TiflightError('unauthenticated', problem, { remedy: 'Log in again' });
     }
     const [user, password, expiresAt, stamp]: [string, string, number, string | null] = JSON.parse(text.toString());
     if (Date.now() < expiresAt) return { user, password, stamp: stamp ?? undefined };

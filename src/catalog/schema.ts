@@ -1,4 +1,4 @@
-import { TiflightError } from '../model/errors.js';
+import { sentences, TiflightError } from '../model/errors.js';
 import { MysqlCode } from '../model/mysql-codes.js';
 import { isMemorySchema, sameName, suggestName } from '../model/names.js';
 import type { Database, Table } from '../model/table.js';
@@ -32,12 +32,14 @@ export class Schema {
 
   database(name: string): Database {
     if (isMemorySchema(name)) {
-      throw new TiflightError('unsupported', `Database '${name}' exists only inside TiDB. Query it through TiDB`);
+      throw new TiflightError('needs-tidb', `Database '${name}' exists only inside TiDB`, {
+        remedy: 'Query it through TiDB',
+      });
     }
     const database = this.findDatabase(name);
     if (database) return database;
     const hint = suggestName(name, namesOf(this.databases));
-    throw new TiflightError('not-found', `Unknown database '${name}'.${hint}`, { mysqlCode: MysqlCode.BadDB });
+    throw new TiflightError('not-found', `Unknown database '${name}'.`, { hint, mysqlCode: MysqlCode.BadDB });
   }
 
   tables(database: Database): Promise<readonly Table[]> {
@@ -63,7 +65,10 @@ export class Schema {
   /** As a query names it: to TiDB, a table in an unknown database is an unknown table. */
   async tableIn(databaseName: string, name: string): Promise<Table> {
     if (!this.findDatabase(databaseName) && !isMemorySchema(databaseName)) {
-      const hint = ` There is no database '${databaseName}'.${suggestName(databaseName, namesOf(this.databases))}`;
+      const hint = sentences(
+        `There is no database '${databaseName}'.`,
+        suggestName(databaseName, namesOf(this.databases)),
+      );
       throw missingTable(databaseName, name, hint);
     }
     return this.table(this.database(databaseName), name);
@@ -72,8 +77,9 @@ export class Schema {
 
 const namesOf = (objects: readonly { name: string }[]): string[] => objects.map(({ name }) => name);
 
-function missingTable(database: string, name: string, hint: string): TiflightError {
-  return new TiflightError('not-found', `Table '${database}.${name}' doesn't exist.${hint}`, {
+function missingTable(database: string, name: string, hint: string | undefined): TiflightError {
+  return new TiflightError('not-found', `Table '${database}.${name}' doesn't exist.`, {
+    hint,
     mysqlCode: MysqlCode.NoSuchTable,
   });
 }

@@ -44,6 +44,6 @@ export function explainUsage(message: string): string {
     return `Other users can see a command line. Pass --${unknown}-file, or set ${variableOf(unknown)}`;
   }
   const flags = ENTRIES.map((entry) => `--${flagOf(entry)}`);
-  const hint = flags.includes(`--${unknown}`) ? ' This command does not take it' : suggestName(`--${unknown}`, flags);
-  return `Unknown argument: ${unknown}.${hint || ' See tiflight --help'}`;
+  const hint = flags.includes(`--${unknown}`) ? 'This command does not take it' : suggestName(`--${unknown}`, flags);
+  return `Unknown argument: ${unknown}. ${hint ?? 'See tiflight --help'}`;
 }

@@ -68,11 +68,10 @@ export class Backlog {
       return await this.file.write(block);
     } catch (cause) {
       const problem = `The result was not being read, and there is no room for it in ${this.space.settings.directory}`;
-      throw new TiflightError(
-        'exhausted',
-        `${problem}. Read it sooner, or raise --compute-workers or --spool-disk-mib`,
-        { cause },
-      );
+      throw new TiflightError('exhausted', problem, {
+        remedy: 'Read it sooner, or raise --compute-workers or --spool-disk-mib',
+        cause,
+      });
     }
   }
 

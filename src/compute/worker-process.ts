@@ -114,7 +114,7 @@ async function spawnWorker(settings: WorkerSettings): Promise<ChildProcess> {
     await rm(settings.spillFolder, { recursive: true, force: true });
     const problem = `Cannot start a process to compute this query (${messageOf(cause)})`;
     const remedy = "Check the gateway's limits on open files, processes and memory";
-    throw new TiflightError('unavailable', `${problem}. ${remedy}`, { cause });
+    throw new TiflightError('unavailable', problem, { remedy, cause });
   }
 }
 
@@ -124,6 +124,6 @@ async function makePrivateFolder(directory: string): Promise<string> {
     return await mkdtemp(join(directory, 'tiflight-compute-'));
   } catch (cause) {
     const problem = `Cannot make a folder for the query in ${directory} (${messageOf(cause)})`;
-    throw new TiflightError('exhausted', `${problem}. Choose another with --spool-dir`, { cause });
+    throw new TiflightError('exhausted', problem, { remedy: 'Choose another with --spool-dir', cause });
   }
 }

@@ -135,7 +135,7 @@ const FACTS: Readonly<Record<number, TypeFacts | undefined>> = {
 
 function factsOf(type: ColumnType): TypeFacts {
   const facts = FACTS[type.code];
-  if (!facts) throw new TiflightError('unsupported', `Column type number ${type.code} is not one that tiflight knows`);
+  if (!facts) throw new TiflightError('needs-tidb', `Column type number ${type.code} is not one that tiflight knows`);
   return facts;
 }
 

@@ -17,11 +17,11 @@ export const isSystemSchema = (name: string): boolean =>
 
 export const quoteName = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 
-/** ` Did you mean 'x'?` for the candidate nearest to a misspelt name, or nothing if none is near. */
-export function suggestName(name: string, candidates: readonly string[]): string {
-  if (candidates.length === 0) return '';
+/** `Did you mean 'x'?` for the candidate nearest to a misspelt name, or nothing if none is near. */
+export function suggestName(name: string, candidates: readonly string[]): string | undefined {
+  if (candidates.length === 0) return undefined;
   const folded = candidates.map(foldName);
   const nearest = closest(foldName(name), folded);
-  if (distance(foldName(name), nearest) > Math.max(2, name.length / 2)) return '';
-  return ` Did you mean '${candidates[folded.indexOf(nearest)]}'?`;
+  if (distance(foldName(name), nearest) > Math.max(2, name.length / 2)) return undefined;
+  return `Did you mean '${candidates[folded.indexOf(nearest)]}'?`;
 }

@@ -5,7 +5,7 @@ import { FILE_TEXT, fieldType } from '../compute/files/field-types.js';
 import { CatalogFolder, type TableFiles } from '../compute/files/folder.js';
 import { sourceOf } from '../compute/files/source.js';
 import type { Snapshot } from '../kv/cluster.js';
-import { TiflightError } from '../model/errors.js';
+import { sentences, TiflightError } from '../model/errors.js';
 import type { CatalogFolders, FileField, FileSource } from '../model/file-table.js';
 import { MysqlCode } from '../model/mysql-codes.js';
 import { foldName, suggestName } from '../model/names.js';
@@ -50,7 +50,7 @@ export class FileCatalogs {
     const databases = this.databases(catalog);
     const found = databases.includes(name) ? name : databases.find((it) => foldName(it) === foldName(name));
     if (found !== undefined) return found;
-    const message = `Unknown database '${catalog}.${name}'.${suggestName(name, databases)}`;
+    const message = sentences(`Unknown database '${catalog}.${name}'.`, suggestName(name, databases));
     throw new TiflightError('not-found', message, { mysqlCode: MysqlCode.BadDB });
   }
 
@@ -66,7 +66,8 @@ export class FileCatalogs {
     const [entry, other] = folder.tables(database).filter((it) => foldName(it.name) === foldName(name));
     if (!entry) {
       const hint = suggestName(name, this.tableNames(catalog, database));
-      throw new TiflightError('not-found', `Table '${catalog}.${database}.${name}' doesn't exist.${hint}`, {
+      throw new TiflightError('not-found', `Table '${catalog}.${database}.${name}' doesn't exist.`, {
+        hint,
         mysqlCode: MysqlCode.NoSuchTable,
       });
     }

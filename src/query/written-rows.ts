@@ -32,7 +32,9 @@ export async function* readWritten(
   if (!lent) {
     const problem =
       "The result holds a transaction's own writes, and that transaction has moved on or is on another gateway";
-    throw new TiflightError('not-found', `${problem}. Run the query again, and fetch its rows before the commit`);
+    throw new TiflightError('not-found', problem, {
+      remedy: 'Run the query again, and fetch its rows before the commit',
+    });
   }
   const { table } = lent;
   const positions = columnIds.map((id) => table.columns.findIndex((column) => column.id === id));

@@ -19,7 +19,7 @@ export async function openCatalog(cluster: Cluster, { loadsTables, newCollations
   if (newCollations === !schema.newCollations) {
     const [said, found] = newCollations ? ['on', 'off'] : ['off', 'on'];
     const problem = `new-collation-enable is ${said}, but the cluster has new collations ${found}`;
-    throw new TiflightError('invalid', `${problem}. Leave the setting out: it is read from the cluster`);
+    throw new TiflightError('invalid', problem, { remedy: 'Leave the setting out: it is read from the cluster' });
   }
   if (loadsTables) for (const database of schema.databases) await schema.tables(database);
   return catalog;

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { sentences } from '../model/errors.js';
 import { suggestName } from '../model/names.js';
 import { fromConfigFile, fromEnvironment, fromFlags, type Given, readText, refusal } from './sources.js';
 import { choicesOf, ENTRIES, type Entry, flagOf, type SettingKey, type Settings } from './table.js';
@@ -47,5 +48,5 @@ function parsed({ name, text, origin }: Given, entry: Entry): unknown {
   if (value !== undefined) return value;
   if (text.trim() === '') throw refusal(`${origin} needs a value`);
   const hint = suggestName(text, choicesOf(entry));
-  throw refusal(`${origin} takes ${entry.expected}, not '${text}'${hint && `.${hint}`}`);
+  throw refusal(sentences(`${origin} takes ${entry.expected}, not '${text}'`, hint));
 }

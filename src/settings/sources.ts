@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { messageOf, TiflightError } from '../model/errors.js';
+import { messageOf, sentences, TiflightError } from '../model/errors.js';
 import { suggestName } from '../model/names.js';
 import { ENTRIES, flagOf, variableOf } from './table.js';
 import { decodeText } from './text.js';
@@ -51,7 +51,9 @@ export function fromEnvironment(environment: NodeJS.ProcessEnv): Given[] {
     if (!origin.startsWith('TIFLIGHT_') || FOREIGN_VARIABLE.test(`${origin}=${text}`)) return [];
     const name = NAMES_BY_VARIABLE.get(origin);
     if (name) return { name, text, origin };
-    throw refusal(`The variable ${origin} is not a setting.${suggestName(origin, [...NAMES_BY_VARIABLE.keys()])}`);
+    throw refusal(
+      sentences(`The variable ${origin} is not a setting.`, suggestName(origin, [...NAMES_BY_VARIABLE.keys()])),
+    );
   });
 }
 
@@ -66,7 +68,8 @@ function configLine(line: string, place: string): Given {
   const [, written, value] = /^([\w.-]+)\s*[=:]\s*(.*)$/s.exec(line) ?? [];
   if (!written) throw refusal(`${place}: write NAME = VALUE, or begin a comment with #`);
   const name = written.toLowerCase().replaceAll('_', '-');
-  if (!NAMES.includes(name)) throw refusal(`${place}: '${written}' is not a setting.${suggestName(name, NAMES)}`);
+  if (!NAMES.includes(name))
+    throw refusal(sentences(`${place}: '${written}' is not a setting.`, suggestName(name, NAMES)));
   if (name === 'config') throw refusal(`${place}: a config file cannot name another`);
   if (value.includes('\uFFFD')) throw refusal(`${place}: the value is not UTF-8. Save the file as UTF-8`);
   const quoted = /^(["'])(.*?)\1(?:\s+#.*)?$/s.exec(value);

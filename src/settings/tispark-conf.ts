@@ -1,3 +1,4 @@
+import { sentences } from '../model/errors.js';
 import { suggestName } from '../model/names.js';
 import { parseProperties } from './properties.js';
 import { parseSwitch } from './setting.js';
@@ -101,7 +102,7 @@ class SparkConf {
       .filter((key) => key.startsWith(PREFIX) && !known.includes(key))
       .map((key) => {
         const hint = suggestName(key.slice(PREFIX.length), Object.keys(TISPARK_KEYS));
-        return `${this.originOf(key)} is unknown, and is ignored.${hint}`;
+        return sentences(`${this.originOf(key)} is unknown, and is ignored.`, hint);
       });
   }
 

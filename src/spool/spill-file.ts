@@ -71,7 +71,7 @@ export class SpillFile {
       }
     } catch (cause) {
       const problem = `Cannot spool the load in ${directory} (${messageOf(cause)})`;
-      throw new TiflightError('exhausted', `${problem}. Make room there, or choose another folder.`, { cause });
+      throw new TiflightError('exhausted', problem, { remedy: 'Make room there, or choose another folder.', cause });
     }
   }
 }

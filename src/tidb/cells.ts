@@ -116,7 +116,8 @@ function instantOf(time: CivilTime, zone: TimeZone, column: ResultColumn): Value
   if (utc === undefined) throw misfit(column, `a time that ${zone.name} skips`);
   if (!zone.repeats(secondsFromCivil(time))) return packTime(civilFromSeconds(utc, time.microsecond));
   const problem = `TiDB gave ${formatCivil(time, 0, 0)} in column '${column.name}', a time that ${zone.name} has twice`;
-  throw new TiflightError('invalid', `${problem}. SET time_zone = '+00:00', or CAST the column to DATETIME`, {
+  throw new TiflightError('invalid', problem, {
+    remedy: "SET time_zone = '+00:00', or CAST the column to DATETIME",
     mysqlCode: MysqlCode.TruncatedWrongValue,
   });
 }
@@ -124,5 +125,5 @@ function instantOf(time: CivilTime, zone: TimeZone, column: ResultColumn): Value
 function misfit({ name, type }: ResultColumn, value: string): TiflightError {
   const digits = familyOf(type) === 'decimal' ? `(${type.length},${type.scale})` : '';
   const problem = `TiDB gave ${value} in column '${name}', which its type ${typeName(type)}${digits} cannot hold in Arrow`;
-  return new TiflightError('unsupported', `${problem}. CAST it to a wider type, or to CHAR`);
+  return new TiflightError('unsupported', problem, { remedy: 'CAST it to a wider type, or to CHAR' });
 }

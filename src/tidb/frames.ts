@@ -37,5 +37,5 @@ export async function* framesOf(
 
 function unexpected({ name }: ResultColumn): TiflightError {
   const problem = `TiDB gave column '${name}' another type than the one announced`;
-  return new TiflightError('unsupported', `${problem}. SET tiflight_route = 'tidb', and run the query again`);
+  return new TiflightError('unsupported', problem, { remedy: "SET tiflight_route = 'tidb', and run the query again" });
 }

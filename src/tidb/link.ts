@@ -212,7 +212,7 @@ export class Link {
     await this.latest?.makeWay();
     if (!this.isBroken) return;
     const problem = `The connection to TiDB at ${this.home.address} is lost, and with it any transaction and variables`;
-    throw new TiflightError('unavailable', `${problem}. Roll back, or connect again`);
+    throw new TiflightError('unavailable', problem, { remedy: 'Roll back, or connect again' });
   }
 
   /** A database that is missing or closed to the user matters only if a statement has an unqualified name. */
@@ -231,10 +231,11 @@ export class Link {
     if (refusal) return (refusal.mysqlCode === MysqlCode.NoDB && this.databaseError) || refusal;
     this.destroy(error);
     const problem = `The connection to TiDB at ${this.home.address} broke during a statement (${reasonOf(error)})`;
-    if (isRead) return new TiflightError('unavailable', `${problem}. Run it again`);
-    if (this.isInTransaction) return new TiflightError('unavailable', `${problem}. Its transaction is rolled back`);
+    if (isRead) return new TiflightError('unavailable', problem, { remedy: 'Run it again' });
+    if (this.isInTransaction)
+      return new TiflightError('unavailable', problem, { remedy: 'Its transaction is rolled back' });
     const remedy = 'look at the data, or at ADMIN SHOW DDL JOBS, before running it again';
-    return new TiflightError('undetermined', `${problem}. It may or may not take effect: ${remedy}.`);
+    return new TiflightError('undetermined', problem, { remedy: `It may or may not take effect: ${remedy}.` });
   }
 }
 

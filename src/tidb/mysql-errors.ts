@@ -82,7 +82,7 @@ export function mysqlError(code: number, message: string): TiflightError {
 }
 
 /** Shutdown and KILL CONNECTION: the server's last words say nothing of the statement's fate. */
-const FAREWELL_CODES = [MysqlCode.ServerShutdown, MysqlCode.ConnectionKilled];
+const FAREWELL_CODES: number[] = [MysqlCode.ServerShutdown, MysqlCode.ConnectionKilled];
 
 /** The server's own verdict, as opposed to a fault of the connection. */
 export function refusalIn(error: unknown): TiflightError | undefined {

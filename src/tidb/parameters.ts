@@ -53,7 +53,8 @@ function wallTimeOf(type: ColumnType, packed: bigint, zone: TimeZone): bigint {
   const utc = secondsFromCivil(time);
   if (zone.toUtc(zone.toWall(utc)) === utc) return packTime(civilFromSeconds(zone.toWall(utc), time.microsecond));
   const problem = `${valueText(type, packed)} UTC is in an hour that ${zone.name} has twice, and TiDB would take the other`;
-  throw new TiflightError('invalid', `${problem}. SET time_zone = '+00:00' first`, {
+  throw new TiflightError('invalid', problem, {
+    remedy: "SET time_zone = '+00:00' first",
     mysqlCode: MysqlCode.TruncatedWrongValue,
   });
 }

@@ -168,5 +168,7 @@ export class Reply {
 
 function tooLargeToKeep(): TiflightError {
   const problem = 'The statement has run, but its result was too large to keep while its TiDB connection went on';
-  return new TiflightError('exhausted', `${problem}. Fetch each result before the next statement, or select less`);
+  return new TiflightError('exhausted', problem, {
+    remedy: 'Fetch each result before the next statement, or select less',
+  });
 }

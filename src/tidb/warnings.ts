@@ -24,12 +24,15 @@ export async function cutInWarnings(connection: Connection): Promise<TiflightErr
   const [rows] = await connection.promise().query<RowDataPacket[]>('SHOW WARNINGS');
   if (!rows.some(({ Code }) => Code === MysqlCode.CutValueGroupConcat)) return undefined;
   const remedy = 'SET group_concat_max_len to a larger value, or to any value to have it cut there';
-  return new TiflightError('invalid', `A GROUP_CONCAT is longer than group_concat_max_len. ${remedy}`, {
+  return new TiflightError('invalid', `A GROUP_CONCAT is longer than group_concat_max_len`, {
+    remedy,
     mysqlCode: MysqlCode.CutValueGroupConcat,
   });
 }
 
 export function foundRowsLost(): TiflightError {
   const problem = "FOUND_ROWS() is lost, since the last query's warnings were searched for a cut GROUP_CONCAT";
-  return new TiflightError('invalid', `${problem}. Count the rows that you read, or SET group_concat_max_len first`);
+  return new TiflightError('invalid', problem, {
+    remedy: 'Count the rows that you read, or SET group_concat_max_len first',
+  });
 }

@@ -131,7 +131,9 @@ function idObstacleTo(kind: WriteKind, table: Table, release: Release): Refusal 
 
 function refuse(verb: string, table: Table, obstacle: Refusal | undefined): void {
   if (!obstacle) return;
-  throw new TiflightError('unsupported', `Cannot ${verb} '${fullName(table)}': ${obstacle.reason}. ${obstacle.remedy}`);
+  throw new TiflightError('needs-tidb', `Cannot ${verb} '${fullName(table)}': ${obstacle.reason}`, {
+    remedy: obstacle.remedy,
+  });
 }
 
 const referencedBy = (child: Table): string =>
@@ -187,10 +189,9 @@ export async function refuseIrreplaceable(schema: Schema, table: Table): Promise
 export async function refuseReferenced(schema: Schema, table: Table): Promise<void> {
   const child = await childOf(schema, table);
   if (!child) return;
-  throw new TiflightError(
-    'unsupported',
-    `Cannot change rows of '${fullName(table)}' directly: ${referencedBy(child)}. Write through TiDB instead.`,
-  );
+  throw new TiflightError('needs-tidb', `Cannot change rows of '${fullName(table)}' directly: ${referencedBy(child)}`, {
+    remedy: 'Write through TiDB instead.',
+  });
 }
 
 export const hasTiflashReplica = (table: Table): boolean => Boolean(storedForm(table).tiflash_replica);

@@ -25,5 +25,8 @@ export async function refuseReadOnly(services: WriteServices, schema: Schema): P
     });
   }
   const reason = whyClusterNeedsTidb(schema.release, variables, services.writeLimits);
-  if (reason) throw new TiflightError('unsupported', `Cannot write directly: ${reason}. Write through TiDB instead.`);
+  if (reason)
+    throw new TiflightError('needs-tidb', `Cannot write directly: ${reason}`, {
+      remedy: 'Write through TiDB instead.',
+    });
 }

@@ -68,7 +68,7 @@ describe('a definition', () => {
     expect(await whyTidbIsNeeded(await world.services.catalog.latest(), table, 'insert')).toContain(refusal);
     for (const mode of ['append', 'replace']) {
       const load = world.load(mode, 't', [batchOf({ a: column(new Int32(), [1]) })]);
-      await expect(load).rejects.toMatchObject({ kind: 'unsupported', message: expect.stringContaining(refusal) });
+      await expect(load).rejects.toMatchObject({ kind: 'needs-tidb', message: expect.stringContaining(refusal) });
     }
     expect(world.keys(table)).toEqual([]);
   });

@@ -166,7 +166,7 @@ test('a value that needs the exact mode is an error once rows have been given', 
     for await (const _ of pool.run(jobOf(inputOf([dec65]), [dec65]), open, NEVER)) hasRows = true;
   };
   await expect(read()).rejects.toMatchObject({
-    kind: 'unsupported',
+    kind: 'needs-tidb',
     message: expect.stringMatching(/too wide.*first rows/),
   });
 });

@@ -68,7 +68,7 @@ describe.each([
 ])('a lock %s', (_, locked) => {
   test('leaves reads and writes to TiDB, and is not touched', async () => {
     const { embedded, faults, latest, pages, write, stored } = await setUp();
-    const refusal = { kind: 'unsupported', message: expect.stringContaining('does not know') };
+    const refusal = { kind: 'needs-tidb', message: expect.stringContaining('does not know') };
     faults.respond('get', { error: { locked } });
     faults.respond('coprocessor', { locked });
     await expect(latest().get(key(1))).rejects.toMatchObject(refusal);
@@ -152,7 +152,7 @@ describe('locks', () => {
     const errors = [{ locked: holder(5n, 9, FUTURE_LOCK, 1) }];
     world.embedded.faults.respond('prewrite', { errors }, { ...ofRows, times: 2 });
     const insert = 'INSERT INTO t VALUES (1)';
-    await expect(connect()(insert)).rejects.toMatchObject({ kind: 'unsupported' });
+    await expect(connect()(insert)).rejects.toMatchObject({ kind: 'needs-tidb' });
     await expect(connect()('BEGIN', insert, 'COMMIT')).rejects.toMatchObject({ kind: 'conflict' });
     expect(await world.rows('t')).toEqual([]);
   });

@@ -65,6 +65,6 @@ test('refuses an expression that doubles at each level', () => {
 test.each(['`div`(1, 2)', '`+`(1, 2)', "`extract`('2020-01-02')", "`timestampdiff`('2020-01-02', '2021-01-02')"])(
   'leaves %s to TiDB',
   (sql) => {
-    expect(() => bindSql(sql)).toThrow(expect.objectContaining({ kind: 'unsupported' }));
+    expect(() => bindSql(sql)).toThrow(expect.objectContaining({ kind: 'needs-tidb' }));
   },
 );

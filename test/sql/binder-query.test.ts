@@ -28,7 +28,7 @@ test("recorded queries bind to well-formed relations with TiDB's column names", 
       expect(idsGivenBy(relation), sql).toEqual(outputs.map(({ id }) => id));
       expect(outputs.map(({ name }) => name)).toEqual(columns.map(({ name }) => name));
     } catch (error) {
-      if (error.kind !== 'unsupported') throw new Error(sql, { cause: error });
+      if (error.kind !== 'needs-tidb') throw new Error(sql, { cause: error });
       refused++;
     }
   }

@@ -24,7 +24,7 @@ test("recorded analytic queries have TiDB's column names and types", () => {
       const ours = bind(sql).outputs.map(({ name, type }) => [name, kindOf(type), isUnsigned(type)]);
       expect.soft(ours, sql).toEqual(columns.map((column) => [column.name, recordedKind(column), column.unsigned]));
     } catch (error) {
-      if (error.kind !== 'unsupported') throw new Error(sql, { cause: error });
+      if (error.kind !== 'needs-tidb') throw new Error(sql, { cause: error });
       refused.push(error.message);
     }
   }

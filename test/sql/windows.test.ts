@@ -78,6 +78,6 @@ test.each([
 test.each(['BIT_AND(n) OVER ()', 'LAG(n, 1, 0.5) OVER ()', 'RANK() OVER (ORDER BY 1)'])(
   '%s is left to TiDB',
   (call) => {
-    expect(() => bind(`SELECT ${call} FROM t`)).toThrow(expect.objectContaining({ kind: 'unsupported' }));
+    expect(() => bind(`SELECT ${call} FROM t`)).toThrow(expect.objectContaining({ kind: 'needs-tidb' }));
   },
 );

@@ -136,7 +136,7 @@ export const SCRIPTS = {
         'DELETE t FROM t',
         "DELETE FROM t WHERE STR_TO_DATE(s, '%Y') IS NULL",
         'UPDATE t SET n = LN(n - 1)',
-      ].map((sql) => [sql, 'unsupported']),
+      ].map((sql) => [sql, 'needs-tidb']),
     ],
     rows: UNCHANGED,
   },
@@ -224,5 +224,5 @@ export const VALUES = [
   ['TIME', '10203', '01:02:03'],
   ['TIME', "TIMESTAMP '2020-01-02 03:04:05.6'", '03:04:06'],
   ['JSON', '0x31', -3144],
-  ['INT', "DATE '2020-01-02'", 'unsupported'],
+  ['INT', "DATE '2020-01-02'", 'needs-tidb'],
 ];

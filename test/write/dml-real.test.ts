@@ -53,7 +53,7 @@ describe.runIf(realTidb)('against a real TiDB', { timeout: 120_000 }, () => {
     for (const sql of ['DROP TABLE IF EXISTS t', ddl]) await Promise.all([run(sql), tidb.query(sql)]);
     for (const sql of statements) {
       const outcome = await outcomeOf(run(sql));
-      if (outcome === 'unsupported' || (outcome === DIVISION_BY_ZERO && sql.startsWith('DELETE'))) continue;
+      if (outcome === 'needs-tidb' || (outcome === DIVISION_BY_ZERO && sql.startsWith('DELETE'))) continue;
       const expected = await tidb.query(sql).then(
         ([{ affectedRows }]) => affectedRows,
         ({ errno }) => -errno,

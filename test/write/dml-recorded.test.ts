@@ -30,7 +30,7 @@ test.each(writes.map((write) => [write.id, write]))(
     const stored = world.keys(table).map(asPair);
 
     const mayBeRefused = id === KEY_DIFFERS_BY_VERSION || MAY_NEED_TIDB.test([write.ddl, ...write.setup].join());
-    const isRefused = mayBeRefused && outcome === 'unsupported';
+    const isRefused = mayBeRefused && outcome === 'needs-tidb';
     if (!isRefused) expect(outcome).toBe(write.error ? -write.error.code : write.affected_rows);
     if (isRefused || write.error) expect(stored).toEqual(write.before);
     else if (write.exact) expect(stored).toEqual(write.after);

@@ -32,7 +32,7 @@ export function useConnections(world) {
 /** The row count, the MySQL code as a negative number, or `unsupported`. */
 export const outcomeOf = (running) =>
   running.catch((error) => {
-    if (error.kind === 'unsupported') return error.kind;
+    if (error.kind === 'needs-tidb') return error.kind;
     if (error.mysqlCode) return -error.mysqlCode;
     throw error;
   });

@@ -374,7 +374,7 @@ describe('refused before any row is read:', () => {
     await ddl('CREATE TABLE t (id INT, v INT, KEY (v))');
     await world.editTable('t', edit);
     await expect(load('append', 't', [unread, ids(1)])).rejects.toMatchObject({
-      kind: 'unsupported',
+      kind: 'needs-tidb',
       message: expect.stringContaining(reason),
     });
   });

@@ -96,7 +96,7 @@ describe.each([
 
   test.each(cases(({ id }) => NEEDS_TIDB.has(id)))('%s is left to TiDB', async (_, write) => {
     const { outcome, stored } = await replay(write, run);
-    expect(outcome).toMatchObject({ kind: 'unsupported', message: expect.stringContaining('only TiDB') });
+    expect(outcome).toMatchObject({ kind: 'needs-tidb', message: expect.stringContaining('only TiDB') });
     expect(stored).toEqual(write.before);
   });
 });

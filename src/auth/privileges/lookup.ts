@@ -7,15 +7,12 @@ import type { Privilege, User } from '../users/user.js';
 
 // Finding a name for a user, who is told that it is missing only if it would be theirs to use.
 
-const HINT = / (There is no database|Did you mean) '.*$/s;
-
 const isMissing = (error: unknown): error is TiflightError =>
   error instanceof TiflightError && error.kind === 'not-found';
 
 /** Hints are drawn from all names, seen by the user or not. */
-export function withoutHint(error: unknown, replacement = ''): unknown {
-  if (!isMissing(error)) return error;
-  return new TiflightError(error.kind, error.message.replace(HINT, '') + replacement, { mysqlCode: error.mysqlCode });
+export function withoutHint(error: unknown, hint?: string): unknown {
+  return isMissing(error) ? error.with({ hint }) : error;
 }
 
 /** Gives what is to be thrown for a table that could not be loaded. */

@@ -80,6 +80,6 @@ async function refuseRedefined(views: Table[], latest: Schema): Promise<void> {
     const present = latest.findDatabase(database.name);
     if (present && (await latest.findTable(present, name))?.id === id) continue;
     const problem = 'A view has been redefined since the snapshot, so its privileges cannot be checked';
-    throw new TiflightError('conflict', `${problem}. Run the query again, in a new transaction`);
+    throw new TiflightError('conflict', problem, { remedy: 'Run the query again, in a new transaction' });
   }
 }

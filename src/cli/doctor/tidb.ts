@@ -11,7 +11,7 @@ import { clockFinding, type Finding, failure, ok, warning } from './finding.js';
 const STATISTICS_TABLES = ['mysql.stats_meta', 'mysql.stats_table_locked'];
 /** To copy a definition and rename a replacement into place, to undo a CREATE, and to show TiDB an explicit id. */
 const UPKEEP_PRIVILEGES = ['ALTER', 'CREATE', 'DROP', 'INSERT', 'SELECT'];
-const DENIALS = [MysqlCode.DBaccessDenied, MysqlCode.TableaccessDenied, MysqlCode.PrivilegeCheckFail];
+const DENIALS: number[] = [MysqlCode.DBaccessDenied, MysqlCode.TableaccessDenied, MysqlCode.PrivilegeCheckFail];
 
 export async function* tidbFindings(settings: Settings, tls: Certificates | undefined): AsyncGenerator<Finding> {
   if (settings.tidb.length === 0) {

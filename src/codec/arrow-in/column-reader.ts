@@ -1,5 +1,5 @@
 import type { Data, DataType } from 'apache-arrow';
-import { isNotNull } from '../../model/column-type.js';
+import { familyOf, isNotNull } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { castError, showValue } from '../cast/errors.js';
@@ -46,8 +46,8 @@ export class ColumnReader {
       cells.setValue(position, castText(type, text, { timeZone, newCollations, allowZeroDates }));
     } catch (error) {
       // An error about a JSON document or a vector says what is wrong with it, but not which one it is.
-      if (!(error instanceof TiflightError) || error.message.includes(showValue(text))) throw error;
-      throw new TiflightError(error.kind, `${error.message}, in ${showValue(text)}`, { mysqlCode: error.mysqlCode });
+      if (!(error instanceof TiflightError) || !['json', 'vector'].includes(familyOf(type))) throw error;
+      throw error.with({ problem: `${error.problem}, in ${showValue(text)}` });
     }
   }
 

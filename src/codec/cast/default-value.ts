@@ -44,12 +44,12 @@ function constantOf(column: Column, stored: ColumnDefault): Value {
       return castText(column.type, stored.text, { allowZeroDates: true, newCollations: false });
     case 'expression':
       throw new TiflightError(
-        'unsupported',
+        'needs-tidb',
         `The default of column '${column.name}' needs TiDB to evaluate ${stored.sql}`,
       );
     case 'local-timestamp':
       throw new TiflightError(
-        'unsupported',
+        'needs-tidb',
         `The default of column '${column.name}', '${stored.text}', was stored by an early TiDB in its host's time zone, ` +
           'which only TiDB knows',
       );

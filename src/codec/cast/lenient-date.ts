@@ -44,7 +44,9 @@ export function dateFromText(text: string, rules: DateRules): CivilTime | undefi
   const written = isCompact ? cut(fields[0], COMPACT_WIDTHS[fields[0].length] ?? '') : fields.slice(0, 6);
   if (!written.every((field) => /^\d{1,18}$/.test(field))) {
     // TiDB fails on these where TiKV gives NULL, so its answer depends on its plan.
-    throw new TiflightError('unsupported', `tiflight cannot read ${showValue(text)} as a date. Write 'YYYY-MM-DD'`);
+    throw new TiflightError('needs-tidb', `tiflight cannot read ${showValue(text)} as a date`, {
+      remedy: "Write 'YYYY-MM-DD'",
+    });
   }
   const hasSeconds = written.length === 6;
   if (offset !== undefined && !hasSeconds) return undefined;

@@ -33,7 +33,7 @@ function fitBinary(type: ColumnType, bytes: Uint8Array): Uint8Array {
 
 export function isInCharset(charset: string, text: Uint8Array): boolean {
   const isValid = CHARSET_CHECKS[charset];
-  if (!isValid) throw new TiflightError('unsupported', `The character set '${charset}' is not one that tiflight knows`);
+  if (!isValid) throw new TiflightError('needs-tidb', `The character set '${charset}' is not one that tiflight knows`);
   return isValid(text);
 }
 

@@ -45,6 +45,6 @@ export const findCollation = (name: string): Collation | undefined => BY_NAME.ge
 /** How a cluster compares strings of this collation: without new collations, always as plain bytes. */
 export function effectiveCollation(name: string, newCollations: boolean): Collation {
   const collation = newCollations ? findCollation(name) : BINARY;
-  if (!collation) throw new TiflightError('unsupported', `The collation '${name}' is not one that tiflight knows`);
+  if (!collation) throw new TiflightError('needs-tidb', `The collation '${name}' is not one that tiflight knows`);
   return collation;
 }

@@ -21,7 +21,7 @@ export function sortKey(collation: Collation, text: Uint8Array): Uint8Array {
   // The recorded release has been seen to stop wherever a key is left unfinished.
   if (writeSortKey(out, collation, text, 0, text.length, comparisonsCut) || comparisonsCut) return out.finish();
   const problem = `A string holds U+FFFD, U+2CEA1 or malformed text, which TiDB's versions compare differently under ${collation.name}`;
-  throw new TiflightError('unsupported', `${problem}. Use a _bin collation, or SET tiflight_route = 'tidb'`);
+  throw new TiflightError('needs-tidb', problem, { remedy: "Use a _bin collation, or SET tiflight_route = 'tidb'" });
 }
 
 /**

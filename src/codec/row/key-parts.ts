@@ -96,7 +96,7 @@ function writeNumber(out: ByteWriter, flag: number, cells: RowCells, position: n
 
 function unstableKey({ name, type }: Column): TiflightError {
   return new TiflightError(
-    'unsupported',
+    'needs-tidb',
     `A value for the indexed column '${name}' holds U+FFFD, U+2CEA1 or malformed text, whose key under ` +
       `${type.collation} differs among TiDB's versions. Remove the character, or insert the row through TiDB`,
   );

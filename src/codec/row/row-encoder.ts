@@ -41,7 +41,7 @@ export class RowEncoder {
   constructor(table: Table, newCollations: boolean, cutsAtReplacement?: boolean) {
     const rules = { newCollations, cutsAtReplacement };
     const obstacle = whyNotEncodable(table, newCollations);
-    if (obstacle) throw new TiflightError('unsupported', `Only TiDB can write to table '${table.name}': ${obstacle}`);
+    if (obstacle) throw new TiflightError('needs-tidb', `Only TiDB can write to table '${table.name}': ${obstacle}`);
     this.#table = table;
     this.#required = requiredCells(table);
     this.#handleSource = handleSource(table, rules);

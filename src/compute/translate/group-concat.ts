@@ -45,7 +45,7 @@ function wouldBeCut(maxBytes: number): TiflightError {
       ? `SET group_concat_max_len on this connection: higher for the whole value, or to ${maxBytes} to accept the cut`
       : 'Make the groups smaller';
   const problem = `Some rows would be cut by GROUP_CONCAT(), whose result is longer than ${maxBytes} bytes`;
-  return new TiflightError('invalid', `${problem}. ${remedy}`, { mysqlCode: MysqlCode.CutValueGroupConcat });
+  return new TiflightError('invalid', problem, { remedy, mysqlCode: MysqlCode.CutValueGroupConcat });
 }
 
 const windowOf = (partition: string[], order: string[]): string =>

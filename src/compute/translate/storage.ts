@@ -46,7 +46,8 @@ export function fitsInteger(value: bigint, storage: Storage): boolean {
 /** A job meets this in the fast mode, and then starts again; its client sees it only if rows have been sent. */
 export function needsExactMode(what: string): TiflightError {
   return new TiflightError(
-    'unsupported',
-    `tiflight met ${what} after it had sent the first rows, too late to compute them another way. Send this statement to TiDB`,
+    'needs-tidb',
+    `tiflight met ${what} after it had sent the first rows, too late to compute them another way`,
+    { remedy: 'Send this statement to TiDB' },
   );
 }

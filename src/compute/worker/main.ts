@@ -1,5 +1,5 @@
 import { compareAs } from '../../codec/collation/sort-key.js';
-import { messageOf, TiflightError } from '../../model/errors.js';
+import { failureOf, messageOf, TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { unsupported } from '../../sql/errors.js';
 import { watchingFiles } from '../files/watch.js';
@@ -34,8 +34,8 @@ for (;;) {
 /** Even an error of `evaluate` is provisional: DuckDB may have worked out a branch that TiDB would not have. */
 function outcomeOf(error: unknown, isExact: boolean): JobEnd {
   if (error instanceof BrokenInput) return { kind: 'broken', input: error.input };
-  const { kind, message, mysqlCode } = error instanceof TiflightError ? error : explain(messageOf(error), isExact);
-  return { kind: 'failed', failure: { kind, message, mysqlCode, isProvisional: !isExact && kind !== 'exhausted' } };
+  const failure = failureOf(error instanceof TiflightError ? error : explain(messageOf(error), isExact));
+  return { kind: 'failed', failure: { ...failure, isProvisional: !isExact && failure.kind !== 'exhausted' } };
 }
 
 function explain(message: string, isExact: boolean): TiflightError {
@@ -44,7 +44,8 @@ function explain(message: string, isExact: boolean): TiflightError {
   if (category === 'Out of Memory' || category === 'IO') {
     const memory = `${Math.round(settings.memoryBytes / 2 ** 20)} MiB of memory`;
     const remedy = 'Raise --compute-memory-mib or --spool-disk-mib, or make room in --spool-dir';
-    return new TiflightError('exhausted', `The query needs more than its ${memory} and what it can spill. ${remedy}`, {
+    return new TiflightError('exhausted', `The query needs more than its ${memory} and what it can spill`, {
+      remedy,
       mysqlCode: MysqlCode.MemoryExceedForQuery,
     });
   }

@@ -7,7 +7,7 @@ import type { Index, Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import type { Change, DirectAccess } from '../direct-access.js';
-import { needsTidb } from './errors.js';
+import { notEmbedded } from './errors.js';
 import { rowsOf } from './rows.js';
 
 /** The entries that the table's rows have in new indexes. An empty table can take an index of any kind. */
@@ -32,7 +32,7 @@ export function* indexEntries(
 
 function encoderOf(table: Table, newCollations: boolean): RowEntries {
   const obstacle = whyNotEncodable(table, newCollations);
-  if (obstacle) throw needsTidb(`indexing the rows that '${table.name}' already has, since ${obstacle}`);
+  if (obstacle) throw notEmbedded(`indexing the rows that '${table.name}' already has, since ${obstacle}`);
   return rowEntriesOf(table, newCollations);
 }
 

@@ -4,7 +4,7 @@ import type { CreateDatabase, DropDatabase } from '../../sql/ast/ddl.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { encodingOfOptions, SERVER_ENCODING } from './definition/charsets.js';
 import { checkedName } from './definition/table-info.js';
-import { needsTidb } from './errors.js';
+import { notEmbedded } from './errors.js';
 import { checkNotReferenced } from './references.js';
 import { Action } from './schema-edit.js';
 import { checkChangeable, type Scope } from './scope.js';
@@ -19,7 +19,7 @@ export function createDatabase({ edit }: Scope, { name, ifNotExists, options }: 
     throw mysqlError(MysqlCode.DBCreateExists, `Can't create database '${name}'; database exists`);
   }
   const other = options.find((option) => option.name !== 'charset' && option.name !== 'collate');
-  if (other) throw needsTidb(`the database option ${other.name.toUpperCase()}`);
+  if (other) throw notEmbedded(`the database option ${other.name.toUpperCase()}`);
   const database = {
     id: edit.nextGlobalId(),
     db_name: storedName,

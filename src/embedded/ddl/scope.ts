@@ -1,10 +1,11 @@
 import type { StoredDatabase } from '../../catalog/stored-schema.js';
+import { sentences } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { suggestName } from '../../model/names.js';
 import type { TableName } from '../../sql/ast/node.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import type { Clock } from './definition/defaults.js';
-import { needsTidb } from './errors.js';
+import { notEmbedded } from './errors.js';
 import type { PlacedTable, SchemaEdit } from './schema-edit.js';
 
 export const SYSTEM_DATABASE = 'mysql';
@@ -32,7 +33,7 @@ export function databaseOf(scope: Scope, name: TableName): StoredDatabase {
   const database = scope.edit.findDatabase(wanted);
   if (database) return database;
   const names = scope.edit.databases.map(({ db_name }) => db_name.O);
-  throw mysqlError(MysqlCode.BadDB, `Unknown database '${wanted}'.${suggestName(wanted, names)}`);
+  throw mysqlError(MysqlCode.BadDB, sentences(`Unknown database '${wanted}'.`, suggestName(wanted, names)));
 }
 
 export const findTable = (scope: Scope, name: TableName): PlacedTable | undefined =>
@@ -48,13 +49,13 @@ export function baseTable(scope: Scope, name: TableName): PlacedTable {
   const names = database ? scope.edit.tablesOf(database).map(({ info }) => info.name.O) : [];
   throw mysqlError(
     MysqlCode.NoSuchTable,
-    `Table '${fullName(scope, name)}' doesn't exist.${suggestName(name.name, names)}`,
+    sentences(`Table '${fullName(scope, name)}' doesn't exist.`, suggestName(name.name, names)),
   );
 }
 
 /** Every reader depends on the system tables staying as they are. */
 export function checkChangeable({ db_name }: StoredDatabase): void {
-  if (db_name.L === SYSTEM_DATABASE) throw needsTidb(`changes to the database '${SYSTEM_DATABASE}'`);
+  if (db_name.L === SYSTEM_DATABASE) throw notEmbedded(`changes to the database '${SYSTEM_DATABASE}'`);
 }
 
 export function tableToChange(scope: Scope, name: TableName): PlacedTable {

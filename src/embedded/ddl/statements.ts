@@ -1,7 +1,7 @@
 import { parseStatement } from '../../sql/parser.js';
 import { alterTable } from './alter.js';
 import { createDatabase, dropDatabase } from './databases.js';
-import { needsTidb } from './errors.js';
+import { notEmbedded } from './errors.js';
 import { baseTable, type Scope } from './scope.js';
 import { splitTable } from './splits.js';
 import { recordRowCounts } from './system-tables.js';
@@ -50,7 +50,7 @@ export function applyStatement(scope: Scope, sql: string): void {
       );
       break;
     default:
-      throw needsTidb(
+      throw notEmbedded(
         (statement.kind === 'other' ? statement.keywords : statement.kind.split('-')).join(' ').toUpperCase(),
       );
   }

@@ -4,7 +4,7 @@ import type { CreateTable, CreateTableLike, DropTable, RenameTable, TruncateTabl
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { buildTable } from './definition/create-table.js';
 import { checkedName, firstRepeated, type TableInfo } from './definition/table-info.js';
-import { needsTidb } from './errors.js';
+import { notEmbedded } from './errors.js';
 import { checkNotReferenced, checkParents, outsideReference, referencesTo } from './references.js';
 import { Action, type Affected, affected, type PlacedTable, type SchemaEdit } from './schema-edit.js';
 import {
@@ -28,7 +28,7 @@ const counterOf = ({ database, info }: PlacedTable, kind: CounterKind) => counte
 
 export function createTable(scope: Scope, statement: CreateTable | CreateTableLike): void {
   const { edit } = scope;
-  if (statement.temporary) throw needsTidb('temporary tables');
+  if (statement.temporary) throw notEmbedded('temporary tables');
   const database = databaseOf(scope, statement.table);
   const info =
     statement.kind === 'create-table' ? buildTable(statement, database, scope.clock) : copied(scope, statement);
@@ -71,7 +71,7 @@ function removeWithCounters(edit: SchemaEdit, table: PlacedTable): void {
 }
 
 export function dropTables(scope: Scope, statement: DropTable): void {
-  if (statement.temporary) throw needsTidb('temporary tables');
+  if (statement.temporary) throw notEmbedded('temporary tables');
   const named = statement.tables.map((name) => ({ name: fullName(scope, name), table: findTable(scope, name) }));
   const repeated = firstRepeated(named, ({ name }) => name.toLowerCase());
   if (repeated) throw mysqlError(MysqlCode.NonuniqTable, `Not unique table/alias: '${repeated.name}'`);

@@ -14,7 +14,7 @@ export interface Search {
 }
 
 const BACKSLASH = 0x5c;
-const UNLISTABLE: readonly string[] = ['invalid', 'not-found', 'unsupported', 'denied'];
+const UNLISTABLE: readonly string[] = ['invalid', 'not-found', 'needs-tidb', 'unsupported', 'denied'];
 
 export const anyName: NameTest = () => true;
 

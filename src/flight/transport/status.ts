@@ -7,6 +7,7 @@ const CODES: Readonly<Record<ErrorKind, status>> = {
   invalid: status.INVALID_ARGUMENT,
   'not-found': status.NOT_FOUND,
   exists: status.ALREADY_EXISTS,
+  'needs-tidb': status.UNIMPLEMENTED,
   unsupported: status.UNIMPLEMENTED,
   conflict: status.ABORTED,
   unavailable: status.UNAVAILABLE,

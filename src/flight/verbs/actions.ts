@@ -3,7 +3,6 @@ import { flight, flightsql } from '#proto';
 import { arrowSchema, prefixedSchema } from '../../codec/arrow-out/schema.js';
 import { toHex } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
-import { isRefusal } from '../../session/routing/refusals.js';
 import type { Session } from '../../session/session.js';
 import { sampleOf } from '../../session/statements/parameters.js';
 import type { ParsedStatement } from '../../session/statements/result.js';
@@ -40,7 +39,8 @@ const createPreparedStatement: Action = async ({ connections }, body, call) => {
   const statement = await session.parse(request.query, call.signal);
   const { types, columns } = await shapeOf(session, statement, contextOf(session, call)).catch((error) => {
     // Python's ADBC would take the refusal to mean that nothing can be prepared, and hide it. It comes with the run.
-    if (!isRefusal(error) || !isFromAdbc(call)) throw error;
+    const isRefusal = error instanceof TiflightError && ['unsupported', 'needs-tidb'].includes(error.kind);
+    if (!isRefusal || !isFromAdbc(call)) throw error;
     return { types: [], columns: [] };
   });
   const result = flightsql.ActionCreatePreparedStatementResult.encode({

@@ -35,7 +35,7 @@ export async function renewFlightEndpoint(
   services.cancellations.refuseCancelled(subject.resultId);
   if (subject.kind === 'tidb' || !endpoint.expirationTime) {
     const problem = "An endpoint without an expiration time cannot be renewed: it is TiDB's, or part of a transaction";
-    throw new TiflightError('invalid', `${problem}. Run the query again`);
+    throw new TiflightError('invalid', problem, { remedy: 'Run the query again' });
   }
   if (subject.kind === 'query') await services.queries.renew(subject, call.signal);
   return flight.FlightEndpoint.encode({ ...endpoint, expirationTime: expirationOf(subject, services) }).finish();

@@ -11,7 +11,7 @@ import { decode } from '../transport/messages.js';
 type OptionValue = flight.SessionOptionValue.$Properties;
 
 const { INVALID_NAME, INVALID_VALUE, ERROR } = flight.SetSessionOptionsResult.Failure;
-const FAULTS_OF_THE_VALUE: readonly string[] = ['invalid', 'not-found', 'unsupported'];
+const FAULTS_OF_THE_VALUE: readonly string[] = ['invalid', 'not-found', 'needs-tidb', 'unsupported'];
 
 export async function getSessionOptions(
   services: FlightServices,

@@ -36,7 +36,7 @@ export async function* doPut(
   const first = await nextMessage(requests);
   if (!first?.flightDescriptor) {
     const remedy = 'ADBC sends nothing for a source without batches: give it one, which may be empty';
-    throw new TiflightError('invalid', `The upload does not begin with a command. ${remedy}`);
+    throw new TiflightError('invalid', `The upload does not begin with a command`, { remedy });
   }
   const command = commandToWrite(first.flightDescriptor);
   const connection = services.connections.of(call);

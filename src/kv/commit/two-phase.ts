@@ -138,7 +138,7 @@ class TwoPhaseCommit {
     const remedy = `It is written wholly or not at all. Before repeating it, run: tiflight outcome ${token} --pd HOST:PORT`;
     // The client may be gone too.
     this.services.log.error({ token, error: messageOf(cause) }, 'the outcome of a commit is unknown');
-    return new TiflightError('undetermined', `${message}. ${remedy}`, { mysqlCode: MysqlCode.Unknown, cause });
+    return new TiflightError('undetermined', message, { remedy, mysqlCode: MysqlCode.Unknown, cause });
   }
 
   private warnOfLocks(error: unknown): void {

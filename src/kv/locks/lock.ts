@@ -54,7 +54,7 @@ export function locksIn(info: LockInfo): Lock[] {
   const unknown = holders.find((holder) => !isKnown(holder));
   if (!unknown) return holders.map(parseLock);
   const lock = `a lock that tiflight does not know (type ${unknown.lockType ?? Op.Put})`;
-  throw new TiflightError('unsupported', `Key ${describeKey(info.key)} has ${lock}, which only TiDB can resolve`);
+  throw new TiflightError('needs-tidb', `Key ${describeKey(info.key)} has ${lock}, which only TiDB can resolve`);
 }
 
 /** The same for locks that are in nobody's way: an unknown one is left to TiDB. */

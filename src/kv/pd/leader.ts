@@ -79,7 +79,8 @@ export class LeaderFinder {
     const remedy = this.clusterId
       ? 'If PD names its leader by a private address, set --host-mapping'
       : 'Check --pd, and that PD is running';
-    return new TiflightError('unavailable', `PD is unavailable: ${message}. ${remedy}`, {
+    return new TiflightError('unavailable', `PD is unavailable: ${message}`, {
+      remedy,
       mysqlCode: MysqlCode.PDServerTimeout,
     });
   }

@@ -45,7 +45,8 @@ export function noReplicaError(region: Region, { roles, labels, denied }: Replic
     ...(denied.length > 0 ? [`outside ${denied.join(',')}`] : []),
   ];
   const remedy = 'Add a role to replica_read, as in follower,leader, or loosen its labels and lists';
-  return new TiflightError('unavailable', `Region ${region.id} has no ${wanted.join(' ')}. ${remedy}`, {
+  return new TiflightError('unavailable', `Region ${region.id} has no ${wanted.join(' ')}`, {
+    remedy,
     mysqlCode: MysqlCode.RegionUnavailable,
   });
 }

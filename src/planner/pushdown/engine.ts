@@ -40,7 +40,7 @@ export function chooseEngine(
   const obstacle = whyNotReadable(request, context);
   if (obstacle && !mayFallBack) {
     const problem = `No access path for table '${table.name}' with isolation_read_engines = 'tiflash': ${obstacle}`;
-    throw new TiflightError('invalid', `${problem}. Add 'tikv' to the setting`, { mysqlCode: MysqlCode.Internal });
+    throw new TiflightError('invalid', problem, { remedy: "Add 'tikv' to the setting", mysqlCode: MysqlCode.Internal });
   }
   const reason = obstacle ?? (mayFallBack ? whyTikvSuits(request, access, aggregation, context) : undefined);
   if (reason) return { access, reason };

@@ -142,5 +142,5 @@ export class Gateways implements Fleet {
 
 function lost({ id }: UploadRef): never {
   const problem = `Upload ${id} is on another gateway, which has stopped or restarted, runs another build, or is not among this one's --peers`;
-  throw new TiflightError('not-found', `${problem}. Nothing was written; upload the rows again`);
+  throw new TiflightError('not-found', problem, { remedy: 'Nothing was written; upload the rows again' });
 }

@@ -49,6 +49,6 @@ export class PeerProofs {
     if (isFresh && given.length === expected.length && timingSafeEqual(given, expected)) return;
     const remedy =
       'Give all gateways the same secret and the same build of tiflight, and clocks within 5 minutes of each other';
-    throw new TiflightError('unauthenticated', `The caller is not a peer of this gateway. ${remedy}`);
+    throw new TiflightError('unauthenticated', `The caller is not a peer of this gateway`, { remedy });
   }
 }

@@ -1,6 +1,6 @@
 import type { Cluster } from '../../kv/cluster.js';
 import { composeTimestamp } from '../../kv/timestamp.js';
-import { TiflightError } from '../../model/errors.js';
+import { needsTidb, TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Expression } from '../../sql/ast/expression.js';
 import type { Query } from '../../sql/ast/query.js';
@@ -10,7 +10,6 @@ import { tableNamesIn } from '../../sql/binder/from/table-names.js';
 import type { Constant } from '../../sql/bound/expr.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { tokenize } from '../../sql/syntax/lexer.js';
-import { isRefusal } from '../routing/refusals.js';
 import type { StatementText } from '../routing/router.js';
 import { effectOf } from '../routing/statement-effects.js';
 import type { TidbRoute } from '../routing/tidb-route.js';
@@ -119,7 +118,7 @@ export class History {
     if (ts === undefined) return undefined;
     await protect(this.cluster, ts, context.signal).catch((error) => {
       // Without the clause in its text, TiDB would begin in the present.
-      throw pending && isRefusal(error) ? new TiflightError('invalid', error.message) : error;
+      throw pending && needsTidb(error) ? error.with({ kind: 'invalid' }) : error;
     });
     return ts;
   }
@@ -158,7 +157,7 @@ export class History {
       return textOf(value, binding, []);
     } catch (error) {
       const route = this.connection.tidb(context);
-      if (!route || !isRefusal(error)) throw error;
+      if (!route || !needsTidb(error)) throw error;
       const request = { sql: `SELECT ${sql.slice(value.span.start, value.span.end)}`, signal: context.signal };
       await route.refuseSequenceChanges(tokenize(request.sql, {}), context);
       return (await route.withLink(context, (link) => link.firstRow(request)))?.[0];

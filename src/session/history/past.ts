@@ -39,7 +39,7 @@ export async function protect(cluster: Cluster, ts: bigint, signal: AbortSignal)
   try {
     (await cluster.holdSnapshot(ts, signal)).release(PLANNING_MS);
   } catch (error) {
-    throw error instanceof OverageSnapshotError ? new TiflightError('unsupported', error.message) : error;
+    throw error instanceof OverageSnapshotError ? error.with({ kind: 'needs-tidb' }) : error;
   }
 }
 

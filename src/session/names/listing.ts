@@ -21,10 +21,10 @@ export function catalogNamed(services: Services, name: string): string {
   const names = [CATALOG_NAME, ...fileCatalogsSeen(services)];
   if (names.includes(foldName(name))) return foldName(name);
   if (user && files.names.includes(foldName(name))) throw closedCatalog(user.name, name);
-  throw new TiflightError(
-    'not-found',
-    `Unknown catalog '${name}'.${suggestName(name, names)} SHOW CATALOGS lists them`,
-  );
+  throw new TiflightError('not-found', `Unknown catalog '${name}'`, {
+    hint: suggestName(name, names),
+    remedy: 'SHOW CATALOGS lists them',
+  });
 }
 
 /** The stored name of the database of TiDB's that a client means. */

@@ -10,7 +10,7 @@ export async function refuseLostDatabase(schema: Schema, lost: string, names: re
   for (const name of names) {
     if (!database || !(await schema.findTable(database, name))) continue;
     const problem = `An earlier connection from this address used another database with a table '${name}', and has lost its socket`;
-    throw new TiflightError('conflict', `${problem}. Send USE, or name the table with its database`);
+    throw new TiflightError('conflict', problem, { remedy: 'Send USE, or name the table with its database' });
   }
 }
 

@@ -1,4 +1,4 @@
-import { TiflightError } from '../../model/errors.js';
+import { needsTidb, TiflightError } from '../../model/errors.js';
 import { isSystemSchema } from '../../model/names.js';
 import type { Statement } from '../../sql/ast/statement.js';
 import { isDdl, isDml, isQuery } from '../../sql/ast/statement-kinds.js';
@@ -11,7 +11,7 @@ import { traced } from '../../telemetry/traces.js';
 import { noteTidbRoute } from '../running/routes.js';
 import { isSavepoint } from '../transaction/savepoints.js';
 import type { StatementContext, Transactions } from '../transaction/transactions.js';
-import { causeOf, isRefusal, withRemedy } from './refusals.js';
+import { withRemedy } from './refusals.js';
 import { brokenAssumption, locksRows } from './statement-effects.js';
 import type { TidbRoute, TidbStatement } from './tidb-route.js';
 
@@ -84,10 +84,10 @@ export class Router {
     if (route) reason ??= await ways.preference?.();
     try {
       if (reason === undefined) return await ways.direct();
-      if (!route) throw new TiflightError('unsupported', `The statement needs TiDB: ${reason}`);
+      if (!route) throw new TiflightError('needs-tidb', `The statement needs TiDB: ${reason}`);
     } catch (error) {
-      if (!route || !isRefusal(error)) throw withRemedy(error, this.route !== undefined);
-      reason = causeOf(error);
+      if (!route || !needsTidb(error)) throw withRemedy(error, this.route !== undefined);
+      reason = error.problem;
     }
     const { sql, statement, options } = text;
     const request = { sql, statement, tokens: tokenize(sql, options), reason };
@@ -106,13 +106,13 @@ export class Router {
     const reason = statement.kind.startsWith('show-') ? undefined : await this.reasonBeforehand(text, context);
     if (reason) throw refusal(`The statement needs TiDB: ${reason}`);
     return direct().catch((error) => {
-      throw isRefusal(error) ? refusal(causeOf(error)) : error;
+      throw needsTidb(error) ? refusal(error.problem) : error;
     });
   }
 
   private async reasonBeforehand(text: StatementText, context: StatementContext): Promise<string | undefined> {
     const { sql, statement, options, syntaxError } = text;
-    if (syntaxError) return causeOf(syntaxError);
+    if (syntaxError) return syntaxError.problem;
     if (OWN_KINDS.includes(statement.kind) || isSavepoint(statement)) return undefined;
     const forced = this.forced(context);
     if (forced) return forced;
@@ -121,7 +121,7 @@ export class Router {
     if (!isQuery(subject) && !isDml(subject)) return undefined;
     const tokens = (): Token[] => tokenize(sql, options);
     const assumption = brokenAssumption(await this.connection.globals(context.signal), tokens);
-    if (assumption) return causeOf(unsupported(assumption));
+    if (assumption) return unsupported(assumption).problem;
     if (!this.allowed(context)) return undefined;
     if (/\b(update|share)\b/i.test(sql) && locksRows(tokens())) return 'only TiDB locks rows';
     const current = this.connection.database();

@@ -2,14 +2,14 @@ import { randomUUID } from 'node:crypto';
 import type { User } from '../../auth/users/user.js';
 import type { Parameter } from '../../codec/arrow-in/parameters.js';
 import { parseTimeZone } from '../../codec/time-zone.js';
-import { TiflightError } from '../../model/errors.js';
+import { needsTidb, TiflightError } from '../../model/errors.js';
 import type { ResultColumn } from '../../model/result-column.js';
 import { framesOf } from '../../tidb/frames.js';
 import type { LinkContext } from '../../tidb/link.js';
 import type { Reply } from '../../tidb/reply.js';
 import type { Tidb } from '../../tidb/sql-server.js';
 import { noteTidbRoute } from '../running/routes.js';
-import { isRefusal, withRemedy } from './refusals.js';
+import { withRemedy } from './refusals.js';
 
 /** How long a result may keep a TiDB connection before anyone fetches it. */
 const UNFETCHED_MS = 60_000;
@@ -52,7 +52,7 @@ export class TidbResults {
     const reply = this.take(id);
     if (reply) return framesOf(reply, columns, signal);
     const problem = `A result from TiDB can be fetched once, within ${UNFETCHED_MS / 1000} s, from the gateway that ran it`;
-    throw new TiflightError('not-found', `${problem}. Run the query again`);
+    throw new TiflightError('not-found', problem, { remedy: 'Run the query again' });
   }
 
   /** The direct frames, or TiDB's if those are refused before the first. */
@@ -72,7 +72,7 @@ export class TidbResults {
     } catch (error) {
       if (!this.tidb) throw withRemedy(error, false);
       const login = user ? user.login : this.tidb.serviceLogin;
-      if (hasBegun || !fallback || !login || !isRefusal(error)) throw error;
+      if (hasBegun || !fallback || !login || !needsTidb(error)) throw error;
       noteTidbRoute(signal);
       const { sql, parameters, zoneName, ...context } = fallback;
       const link = await this.tidb.open(login, { ...context, timeZone: parseTimeZone(zoneName) });

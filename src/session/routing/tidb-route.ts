@@ -189,10 +189,9 @@ export class TidbRoute {
     const transaction = await transactions.forRead(context.signal);
     if (transaction && this.transactions.hasDirectWrites && (await this.maySeeWrites(request, transaction, context))) {
       const problem = `${request.reason}, and TiDB cannot see what this transaction has written directly`;
-      throw new TiflightError(
-        'invalid',
-        `${problem}. Commit first, or SET tiflight_route = 'tidb' before the first write`,
-      );
+      throw new TiflightError('invalid', problem, {
+        remedy: "Commit first, or SET tiflight_route = 'tidb' before the first write",
+      });
     }
     if (transactions.snapshotTs) transaction?.noteRead();
     return this.unlessTemporary(request, context);
@@ -273,5 +272,7 @@ export const atSnapshot = (wanted: LinkContext, ts: bigint | undefined): LinkCon
 
 function forgotten(construct: string): TiflightError {
   const problem = `${construct} tells of earlier statements, which did not run on one TiDB connection`;
-  return new TiflightError('unsupported', `${problem}. Pin the connection to TiDB before them, with SET @pinned = 1`);
+  return new TiflightError('unsupported', problem, {
+    remedy: 'Pin the connection to TiDB before them, with SET @pinned = 1',
+  });
 }

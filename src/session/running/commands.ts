@@ -59,9 +59,7 @@ export function processCommandOf({ sql, options, statement }: StatementText): Pr
   if (verb.key === 'SHOW' && last?.key === 'PROCESSLIST') return { kind: 'list' };
   if (verb.key === 'KILL' && last?.kind === 'integer') return { kind: 'kill', id: Number(last.value) };
   const remedy = 'Write SHOW TIFLIGHT PROCESSLIST, or KILL TIFLIGHT and an Id from that list';
-  throw new TiflightError('invalid', `Unknown ${verb.key} TIFLIGHT statement. ${remedy}`, {
-    mysqlCode: MysqlCode.Parse,
-  });
+  throw new TiflightError('invalid', `Unknown ${verb.key} TIFLIGHT statement`, { remedy, mysqlCode: MysqlCode.Parse });
 }
 
 export const processColumns = ({ kind }: ProcessCommand): ResultColumn[] | undefined =>

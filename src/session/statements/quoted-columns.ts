@@ -10,7 +10,7 @@ import type { StatementText } from '../routing/router.js';
 import type { StatementContext } from '../transaction/transactions.js';
 
 /** What is wrong with a table's name is for the statement's route to say. */
-const NAME_FAULTS: readonly ErrorKind[] = ['not-found', 'denied', 'unsupported', 'invalid'];
+const NAME_FAULTS: readonly ErrorKind[] = ['not-found', 'denied', 'needs-tidb', 'unsupported', 'invalid'];
 
 /** Refuses `SELECT "a" FROM t` before a route is chosen. It sees only the tables that the user may describe. */
 export function checkQuotedColumns(

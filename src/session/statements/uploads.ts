@@ -97,5 +97,5 @@ async function directTable(
         );
   if (!reason) return table;
   const problem = `Writing '${fullName(table)}' needs TiDB, as ${reason}, and TiDB cannot join many writers in one transaction`;
-  throw new TiflightError('unsupported', `${problem}. Load it over one connection instead`);
+  throw new TiflightError('unsupported', problem, { remedy: 'Load it over one connection instead' });
 }

@@ -37,7 +37,7 @@ export type TransactionState =
   // The client may be one whose transaction went with its last socket.
   | { kind: 'perhaps-lost'; isChained: boolean; settled(): void };
 
-const conflict = (problem: string, remedy: string) => new TiflightError('conflict', `${problem}. ${remedy}`);
+const conflict = (problem: string, remedy: string) => new TiflightError('conflict', problem, { remedy });
 
 export const rolledBack = (idleSeconds: number): TiflightError =>
   conflict(

@@ -168,7 +168,7 @@ export class Transactions {
     const state = this.current();
     if (state?.kind === 'writing' && state.hasLeftTidb) {
       const problem = 'The transaction has read on TiDB and then loaded directly, so it cannot repeat its reads';
-      throw new TiflightError('invalid', `${problem}. Commit first`);
+      throw new TiflightError('invalid', problem, { remedy: 'Commit first' });
     }
     if (state?.kind === 'unused') {
       await this.takeSnapshot(state.open, signal);
@@ -286,7 +286,7 @@ export class Transactions {
   checkFlightId(id: Uint8Array): void {
     if (id.length === 0 || (this.flightId && equalBytes(id, this.flightId))) return;
     const problem = 'Unknown transaction: it has ended, or belongs to another connection or gateway';
-    throw new TiflightError('not-found', `${problem}. Begin a new one`);
+    throw new TiflightError('not-found', problem, { remedy: 'Begin a new one' });
   }
 
   /** For a new connection whose client may believe that it is in a transaction. `settled` is told when it knows better. */
@@ -443,5 +443,5 @@ export class Transactions {
 
 export function cannotMove(reason: string, deed: 'read' | 'written'): TiflightError {
   const remedy = "Commit first, or SET tiflight_route = 'tidb' before the transaction's first statement";
-  return new TiflightError('invalid', `${reason}, and this transaction has ${deed} without TiDB. ${remedy}`);
+  return new TiflightError('invalid', `${reason}, and this transaction has ${deed} without TiDB`, { remedy });
 }

@@ -156,8 +156,9 @@ function checkOtherItem(item: Exclude<SetItem, { kind: 'system-variable' }>): vo
 /** `text` is absent for DEFAULT. */
 function check(name: string, text: string | undefined): void {
   if (!NAMES.includes(name)) {
-    const hint = suggestName(name, NAMES) || (name.startsWith('tiflight_') ? '' : " TiDB's own need --tidb");
-    throw new TiflightError('invalid', `tiflight has no variable '${name}'.${hint}`, {
+    const hint = suggestName(name, NAMES) ?? (name.startsWith('tiflight_') ? undefined : "TiDB's own need --tidb");
+    throw new TiflightError('invalid', `tiflight has no variable '${name}'.`, {
+      hint,
       mysqlCode: MysqlCode.UnknownSystemVariable,
     });
   }

@@ -12,7 +12,7 @@ export const writtenName = ({ database, table, name }: Omit<ColumnReference, 'ki
   [database, table, name].filter((part) => part !== undefined).join('.');
 
 export function unknownColumn(written: string, clause: Clause, candidates: readonly string[] = []): TiflightError {
-  return notFound(MysqlCode.BadField, `Unknown column '${written}' in '${clause}'.${suggestName(written, candidates)}`);
+  return notFound(MysqlCode.BadField, `Unknown column '${written}' in '${clause}'.`, suggestName(written, candidates));
 }
 
 export const ambiguousColumn = (written: string, clause: Clause): TiflightError =>

@@ -15,6 +15,11 @@ export function describePosition(text: string, offset: number): string {
   return `line ${line}, column ${column}, ${near ? `near "${near}"` : 'at the end of the text'}`;
 }
 
-export function syntaxError(text: string, offset: number, problem: string, mysqlCode = MysqlCode.Parse): TiflightError {
+export function syntaxError(
+  text: string,
+  offset: number,
+  problem: string,
+  mysqlCode: number = MysqlCode.Parse,
+): TiflightError {
   return new TiflightError('invalid', `Syntax error at ${describePosition(text, offset)}: ${problem}.`, { mysqlCode });
 }

@@ -15,7 +15,10 @@ export async function servePrometheus(host: string, port: number) {
     await once(server.listen(port, host), 'listening');
   } catch (cause) {
     const problem = `Cannot serve metrics on ${host}:${port} (${messageOf(cause)})`;
-    throw new TiflightError('unavailable', `${problem}. Choose another --metrics-host or --metrics-port`, { cause });
+    throw new TiflightError('unavailable', problem, {
+      remedy: 'Choose another --metrics-host or --metrics-port',
+      cause,
+    });
   }
   return { reader, port: (server.address() as AddressInfo).port, close: () => server.close().closeAllConnections() };
 }

@@ -83,7 +83,8 @@ function keyMaker({ encoder }: WriteBuffer, { table, identity }: RowChoice): (va
 
 function missing({ table }: RowChoice, key: Uint8Array): never {
   const problem = `A row that the statement found in '${fullName(table)}' is not at ${describeKey(key)}`;
-  throw new TiflightError('invalid', `${problem}. Nothing was written; run ADMIN CHECK TABLE`, {
+  throw new TiflightError('invalid', problem, {
+    remedy: 'Nothing was written; run ADMIN CHECK TABLE',
     mysqlCode: MysqlCode.DataInconsistent,
   });
 }

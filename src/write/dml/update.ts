@@ -80,7 +80,7 @@ function withUpdateCodes(assign: Assigner): Assigner {
       return assign(value);
     } catch (error) {
       if (!(error instanceof TiflightError) || error.mysqlCode !== MysqlCode.TruncatedWrongValueForField) throw error;
-      throw new TiflightError(error.kind, error.message, { mysqlCode: MysqlCode.TruncatedWrongValue });
+      throw error.with({ mysqlCode: MysqlCode.TruncatedWrongValue });
     }
   };
 }

@@ -14,7 +14,7 @@ export async function ingestInChunks(
 ): Promise<number> {
   if (request.ifPresent === 'replace') {
     const problem = 'A load in chunks cannot replace a table, since a failure would lose the old rows';
-    throw new TiflightError('invalid', `${problem}. Load a new table, and RENAME it`);
+    throw new TiflightError('invalid', problem, { remedy: 'Load a new table, and RENAME it' });
   }
   const source = request.batches[Symbol.asyncIterator]();
   let [received, committed, written, isDone] = [0, 0, 0, false];

@@ -34,11 +34,12 @@ export function tableDefinition(schema: Schema, primaryKey: readonly string[]): 
 function keyField({ fields }: Schema, name: string): Field {
   const field = fields.find((candidate) => foldName(candidate.name) === foldName(name));
   if (field) return field;
-  const suggestion = suggestName(
+  const hint = suggestName(
     name,
     fields.map((candidate) => candidate.name),
   );
-  throw new TiflightError('invalid', `Key column '${name}' of tiflight_primary_key is not in the data.${suggestion}`, {
+  throw new TiflightError('invalid', `Key column '${name}' of tiflight_primary_key is not in the data.`, {
+    hint,
     mysqlCode: MysqlCode.KeyColumnDoesNotExits,
   });
 }

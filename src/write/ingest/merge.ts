@@ -24,7 +24,7 @@ export function matchKeyOf(table: Table, given: readonly Column[]): MatchKey {
   const key = keys.find(({ columns }) => columns.every((column) => given.includes(column)));
   if (key) return key;
   const problem = `Cannot merge into '${fullName(table)}': the data has no whole primary or unique key to match rows by`;
-  throw new TiflightError('invalid', `${problem}. Add the key's columns`);
+  throw new TiflightError('invalid', problem, { remedy: "Add the key's columns" });
 }
 
 /** Updates the given columns of each row that is stored already, and inserts the others. */

@@ -54,7 +54,7 @@ export function keepsDefinition(old: Table, load: Load): boolean {
   if (!misfit) return true;
   const problem = `Cannot replace '${fullName(old)}': ${misfit}, and a new definition would drop ${features.join(', ')}`;
   const remedy = 'Give data that fits the table, or SET tiflight_replace_definition = ON to drop them';
-  throw new TiflightError('invalid', `${problem}. ${remedy}`);
+  throw new TiflightError('invalid', problem, { remedy });
 }
 
 /** Whether the data has just the table's columns, so that new rows can do in place of a new table. */

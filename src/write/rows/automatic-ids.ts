@@ -108,7 +108,8 @@ export class AutomaticIds {
 
 function explicitRandom(name: string): TiflightError {
   const remedy = 'Leave it out, or SET allow_auto_random_explicit_insert = 1';
-  return new TiflightError('invalid', `Invalid auto random: column '${name}' takes no explicit value. ${remedy}`, {
+  return new TiflightError('invalid', `Invalid auto random: column '${name}' takes no explicit value`, {
+    remedy,
     mysqlCode: MysqlCode.InvalidAutoRandom,
   });
 }

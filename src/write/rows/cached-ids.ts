@@ -61,5 +61,5 @@ async function runAndRollBack(tidb: Tidb, sql: string, signal: AbortSignal): Pro
 function denied(table: Table, cause: unknown): TiflightError {
   const problem = `TiDB must be told of the explicit ids for '${fullName(table)}', or it could generate them again, but it refused: ${messageOf(cause)}`;
   const remedy = 'Nothing was written; grant INSERT on the table to the user or to --tidb-user';
-  return new TiflightError('denied', `${problem}. ${remedy}`, { cause, mysqlCode: MysqlCode.TableaccessDenied });
+  return new TiflightError('denied', problem, { remedy, cause, mysqlCode: MysqlCode.TableaccessDenied });
 }

@@ -109,7 +109,8 @@ export class IdRange {
   private exhausted(): TiflightError {
     const { name, highestCount, exhaustedCode } = this.format;
     const problem = `Table '${this.tableName}' has run out of ${name}: its counter has reached ${highestCount}`;
-    return new TiflightError('exhausted', `${problem}. Load into a new table, or one with wider ids`, {
+    return new TiflightError('exhausted', problem, {
+      remedy: 'Load into a new table, or one with wider ids',
       mysqlCode: exhaustedCode,
     });
   }

@@ -3,7 +3,7 @@ import { ColumnReader } from '../../codec/arrow-in/column-reader.js';
 import { zeroDatesUnder } from '../../codec/cast/date.js';
 import type { RowCells } from '../../codec/row/row-cells.js';
 import { TypeFlag, typeName } from '../../model/column-type.js';
-import { TiflightError } from '../../model/errors.js';
+import { sentences, TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName, suggestName } from '../../model/names.js';
 import type { Column, Table } from '../../model/table.js';
@@ -15,7 +15,7 @@ import type { GivenRows } from './new-rows.js';
 /** The same error, said of a place in the load. */
 export function placed(error: unknown, place: string): unknown {
   if (!(error instanceof TiflightError)) return error;
-  return new TiflightError(error.kind, `${place}: ${error.message}`, { mysqlCode: error.mysqlCode, cause: error });
+  return error.with({ problem: `${place}: ${error.problem}` });
 }
 
 /** The table's column for each field. */
@@ -29,7 +29,10 @@ export function matchColumns(table: Table, schema: Schema): Column[] {
     }
     if (column) return column;
     const names = table.columns.map(({ name }) => name);
-    const message = `Unknown column '${field.name}' in '${fullName(table)}'.${suggestName(field.name, names)}`;
+    const message = sentences(
+      `Unknown column '${field.name}' in '${fullName(table)}'.`,
+      suggestName(field.name, names),
+    );
     throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.BadField });
   });
 }

@@ -34,7 +34,8 @@ export function flashbackCheck(reservedAt: number, signal: AbortSignal): (snapsh
 
 function flashedBack(): TiflightError {
   const problem = 'FLASHBACK CLUSTER ran during the write, and took back the ids that it had reserved';
-  return new TiflightError('conflict', `${problem}. Nothing was written; try again.`, {
+  return new TiflightError('conflict', problem, {
+    remedy: 'Nothing was written; try again.',
     mysqlCode: MysqlCode.InfoSchemaChanged,
   });
 }

@@ -84,7 +84,8 @@ export class StoredRows {
 
   private damaged(key: Uint8Array): never {
     const problem = `The rows and keys of '${fullName(this.table)}' disagree at ${describeKey(key)}`;
-    throw new TiflightError('invalid', `${problem}. Nothing was written; run ADMIN CHECK TABLE`, {
+    throw new TiflightError('invalid', problem, {
+      remedy: 'Nothing was written; run ADMIN CHECK TABLE',
       mysqlCode: MysqlCode.DataInconsistent,
     });
   }

@@ -253,7 +253,7 @@ export class Transaction {
       return await (unchecked ? namingDuplicates(unchecked, run) : run());
     } catch (error) {
       if (!(error instanceof TiflightError)) throw error;
-      if (error.kind === 'unsupported' && !this.isOneStatement) throw rolledBack(error);
+      if (error.kind === 'needs-tidb' && !this.isOneStatement) throw rolledBack(error);
       if (error.kind !== 'undetermined') throw error;
       const [staged] = this.ownTables.staged;
       if (!staged) this.ownTables.keepCreated();
@@ -298,7 +298,8 @@ export class Transaction {
     if (writes.reduce((sum, { bytes }) => sum + bytes, added) <= limit) return;
     const flag = limit === transactionBytes ? '--max-transaction-mib' : '--max-tiflash-transaction-mib';
     const remedy = `Write less at a time, load in chunks with tiflight_chunk_rows, or raise ${flag}`;
-    throw new TiflightError('exhausted', `Transaction is too large: the limit is ${limit} bytes. ${remedy}`, {
+    throw new TiflightError('exhausted', `Transaction is too large: the limit is ${limit} bytes`, {
+      remedy,
       mysqlCode: MysqlCode.TxnTooLarge,
     });
   }
@@ -310,14 +311,16 @@ export class Transaction {
     const other = written.find((it) => !staged.some((replacement) => fullName(replacement) === fullName(it)));
     if (staged.length === 0 || !other) return;
     const problem = `One transaction cannot both replace '${fullName(staged[0])}' and write to '${fullName(other)}'`;
-    throw new TiflightError('unsupported', `${problem}. Commit between the two, or DELETE the rows and append`);
+    throw new TiflightError('unsupported', problem, {
+      remedy: 'Commit between the two, or DELETE the rows and append',
+    });
   }
 }
 
 /** Left as a refusal, it would send the COMMIT alone to TiDB, which has none of the rows and would acknowledge it. */
 function rolledBack(cause: TiflightError): TiflightError {
   const remedy = "Nothing was written; run the transaction again, with tiflight_route = 'tidb' if this lasts";
-  return new TiflightError('conflict', `${cause.message.replace(/\.$/, '')}. ${remedy}`, { cause });
+  return cause.with({ kind: 'conflict', remedy });
 }
 
 /** Whether a staging table's commit went through does not matter if the table is never swapped in. */

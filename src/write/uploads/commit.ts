@@ -69,7 +69,8 @@ async function describeAll({ table, uploads, source, signal }: UploadCommit): Pr
     }
     if (!isSameDefinition(facts.storedJson, table)) {
       const problem = `Table '${fullName(table)}' was altered, truncated or replaced after upload ${ref.id} began`;
-      throw new TiflightError('conflict', `${problem}. Nothing was written; try again`, {
+      throw new TiflightError('conflict', problem, {
+        remedy: 'Nothing was written; try again',
         mysqlCode: MysqlCode.InfoSchemaChanged,
       });
     }

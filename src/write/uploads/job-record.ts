@@ -4,7 +4,7 @@ import { indexPrefix } from '../../codec/table-keys.js';
 import type { Cluster, Mutation, Snapshot } from '../../kv/cluster.js';
 import { NO_TABLE, runTransaction } from '../../kv/small-transaction.js';
 import { physicalMs } from '../../kv/timestamp.js';
-import type { Failure } from '../../model/errors.js';
+import type { ErrorKind } from '../../model/errors.js';
 import { LONGEST_UPLOAD_SECONDS } from '../../settings/write-limits.js';
 
 export const LEASE_MS = 20_000;
@@ -13,10 +13,16 @@ const RECEIPT_MS = 2 * LONGEST_UPLOAD_SECONDS * 1000;
 const MOST_PRUNED = 16;
 const PREFIX = indexPrefix(NO_TABLE, 1);
 
+export interface StoredFailure {
+  kind: ErrorKind;
+  message: string;
+  mysqlCode?: number | undefined;
+}
+
 /** How a job ended. `request` tells a repeat from another use of its name. */
 export type Receipt = { request: string } & (
   | { rows: number; commitTs?: string; token?: string }
-  | { failure: Failure }
+  | { failure: StoredFailure }
 );
 
 interface Lease {

@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
 import { tokenOf } from '../../kv/commit/outcome.js';
-import { errorOf, type Failure, failureOf, messageOf, TiflightError } from '../../model/errors.js';
+import { errorOf, messageOf, TiflightError } from '../../model/errors.js';
 import { sleep } from '../../util/abort.js';
 import type { WriteServices } from '../services.js';
 import { commitUploads, type UploadCommit } from './commit.js';
-import { JobRecord, LEASE_MS, type Receipt } from './job-record.js';
+import { JobRecord, LEASE_MS, type Receipt, type StoredFailure } from './job-record.js';
 
 const POLL_MS = 250;
 /** For the steps that follow the decision, which the client's going away must not stop. */
@@ -99,19 +99,26 @@ async function renewing<Result>(record: JobRecord, work: () => Promise<Result>):
 }
 
 /** Storing it proves that the rows were not written, even if their commit went unanswered. */
-function storedFailure(error: unknown): Failure {
+function storedFailure(error: unknown): StoredFailure {
   if (!(error instanceof TiflightError)) {
     return {
       kind: 'internal',
       message: "tiflight met an internal error; the committer's log has the details",
     };
   }
-  if (error.kind !== 'undetermined') return failureOf(error);
+  if (error.kind !== 'undetermined') {
+    // Other releases read it too, and by then it is too late for TiDB to take over.
+    return {
+      kind: error.kind === 'needs-tidb' ? 'unsupported' : error.kind,
+      message: error.message,
+      mysqlCode: error.mysqlCode,
+    };
+  }
   return { kind: 'conflict', message: 'The cluster did not take the commit. Nothing was written; try again' };
 }
 
 async function outcomeOf({ cluster }: WriteServices, receipt: Receipt): Promise<JobOutcome> {
-  if ('failure' in receipt) throw errorOf(receipt.failure);
+  if ('failure' in receipt) throw errorOf({ ...receipt.failure, problem: receipt.failure.message });
   const { rows, commitTs = null, token } = receipt;
   const outcome = token ? await cluster.outcomeOf(token) : undefined;
   return { rows, commitTs: outcome?.state === 'committed' ? String(outcome.commitTs) : commitTs };

@@ -111,7 +111,7 @@ export class UploadStore implements UploadSource {
     if (kept?.owner === owner) return kept;
     if (kept) throw new TiflightError('denied', `Upload ${id} is another user's. Use one login for the whole job`);
     const problem = `Upload ${id} is gone: it was committed, discarded, or left for over ${this.lifetimeSeconds} s`;
-    throw new TiflightError('not-found', `${problem}. Upload the rows again`);
+    throw new TiflightError('not-found', problem, { remedy: 'Upload the rows again' });
   }
 
   private async remove(id: string): Promise<void> {

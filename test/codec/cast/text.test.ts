@@ -193,6 +193,6 @@ describe('defaults', () => {
 
   test('a TIMESTAMP in an unrecorded zone is refused', () => {
     const early = column('TIMESTAMP', { kind: 'local-timestamp', text: '2018-01-01 00:00:00' });
-    expect(() => originDefaultValue(early)).toThrow(expect.objectContaining({ kind: 'unsupported' }));
+    expect(() => originDefaultValue(early)).toThrow(expect.objectContaining({ kind: 'needs-tidb' }));
   });
 });

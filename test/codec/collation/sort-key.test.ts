@@ -49,7 +49,7 @@ test.each([
 });
 
 test('an unknown collation is refused', () => {
-  expect(() => effectiveCollation('gb18030_bin', true)).toThrow(expect.objectContaining({ kind: 'unsupported' }));
+  expect(() => effectiveCollation('gb18030_bin', true)).toThrow(expect.objectContaining({ kind: 'needs-tidb' }));
 });
 
 test.each([

@@ -80,7 +80,7 @@ describe('a duplicate repeats a key that is marked unique', () => {
 describe('what cannot be encoded exactly is refused', () => {
   test.each(Object.entries(REFUSED))('%s', (id, message) => {
     const write = appends.find((candidate) => candidate.id === id);
-    const refusal = expect.objectContaining({ kind: 'unsupported', message: expect.stringMatching(message) });
+    const refusal = expect.objectContaining({ kind: 'needs-tidb', message: expect.stringMatching(message) });
     expect(() => append(write)).toThrow(refusal);
   });
 

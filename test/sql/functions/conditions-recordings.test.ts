@@ -49,7 +49,7 @@ test.each(['filter', 'expression'])("the conditions of the recorded group '%s' g
         if (familyOf(type) === 'decimal') expect.soft(type.scale, `${sql}: ${at}`).toBe(columns[at].scale);
       }
     } catch (error) {
-      if (error.kind !== 'unsupported') throw new Error(sql, { cause: error });
+      if (error.kind !== 'needs-tidb') throw new Error(sql, { cause: error });
       refused++;
     }
   }

@@ -86,5 +86,5 @@ test.each([
   "CAST(x'b0a1' AS CHAR CHARSET gbk)",
   "CAST('a' AS CHAR CHARSET constructor)",
 ])('%s is refused', (sql) => {
-  expect(() => bindSql(sql)).toThrow(expect.objectContaining({ kind: 'unsupported' }));
+  expect(() => bindSql(sql)).toThrow(expect.objectContaining({ kind: 'needs-tidb' }));
 });

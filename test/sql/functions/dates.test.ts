@@ -33,7 +33,7 @@ test.each([
   ["DATE '2020-01-01' + INTERVAL '1 2 3' DAY_HOUR", /INTERVAL '1 2 3'/],
 ])('%s is refused', (sql, construct) => {
   expect(() => evaluateSql(sql)).toThrow(
-    expect.objectContaining({ kind: 'unsupported', message: expect.stringMatching(construct) }),
+    expect.objectContaining({ kind: 'needs-tidb', message: expect.stringMatching(construct) }),
   );
 });
 

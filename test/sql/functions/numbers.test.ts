@@ -56,5 +56,5 @@ test('a quotient shows div_precision_increment more digits', () => {
 
 test('RAND is left for each row, and refused with a seed', () => {
   expect(bindSql('RAND()').kind).toBe('call');
-  expect(() => bindSql('RAND(1)')).toThrow(expect.objectContaining({ kind: 'unsupported' }));
+  expect(() => bindSql('RAND(1)')).toThrow(expect.objectContaining({ kind: 'needs-tidb' }));
 });

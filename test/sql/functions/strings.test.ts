@@ -23,6 +23,6 @@ test.each([
   ["UPPER(CONVERT('é' USING gbk))", /UPPER of GBK/],
 ])('%s is refused', (sql, construct) => {
   expect(() => evaluateSql(sql)).toThrow(
-    expect.objectContaining({ kind: 'unsupported', message: expect.stringMatching(construct) }),
+    expect.objectContaining({ kind: 'needs-tidb', message: expect.stringMatching(construct) }),
   );
 });

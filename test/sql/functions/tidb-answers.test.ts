@@ -16,7 +16,7 @@ function answerOf(sql, settings = {}) {
   try {
     return evaluateSql(sql, settings).text;
   } catch (error) {
-    return error.kind === 'unsupported' ? 'unsupported' : error.mysqlCode;
+    return error.kind === 'needs-tidb' ? 'needs-tidb' : error.mysqlCode;
   }
 }
 
@@ -55,7 +55,7 @@ describe('columns', () => {
 });
 
 test('a function that only TiDB has is told from one that does not exist', () => {
-  expect(answerOf("sm3('a')")).toBe('unsupported');
+  expect(answerOf("sm3('a')")).toBe('needs-tidb');
   expect(answerOf('no_such_function(1)')).toBe(1305);
   expect(answerOf('no_such_function(1)', { database: '' })).toBe(1046);
 });
@@ -63,7 +63,7 @@ test('a function that only TiDB has is told from one that does not exist', () =>
 test.each(["cast('1' as json) between x'41' and 'b'", 'truncate(cast(5 as unsigned), null)'])(
   '%s is refused',
   (sql) => {
-    expect(answerOf(sql)).toBe('unsupported');
+    expect(answerOf(sql)).toBe('needs-tidb');
   },
 );
 

@@ -38,7 +38,7 @@ export function sourceForTable(
       table.map(({ name }) => name),
     );
     throw invalid(
-      `${file.path}: the table has no column '${heading}'.${hint || ' Add it there, or remove it from the file'}`,
+      `${file.path}: the table has no column '${heading}'. ${hint ?? 'Add it there, or remove it from the file'}`,
     );
   });
   const typeOf = (column: TargetColumn): DataType => {

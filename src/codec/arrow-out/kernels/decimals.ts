@@ -75,7 +75,7 @@ function checkFits(view: DataView, cell: number, precision: number, scale: numbe
   }
   if (digits + scale <= precision) return;
   const problem = `A result has ${digits + scale} digits, and its Arrow decimal holds ${precision}`;
-  throw new TiflightError('unsupported', `${problem}. CAST it to DECIMAL(65,${scale}), or to CHAR`);
+  throw new TiflightError('needs-tidb', problem, { remedy: `CAST it to DECIMAL(65,${scale}), or to CHAR` });
 }
 
 /** 16 bits each, low first, so that a limb times 10^9 is exact in a double. */

@@ -26,7 +26,7 @@ export function refuseZeroDates(column: ChunkColumn, name: string): ChunkColumn 
     if (isNullAt(column, row) || isRealDateAt(column, row)) continue;
     const problem = `Column '${name}' holds a zero or impossible date, which Arrow cannot carry`;
     const remedy = "Set tiflight_zero_dates to 'text' to get all dates as text, or to 'null' to get such dates as NULL";
-    throw new TiflightError('invalid', `${problem}. ${remedy}`, { mysqlCode: MysqlCode.TruncatedWrongValue });
+    throw new TiflightError('invalid', problem, { remedy, mysqlCode: MysqlCode.TruncatedWrongValue });
   }
   return column;
 }

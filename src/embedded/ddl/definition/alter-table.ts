@@ -3,7 +3,7 @@ import { TypeFlag } from '../../../model/column-type.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { AlterAction, ColumnPosition, IndexDefinition } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 import { checkDependences, defineColumn, optionOf } from './columns.js';
 import { type Clock, setOriginDefault } from './defaults.js';
 import { appendIndex, buildIndex, flagKeyColumn, keyFlag, nameIndex } from './indexes.js';
@@ -18,7 +18,7 @@ export function alterDefinition(table: TableInfo, action: AlterAction, clock: Cl
   else if (action.kind === 'drop-index') dropIndex(table, action.name, action.ifExists);
   else if (action.kind === 'add-constraint' && action.constraint.kind === 'index') addIndex(table, action.constraint);
   else
-    throw needsTidb(
+    throw notEmbedded(
       'ALTER TABLE other than to rename a table, to raise its next id, or to add or drop columns and indexes',
     );
 }
@@ -28,7 +28,7 @@ function addColumn(table: TableInfo, action: AlterAction & { kind: 'add-column' 
   if (action.ifNotExists && findColumn(table, definition.name)) return;
   if (optionOf(definition, 'auto-random'))
     throw mysqlError(MysqlCode.InvalidAutoRandom, 'Invalid auto random: it cannot be on an added column');
-  if (optionOf(definition, 'check')) throw needsTidb('adding a column with a CHECK');
+  if (optionOf(definition, 'check')) throw notEmbedded('adding a column with a CHECK');
   for (const kind of ['auto-increment', 'primary-key', 'unique'] as const) {
     if (!optionOf(definition, kind)) continue;
     throw mysqlError(
@@ -121,7 +121,7 @@ function addIndex(table: TableInfo, definition: IndexDefinition): void {
   if (definition.type === 'primary') {
     if (table.pk_is_handle || findIndex(table, 'primary'))
       throw mysqlError(MysqlCode.MultiplePriKey, 'Multiple primary key defined');
-    throw needsTidb('adding a primary key');
+    throw notEmbedded('adding a primary key');
   }
   const taken = indexesOf(table).map(({ idx_name }) => idx_name.L);
   const name = nameIndex(definition, taken);

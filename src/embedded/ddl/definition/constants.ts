@@ -7,7 +7,7 @@ import { type ColumnType, columnType, familyOf, TypeCode } from '../../../model/
 import { TiflightError } from '../../../model/errors.js';
 import type { Value } from '../../../model/value.js';
 import type { Expression, FunctionCall } from '../../../sql/ast/expression.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 
 /** A number that is not an integer is held as its text. Bytes are a hexadecimal or bit literal. */
 export type Constant = null | bigint | string | Uint8Array;
@@ -29,7 +29,9 @@ const TIME_FUNCTIONS = new Map<string, [number, (time: CivilTime) => number]>([
 ]);
 
 const notConstant = () =>
-  needsTidb('a value other than a literal, integer + - *, or YEAR, TO_DAYS, TO_SECONDS or UNIX_TIMESTAMP of a string');
+  notEmbedded(
+    'a value other than a literal, integer + - *, or YEAR, TO_DAYS, TO_SECONDS or UNIX_TIMESTAMP of a string',
+  );
 
 export function evaluate(node: Expression, timeZone: TimeZone): Constant {
   switch (node.kind) {

@@ -5,7 +5,7 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { CreateTable } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 import { encodingOfOptions } from './charsets.js';
 import { checkDependences, defineColumn, optionOf } from './columns.js';
 import { addCheck, addForeignKey } from './constraints.js';
@@ -17,7 +17,7 @@ import { applyAutoRandom, applyTableOptions } from './table-options.js';
 
 /** The definition that TiDB would store, with 0 for the ids of table and partitions and for the timestamp. */
 export function buildTable(statement: CreateTable, database: StoredDatabase, clock: Clock): TableInfo {
-  if (statement.query) throw needsTidb('CREATE TABLE … SELECT');
+  if (statement.query) throw notEmbedded('CREATE TABLE … SELECT');
   if (statement.columns.length === 0)
     throw mysqlError(MysqlCode.TableMustHaveColumns, 'A table must have at least 1 column');
   const table = emptyTable(statement, database);

@@ -8,7 +8,7 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Value } from '../../../model/value.js';
 import type { Expression, FunctionCall } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 import { type Constant, castConstant, evaluate } from './constants.js';
 import { isBlob } from './data-types.js';
 import { describeExpression } from './expression-text.js';
@@ -66,7 +66,7 @@ function setComputedDefault(column: ColumnInfo, type: ColumnType, call: Function
   } else if (DEFAULT_FUNCTIONS.includes(call.name)) {
     column.default = describeExpression(call).text;
     column.default_is_expr = true;
-  } else if (RESTRICTED_FUNCTIONS.includes(call.name)) throw needsTidb(`${call.name.toUpperCase()} in a default`);
+  } else if (RESTRICTED_FUNCTIONS.includes(call.name)) throw notEmbedded(`${call.name.toUpperCase()} in a default`);
   else {
     const message = `Default value expression of column '${column.name.O}' contains a disallowed function: \`${call.name}\`.`;
     throw mysqlError(MysqlCode.DefValGeneratedNamedFunctionIsNotAllowed, message);
@@ -97,7 +97,7 @@ export function setOriginDefault(column: ColumnInfo, { timeZone, nowMs }: Clock)
     );
   }
   if (isDated(type) && column.default === 'CURRENT_DATE')
-    throw needsTidb('adding a column whose default is CURRENT_DATE');
+    throw notEmbedded('adding a column whose default is CURRENT_DATE');
   if (isDated(type) && column.default === 'CURRENT_TIMESTAMP') {
     const seconds = Math.floor(nowMs / 1000);
     const shown = type.code === TypeCode.Timestamp ? seconds : timeZone.toWall(seconds);

@@ -4,7 +4,7 @@ import { type ColumnType, columnType, familyOf, TypeCode, TypeFlag } from '../..
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Cast, Expression } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 import { appendColumn, setGeneration } from './columns.js';
 import { isBlob, storedType } from './data-types.js';
 import { describeExpression } from './expression-text.js';
@@ -14,7 +14,9 @@ import { type ColumnInfo, findColumn, storedName, type TableInfo } from './table
 // The types of a few common shapes are worked out here.
 
 const unknownShape = () =>
-  needsTidb('an index on an expression other than LOWER, UPPER, integer + - *, or a CAST to an integer or CHAR ARRAY');
+  notEmbedded(
+    'an index on an expression other than LOWER, UPPER, integer + - *, or a CAST to an integer or CHAR ARRAY',
+  );
 
 export function addHiddenColumn(table: TableInfo, name: string, expression: Expression): ColumnInfo {
   if (expression.kind === 'column') {

@@ -3,7 +3,7 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import { quoteName } from '../../../model/names.js';
 import type { Cast, Expression } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 
 export interface ExpressionText {
   /** As TiDB stores it, except that only the parentheses that matter are kept. */
@@ -110,7 +110,7 @@ class Printer {
 
   #arguments(name: string, args: readonly Expression[]): string {
     const hasOwnSyntax = name === 'position' || (name === 'trim' && args.length > 1);
-    if (hasOwnSyntax) throw needsTidb(`this form of ${name.toUpperCase()} in a table's definition`);
+    if (hasOwnSyntax) throw notEmbedded(`this form of ${name.toUpperCase()} in a table's definition`);
     return args.map((argument) => this.print(argument)).join(', ');
   }
 }
@@ -140,7 +140,7 @@ function literalText(node: Expression): string {
     case 'temporal':
       return `${node.type} ${quoteText(node.text)}`;
     default:
-      throw needsTidb(`this kind of expression (${node.kind}) in a table's definition`);
+      throw notEmbedded(`this kind of expression (${node.kind}) in a table's definition`);
   }
 }
 

@@ -5,7 +5,7 @@ import { familyOf, integerBits, TypeCode, TypeFlag } from '../../../model/column
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { IndexDefinition, IndexPart } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 import { maxBytesPerCharacter } from './charsets.js';
 import { isBlob } from './data-types.js';
 import { addHiddenColumn } from './expression-indexes.js';
@@ -107,8 +107,8 @@ export function flagKeyColumn(table: TableInfo, index: StoredIndex): void {
 
 function checkRequest(table: TableInfo, request: IndexRequest, name: string): void {
   const { type, parts } = request;
-  if (!['primary', 'unique', 'plain'].includes(type)) throw needsTidb(`${type.toUpperCase()} indexes`);
-  if (!INDEX_TYPES.includes(request.using ?? 'btree')) throw needsTidb(`indexes USING ${request.using}`);
+  if (!['primary', 'unique', 'plain'].includes(type)) throw notEmbedded(`${type.toUpperCase()} indexes`);
+  if (!INDEX_TYPES.includes(request.using ?? 'btree')) throw notEmbedded(`indexes USING ${request.using}`);
   if (type === 'primary') {
     if (request.invisible)
       throw mysqlError(MysqlCode.PKIndexCantBeInvisible, 'A primary key index cannot be invisible');

@@ -5,7 +5,7 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName, quoteName } from '../../../model/names.js';
 import type { Expression } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 import { findColumn, type TableInfo } from './table-info.js';
 
 const DATES = ['date', 'datetime'];
@@ -74,7 +74,7 @@ function functionText(node: Expression, column: (name: string) => ColumnType): s
   const families = FUNCTIONS.get(node.name);
   const [argument] = node.args;
   if (!families || node.args.length !== 1 || argument.kind !== 'column') {
-    throw needsTidb(`this use of ${node.name.toUpperCase()} in a partition function`);
+    throw notEmbedded(`this use of ${node.name.toUpperCase()} in a partition function`);
   }
   if (!families.includes(familyOf(column(argument.name)))) throw unstableFunction();
   return `${node.name.toUpperCase()}(${quoteName(argument.name)})`;

@@ -6,7 +6,7 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { Partitioning } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 import { isBlob } from './data-types.js';
 import { type Bounds, listBounds, rangeBounds, type Subject } from './partition-bounds.js';
 import { buildPartitionFunction, partitionColumns, wrongFieldType } from './partition-function.js';
@@ -55,18 +55,18 @@ export function buildPartitioning(table: TableInfo, clause: Partitioning, timeZo
 }
 
 function checkSupported({ linear, interval, subpartitioning, indexScopes, partitions }: Partitioning): void {
-  if (linear) throw needsTidb('LINEAR partitioning');
-  if (interval) throw needsTidb('INTERVAL partitioning');
-  if (subpartitioning) throw needsTidb('subpartitions');
-  if (indexScopes.length > 0) throw needsTidb('UPDATE INDEXES');
+  if (linear) throw notEmbedded('LINEAR partitioning');
+  if (interval) throw notEmbedded('INTERVAL partitioning');
+  if (subpartitioning) throw notEmbedded('subpartitions');
+  if (indexScopes.length > 0) throw notEmbedded('UPDATE INDEXES');
   const option = partitions.flatMap(({ options }) => options).find(({ name }) => name !== 'engine');
-  if (option) throw needsTidb(`the partition option ${option.name.toUpperCase()}`);
+  if (option) throw notEmbedded(`the partition option ${option.name.toUpperCase()}`);
 }
 
 function primaryKeyColumns(table: TableInfo): string[] {
   const handle = table.pk_is_handle ? table.cols.filter(({ type }) => type.Flag & TypeFlag.PrimaryKey) : undefined;
   const parts = handle ?? findIndex(table, 'primary')?.idx_cols;
-  if (!parts) throw needsTidb('PARTITION BY KEY () on a table without a primary key');
+  if (!parts) throw notEmbedded('PARTITION BY KEY () on a table without a primary key');
   return parts.map(({ name }) => name.O);
 }
 

@@ -2,7 +2,7 @@ import { TypeCode, TypeFlag } from '../../../model/column-type.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { ColumnDefinition, TableOption } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { needsTidb } from '../errors.js';
+import { notEmbedded } from '../errors.js';
 import { optionOf } from './columns.js';
 import { findIndex, isClustered, type TableInfo } from './table-info.js';
 
@@ -48,7 +48,7 @@ function applyOption(table: TableInfo, { name, value }: TableOption): void {
       table.max_shard_row_id_bits = table.ShardRowIDBits;
       break;
     default:
-      if (!OPTIONS_WITHOUT_EFFECT.has(name)) throw needsTidb(`the table option ${name.toUpperCase()}`);
+      if (!OPTIONS_WITHOUT_EFFECT.has(name)) throw notEmbedded(`the table option ${name.toUpperCase()}`);
   }
 }
 

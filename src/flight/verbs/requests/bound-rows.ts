@@ -14,7 +14,7 @@ export async function boundRows(batches: AsyncIterable<RecordBatch>, maxBytes: n
     bytes += more;
     if (bytes <= maxBytes) return;
     const remedy = 'Bind fewer rows at a time, load them by ingest, or raise --max-parameter-mib';
-    throw new TiflightError('exhausted', `The parameters take more than ${maxBytes / 2 ** 20} MiB. ${remedy}`);
+    throw new TiflightError('exhausted', `The parameters take more than ${maxBytes / 2 ** 20} MiB`, { remedy });
   };
   for await (const batch of batches) {
     charge(batch.numRows * batch.numCols * VALUE_BYTES);

@@ -181,5 +181,5 @@ function quotedColumn(name: string): TiflightError {
   const text = `'${name.replaceAll("'", "''")}'`;
   const problem = `"${name}" names a column, but in TiDB double quotes make it a constant string`;
   const remedy = `Write ${quoteName(name)} for the column or ${text} for the string, or add ANSI_QUOTES to sql_mode`;
-  return new TiflightError('invalid', `${problem}. ${remedy}`);
+  return new TiflightError('invalid', problem, { remedy });
 }
