@@ -5,11 +5,11 @@ import { History } from './history/history.js';
 import { schemaOf } from './history/past.js';
 import { ClientNames } from './names/client-names.js';
 import { Listing } from './names/listing.js';
-import { Router } from './routing/router.js';
 import { TidbRoute } from './routing/tidb-route.js';
 import type { Services } from './services.js';
+import type { StatementContext } from './statement-context.js';
 import { BindContext } from './statements/bind-context.js';
-import { type StatementContext, Transactions } from './transaction/transactions.js';
+import { Transactions } from './transaction/transactions.js';
 import { defaultIsolation, TransactionVariables } from './variables/transaction-variables.js';
 import { type ResultSettings, Variables } from './variables/variables.js';
 
@@ -21,7 +21,6 @@ export class ConnectionState {
   readonly variables = new Variables();
   readonly transactionVariables: TransactionVariables;
   readonly route: TidbRoute | undefined;
-  readonly router: Router;
   readonly history: History;
   readonly names: ClientNames;
   /** What USE has chosen, if anything. */
@@ -34,18 +33,19 @@ export class ConnectionState {
     const tidb = services.sqlServer?.tidb;
     const account = tidb && { tidb, login: tidb.serviceLogin };
     this.route = account && new TidbRoute(services, account, this.transactions, this);
-    this.router = new Router(this.route, this.transactions, {
-      database: () => this.database,
-      globals: (signal) => this.globals(signal),
-    });
     this.history = new History(services.cluster, this.transactions, {
       binding: async (context) => (await this.bindContext(context, undefined)).binding,
-      tidb: (context) => this.router.allowed(context),
+      tidb: (context) => this.tidbFor(context),
     });
   }
 
   get database(): string {
     return this.chosenDatabase ?? DEFAULT_DATABASE;
+  }
+
+  /** Nothing if there is no TiDB, or the statement may not use it. */
+  tidbFor({ settings }: StatementContext): TidbRoute | undefined {
+    return settings.route === 'direct' ? undefined : this.route;
   }
 
   async listing(signal: AbortSignal): Promise<Listing> {

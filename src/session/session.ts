@@ -10,28 +10,34 @@ import { ConnectionState, DEFAULT_DATABASE } from './connection-state.js';
 import type { Place } from './names/client-names.js';
 import type { Listing } from './names/listing.js';
 import { namedTables, refuseLostDatabase } from './names/lost-database.js';
-import { readStatement } from './routing/router.js';
-import { describeOnTidb, executeOnTidb, preferenceFor } from './routing/tidb-statements.js';
+import { dispatch } from './routing/dispatch.js';
+import { describeOnTidb, executeOnTidb } from './routing/tidb-statements.js';
 import { processColumns, processCommandOf, runProcessCommand } from './running/commands.js';
 import type { RunningStatements } from './running/statements.js';
 import type { Services } from './services.js';
+import { noProgress, type StatementContext } from './statement-context.js';
 import { DirectStatements } from './statements/direct-statements.js';
 import { runLoad } from './statements/loads.js';
 import { parameterTypes } from './statements/parameters.js';
 import { checkQuotedColumns } from './statements/quoted-columns.js';
 import type { ParsedStatement, StatementResult } from './statements/result.js';
+import { readStatement } from './statements/statement-text.js';
 import type { SavepointStep } from './transaction/savepoints.js';
-import type { StatementContext, Transactions } from './transaction/transactions.js';
+import type { Transactions } from './transaction/transactions.js';
 
 export type Upload = Pick<IngestRequest, 'table' | 'ifMissing' | 'ifPresent' | 'schema' | 'batches'> & {
   catalog?: string;
   database?: string;
 };
 
-/** One client connection: it takes each statement to its route. */
+/**
+ * One client connection, with nothing of Flight in it. A statement is parsed here, placed in time (history/), given a route
+ * (routing/choose-route.ts), and run either directly (statements/) or on TiDB (routing/tidb-route.ts). What lasts between
+ * statements, such as the variables and the transaction, is in connection-state.ts.
+ */
 export class Session {
   readonly transactions: Transactions;
-  private readonly state: ConnectionState;
+  readonly state: ConnectionState;
   /** The database of an earlier connection that this one may be left of. */
   private lostDatabase: string | undefined;
   private readonly direct: DirectStatements;
@@ -48,8 +54,14 @@ export class Session {
   /** For one call, which may set some `tiflight_…` variables for itself. */
   context(signal: AbortSignal, overrides?: ReadonlyMap<string, string>): StatementContext {
     const settings = this.state.variables.querySettings(this.services.settings, overrides);
-    const resourceGroup = this.services.user?.profile?.resourceGroup;
-    return { signal, settings: resourceGroup ? { ...settings, resourceGroup } : settings };
+    const { user } = this.services;
+    const resourceGroup = user?.profile?.resourceGroup;
+    return {
+      signal,
+      settings: resourceGroup ? { ...settings, resourceGroup } : settings,
+      user,
+      progress: noProgress(),
+    };
   }
 
   async parse(sql: string, signal: AbortSignal): Promise<ParsedStatement> {
@@ -69,7 +81,7 @@ export class Session {
     if (command) return processColumns(command);
     const context = await this.state.history.enter(parsed, call, 'describe');
     await checkQuotedColumns(this.state, parsed, context);
-    return this.state.router.run(parsed, context, {
+    return dispatch(this.state, parsed, context, {
       direct: () => this.direct.describe(parsed, context),
       tidb: (route, request) => describeOnTidb(route, request, context),
     });
@@ -83,8 +95,8 @@ export class Session {
     await this.refuseLostDatabase(() => namedTables(parsed.statement), call);
     const context = await this.state.history.enter(parsed, call, 'execute');
     await checkQuotedColumns(this.state, parsed, context);
-    return this.state.router.run(parsed, context, {
-      preference: () => preferenceFor(this.state, parsed, parameterRows.length, context),
+    return dispatch(this.state, parsed, context, {
+      executions: parameterRows.length,
       direct: () => this.direct.execute(parsed, parameterRows, context),
       tidb: (route, request) => executeOnTidb(this.state, route, request, parameterRows, context),
     });
@@ -100,8 +112,7 @@ export class Session {
   async ingest(upload: Upload, context: StatementContext): Promise<number> {
     await this.refuseLostDatabase(() => [{ database: upload.database, name: upload.table }], context);
     const request = { ...upload, ...context, ...(await this.loadTarget(upload, context)) };
-    const { services, transactions, router } = this.state;
-    const load = (part: IngestRequest) => runLoad({ services, transactions, router }, part, context);
+    const load = (part: IngestRequest) => runLoad(this.state, part, context);
     if (context.settings.chunkRows === 0) return load(request);
     if (!this.transactions.isOpen) return ingestInChunks(request, context.settings.chunkRows, load);
     throw new TiflightError(

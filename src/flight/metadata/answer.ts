@@ -1,6 +1,6 @@
 import { type DataType, Field, makeData, RecordBatch, Schema, Struct, Utf8, vectorFromArray } from 'apache-arrow';
 import type { Session } from '../../session/session.js';
-import type { StatementContext } from '../../session/transaction/transactions.js';
+import type { StatementContext } from '../../session/statement-context.js';
 import type { ResultFormat } from '../verbs/replies/result-format.js';
 
 export interface MetadataContext {

@@ -120,16 +120,12 @@ export async function* doGet(
   yield* cancellations.watch(subject.resultId, call.signal, async function* (signal) {
     if (subject.kind === 'metadata') return yield* metadataFrames(subject, metadataContext(services, call, signal));
     yield flight.FlightData.encode({ dataHeader: schemaHeader(arrowSchema(subject.columns)) }).finish();
-    const frames =
-      subject.kind === 'tidb'
-        ? tidbResults.frames(subject, signal)
-        : tidbResults.orFallback(
-            queries.frames(subject, ranges, signal),
-            subject.fallback,
-            subject.columns,
-            signal,
-            user,
-          );
-    yield* services.tracker.sending(subject, compressed(frames, subject.compression ?? 'none'), call, signal);
+    yield* services.tracker.sending(subject, call, (progress) => {
+      const frames =
+        subject.kind === 'tidb'
+          ? tidbResults.frames(subject, signal)
+          : tidbResults.orFallback(queries.frames(subject, ranges, signal), subject, { signal, user, progress });
+      return compressed(frames, subject.compression ?? 'none');
+    });
   });
 }

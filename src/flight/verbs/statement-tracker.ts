@@ -9,12 +9,16 @@ import { MysqlCode } from '../../model/mysql-codes.js';
 import type { TidbResults } from '../../session/routing/tidb-results.js';
 import { processCommandOf } from '../../session/running/commands.js';
 import { withoutLiterals } from '../../session/running/redact.js';
-import { type Route, tookTidbRoute } from '../../session/running/routes.js';
 import type { RunningStatement } from '../../session/running/statement.js';
 import type { RunningStatements } from '../../session/running/statements.js';
 import type { Session, Upload } from '../../session/session.js';
+import {
+  noProgress,
+  type Route,
+  type StatementContext,
+  type StatementProgress,
+} from '../../session/statement-context.js';
 import type { ParsedStatement, StatementResult } from '../../session/statements/result.js';
-import type { StatementContext } from '../../session/transaction/transactions.js';
 import { isDml } from '../../sql/ast/statement-kinds.js';
 import { metrics } from '../../telemetry/metrics.js';
 import { activeSpan } from '../../telemetry/traces.js';
@@ -46,15 +50,15 @@ export class StatementTracker {
   ): Promise<StatementResult> {
     const { sql, options, statement } = parsed;
     if (statement.kind !== 'commit' && statement.kind !== 'rollback' && !processCommandOf(parsed)) this.admit();
-    const running = this.begin(call, () => withoutLiterals(sql, options));
-    if (isDml(statement)) running.route = 'write';
+    const running = this.begin(call, () => withoutLiterals(sql, options), context.progress);
+    if (isDml(statement)) running.progress.route = 'write';
     const outcome = await session.execute(parsed, context);
     if (outcome.kind === 'done') wrote(running, outcome.affectedRows);
     return outcome;
   }
 
   async ingest(session: Session, upload: Upload, context: StatementContext, call: ServerCall): Promise<number> {
-    const running = this.beginLoad('load into', upload, call);
+    const running = this.beginLoad('load into', upload, call, context.progress);
     const rows = await session.ingest({ ...upload, batches: received(upload.batches, running, call) }, context);
     wrote(running, rows);
     return rows;
@@ -84,8 +88,12 @@ export class StatementTracker {
     if (running) this.expect(running, subject, tickets);
   }
 
-  /** `signal` is the one under which the frames are made. */
-  async *sending(subject: Subject, frames: AsyncIterable<Uint8Array>, call: ServerCall, signal: AbortSignal) {
+  /** Counts the frames of one ticket towards its statement. */
+  async *sending(
+    subject: Subject,
+    call: ServerCall,
+    frames: (progress: StatementProgress) => AsyncIterable<Uint8Array>,
+  ) {
     let running = this.statements.ofResult(subject.resultId);
     if (running) this.attach(running, call);
     else {
@@ -94,13 +102,12 @@ export class StatementTracker {
     }
     running.read(call);
     try {
-      for await (const frame of frames) {
+      for await (const frame of frames(running.progress)) {
         sent(running, frame);
         yield frame;
       }
     } finally {
-      if (tookTidbRoute(signal)) running.route = 'tidb';
-      activeSpan()?.setAttribute('tiflight.route', running.route);
+      activeSpan()?.setAttribute('tiflight.route', running.progress.route);
     }
   }
 
@@ -111,18 +118,23 @@ export class StatementTracker {
     });
   }
 
-  private beginLoad(what: string, { database, table }: Target, call: ServerCall): RunningStatement {
+  private beginLoad(
+    what: string,
+    { database, table }: Target,
+    call: ServerCall,
+    progress?: StatementProgress,
+  ): RunningStatement {
     this.admit();
     const target = [database, table].filter(Boolean).join('.').slice(0, 200);
-    const running = this.begin(call, () => `(${what} ${target})`);
+    const running = this.begin(call, () => `(${what} ${target})`, progress);
     running.state = 'loading';
-    running.route = 'write';
+    running.progress.route = 'write';
     return running;
   }
 
-  private begin(call: ServerCall, text: () => string): RunningStatement {
+  private begin(call: ServerCall, text: () => string, progress = noProgress()): RunningStatement {
     const user = this.logins.of(call).user?.name ?? '';
-    const running = this.statements.begin({ user, peer: call.peer, traceId: traceIdOf(call), text });
+    const running = this.statements.begin({ user, peer: call.peer, traceId: traceIdOf(call), text }, progress);
     activeSpan()?.setAttributes({ 'db.query.text': text(), 'user.name': user });
     this.attach(running, call);
     return running;
@@ -133,7 +145,6 @@ export class StatementTracker {
     this.ofCall.set(call, running);
     running.join(call);
     call.onEnd(() => {
-      if (tookTidbRoute(call.signal)) running.route = 'tidb';
       running.leave(call, progressOf(call).outcome);
     });
   }
@@ -142,7 +153,7 @@ export class StatementTracker {
     // The plan must not stay in memory for as long as the statement does.
     const { resultId } = subject;
     const fromTidb = subject.kind === 'tidb' ? subject : undefined;
-    running.route = routeOf(subject);
+    if (running.progress.route !== 'tidb') running.progress.route = routeOf(subject);
     this.statements.gaveResult(running, resultId);
     running.issued(tickets, () => {
       this.cancellations.cancel(resultId);
@@ -155,15 +166,15 @@ const routeOf = (subject: Subject): Route =>
   subject.kind === 'query' ? subject.route : subject.kind === 'tidb' ? 'tidb' : 'gateway';
 
 function wrote(running: RunningStatement, rows: number): void {
-  running.rows = rows;
+  running.progress.rows = rows;
   metrics?.count('rows', rows, { direction: 'written' });
 }
 
 function sent(running: RunningStatement, frame: Uint8Array): void {
   const message = Message.getRootAsMessage(new ByteBuffer(flight.FlightData.decode(frame).dataHeader));
   const rows = Number(message.header(new BatchHeader()).length());
-  running.rows += rows;
-  running.bytes += frame.length;
+  running.progress.rows += rows;
+  running.progress.bytes += frame.length;
   metrics?.count('rows', rows, { direction: 'sent' });
   metrics?.count('bytes', frame.length, { direction: 'sent' });
 }
@@ -174,8 +185,8 @@ async function* received(
   call: ServerCall,
 ): AsyncGenerator<RecordBatch> {
   for await (const batch of batches) {
-    running.rows += batch.numRows;
-    running.bytes = progressOf(call).receivedBytes;
+    running.progress.rows += batch.numRows;
+    running.progress.bytes = progressOf(call).receivedBytes;
     yield batch;
   }
 }

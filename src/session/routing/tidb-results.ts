@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import type { User } from '../../auth/users/user.js';
 import type { Parameter } from '../../codec/arrow-in/parameters.js';
 import { parseTimeZone } from '../../codec/time-zone.js';
 import { needsTidb, TiflightError } from '../../model/errors.js';
@@ -8,7 +7,7 @@ import { framesOf } from '../../tidb/frames.js';
 import type { LinkContext } from '../../tidb/link.js';
 import type { Reply } from '../../tidb/reply.js';
 import type { Tidb } from '../../tidb/sql-server.js';
-import { noteTidbRoute } from '../running/routes.js';
+import type { StatementContext } from '../statement-context.js';
 import { withRemedy } from './refusals.js';
 
 /** How long a result may keep a TiDB connection before anyone fetches it. */
@@ -58,10 +57,8 @@ export class TidbResults {
   /** The direct frames, or TiDB's if those are refused before the first. */
   async *orFallback(
     direct: AsyncIterable<Uint8Array>,
-    fallback: Fallback | undefined,
-    columns: readonly ResultColumn[],
-    signal: AbortSignal,
-    user: User | undefined,
+    { fallback, columns }: { fallback?: Fallback | undefined; columns: readonly ResultColumn[] },
+    { signal, user, progress }: Pick<StatementContext, 'signal' | 'user' | 'progress'>,
   ): AsyncGenerator<Uint8Array> {
     let hasBegun = false;
     try {
@@ -73,7 +70,7 @@ export class TidbResults {
       if (!this.tidb) throw withRemedy(error, false);
       const login = user ? user.login : this.tidb.serviceLogin;
       if (hasBegun || !fallback || !login || !needsTidb(error)) throw error;
-      noteTidbRoute(signal);
+      progress.route = 'tidb';
       const { sql, parameters, zoneName, ...context } = fallback;
       const link = await this.tidb.open(login, { ...context, timeZone: parseTimeZone(zoneName) });
       try {

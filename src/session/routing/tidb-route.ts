@@ -16,11 +16,13 @@ import type { Transaction } from '../../write/transaction/transaction.js';
 import { hasAsOf, storedTableNamesIn } from '../history/as-of.js';
 import { schemaOf } from '../history/past.js';
 import type { Services } from '../services.js';
+import type { StatementContext } from '../statement-context.js';
+import type { StatementResult } from '../statements/result.js';
 import { isShow } from '../statements/show.js';
-import { cannotMove, type StatementContext, type Transactions } from '../transaction/transactions.js';
+import { cannotMove } from '../transaction/state.js';
+import type { Transactions } from '../transaction/transactions.js';
 import { mayChangeSequence } from './sequences.js';
 import { calls, type Effect, effectOf, isQueryText, leavesState, recollection } from './statement-effects.js';
-import type { TidbResult } from './tidb-results.js';
 
 export interface TidbStatement {
   sql: string;
@@ -34,8 +36,6 @@ interface ConnectionSettings {
   linkContext(signal: AbortSignal): Promise<LinkContext>;
   globals(signal: AbortSignal): Promise<ReadonlyMap<string, string>>;
 }
-
-type Outcome = { kind: 'tidb'; result: TidbResult } | { kind: 'done'; affectedRows: number };
 
 /** A connection's statements on TiDB. It keeps a TiDB connection only while pinned or in a transaction there. */
 export class TidbRoute {
@@ -62,7 +62,11 @@ export class TidbRoute {
     return columns && this.withDimensions(columns, context.signal);
   }
 
-  async execute(request: TidbStatement, parameterRows: Constant[][], context: StatementContext): Promise<Outcome> {
+  async execute(
+    request: TidbStatement,
+    parameterRows: Constant[][],
+    context: StatementContext,
+  ): Promise<StatementResult> {
     const { sql, statement, tokens, reason } = request;
     const { signal } = context;
     const effect = effectOf(statement, tokens);

@@ -1,15 +1,12 @@
 import { TiflightError } from '../../model/errors.js';
 import type { ResultColumn } from '../../model/result-column.js';
-import type { TableName } from '../../sql/ast/node.js';
-import { isDml } from '../../sql/ast/statement-kinds.js';
 import type { Constant } from '../../sql/bound/expr.js';
 import type { ConnectionState } from '../connection-state.js';
+import type { StatementContext } from '../statement-context.js';
 import { isDirectExplain } from '../statements/direct-statements.js';
 import { explainColumns, tidbExplanation } from '../statements/explain.js';
 import { DONE, type ParsedStatement, type StatementResult } from '../statements/result.js';
-import type { StatementContext } from '../transaction/transactions.js';
 import { adoptValues, refuseGatewayVariables } from '../variables/assignments.js';
-import { isRowSized } from './row-sized.js';
 import type { TidbRoute, TidbStatement } from './tidb-route.js';
 
 const isPlainExplain = ({ statement }: Pick<ParsedStatement, 'statement'>): boolean =>
@@ -35,7 +32,7 @@ export async function executeOnTidb(
   if (isPlainExplain(request)) {
     // The reason may tell of a view's text, so TiDB must allow the same EXPLAIN, which for a view takes SHOW VIEW.
     const explain = { sql, parameters: parameterRows[0], isRead: true, signal: context.signal };
-    if (state.services.user) await route.withLink(context, (link) => link.execute(explain));
+    if (context.user) await route.withLink(context, (link) => link.execute(explain));
     return { kind: 'rows', maxEndpoints: 1, plan: tidbExplanation(reason), regions: undefined };
   }
   if (statement.kind === 'commit' || statement.kind === 'rollback') throw new TiflightError('unsupported', reason);
@@ -53,18 +50,4 @@ export async function executeOnTidb(
   if (request.tokens[0].key === 'SET' && request.tokens[1].key === 'ROLE') state.services.followRole?.(sql);
   if (statement.kind === 'use') state.chosenDatabase = state.names.leaveFiles(statement.database);
   return outcome;
-}
-
-/** Why TiDB is the better route for a statement that could run directly, if it is. */
-export async function preferenceFor(
-  state: ConnectionState,
-  { statement }: ParsedStatement,
-  executions: number,
-  context: StatementContext,
-) {
-  if (!isDml(statement) || state.transactions.isOpen) return undefined;
-  const tableOf = async (name: TableName) => (await state.bindContext(context, undefined)).table(name);
-  // What is wrong with the name is for the direct route to say.
-  const isSmall = await isRowSized(statement, executions, tableOf).catch(() => false);
-  return isSmall ? 'it writes few rows, in autocommit' : undefined;
 }

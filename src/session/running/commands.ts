@@ -5,9 +5,9 @@ import type { ResultColumn } from '../../model/result-column.js';
 import type { Value } from '../../model/value.js';
 import type { ConstantPlan } from '../../planner/plan.js';
 import { tokenize } from '../../sql/syntax/lexer.js';
-import type { StatementText } from '../routing/router.js';
 import type { Services } from '../services.js';
 import { constantPlan, TEXT } from '../statements/constant-plan.js';
+import type { StatementText } from '../statements/statement-text.js';
 import type { RunningStatement } from './statement.js';
 import type { RunningStatements } from './statements.js';
 
@@ -41,10 +41,10 @@ const FACTS = [
   text('User', ({ origin }) => origin.user),
   text('Host', ({ origin }) => origin.peer),
   text('State', ({ state }) => state),
-  text('Route', ({ state, route }) => (state === 'executing' || state === 'loading' ? undefined : route)),
+  text('Route', ({ state, progress }) => (state === 'executing' || state === 'loading' ? undefined : progress.route)),
   integer('Time_ms', ({ startedAt }) => performance.now() - startedAt),
-  integer('Rows', ({ rows }) => rows),
-  integer('Bytes', ({ bytes }) => bytes),
+  integer('Rows', ({ progress }) => progress.rows),
+  integer('Bytes', ({ progress }) => progress.bytes),
   text('Trace_id', ({ origin }) => origin.traceId),
   text('Info', ({ origin }) => origin.text()),
 ];

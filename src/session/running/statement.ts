@@ -1,5 +1,5 @@
 import type { TiflightError } from '../../model/errors.js';
-import type { Route } from './routes.js';
+import type { StatementProgress } from '../statement-context.js';
 
 /** How long a statement is kept while none of its tickets is being read. The tickets themselves last longer. */
 const UNREAD_MS = 60_000;
@@ -22,11 +22,8 @@ export interface StatementCall {
 export class RunningStatement {
   readonly startedAt = performance.now();
   state: 'executing' | 'loading' | 'sending' | 'unread' = 'executing';
-  route: Route = 'gateway';
   /** `ok`, `unread`, or the kind of the first error. */
   outcome = 'ok';
-  rows = 0;
-  bytes = 0;
   /** When its first call ended, which for a query is the one that plans it. */
   answeredAt: number | undefined;
   /** When its latest call ended. */
@@ -39,6 +36,7 @@ export class RunningStatement {
   constructor(
     readonly id: number,
     readonly origin: Origin,
+    readonly progress: StatementProgress,
     private readonly ended: (statement: RunningStatement) => void,
   ) {}
 

@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import type { Log } from '../../telemetry/log.js';
 import { metrics } from '../../telemetry/metrics.js';
+import type { StatementProgress } from '../statement-context.js';
 import { type Origin, RunningStatement } from './statement.js';
 
 export const DEFAULT_SLOW_QUERY_MS = 5000;
@@ -27,9 +28,9 @@ export class RunningStatements {
     return [...this.byId.values()];
   }
 
-  begin(origin: Origin): RunningStatement {
+  begin(origin: Origin, progress: StatementProgress): RunningStatement {
     if (this.byId.size >= MOST_LISTED) this.all.find(({ state }) => state === 'unread')?.forget('unread');
-    const statement = new RunningStatement(++this.lastId, origin, (ended) => this.end(ended));
+    const statement = new RunningStatement(++this.lastId, origin, progress, (ended) => this.end(ended));
     this.byId.set(statement.id, statement);
     return statement;
   }
@@ -59,7 +60,8 @@ export class RunningStatements {
   }
 
   private report(statement: RunningStatement): void {
-    const { id, origin, route, outcome, rows, bytes, startedAt, endedAt, answeredAt = endedAt } = statement;
+    const { id, origin, outcome, startedAt, endedAt, answeredAt = endedAt } = statement;
+    const { route, rows, bytes } = statement.progress;
     const ms = endedAt - startedAt;
     metrics?.count('statements', 1, { route, outcome });
     metrics?.time('statement_seconds', ms / 1000, { route });

@@ -17,15 +17,15 @@ import { refuseReadOnlyServer } from '../../write/read-only.js';
 import type { ConnectionState } from '../connection-state.js';
 import type { Place } from '../names/client-names.js';
 import { Listing } from '../names/listing.js';
-import type { StatementText } from '../routing/router.js';
 import { atSnapshot } from '../routing/tidb-route.js';
+import type { StatementContext } from '../statement-context.js';
 import { isSavepoint, type SavepointStep } from '../transaction/savepoints.js';
-import type { StatementContext } from '../transaction/transactions.js';
 import { refuseOtherCharsets } from '../variables/assignments.js';
 import { checkPrepared, runDml } from './dml.js';
 import { explainColumns, explanation } from './explain.js';
 import { DONE, type ParsedStatement, type StatementResult } from './result.js';
 import { isShow, type Show, show } from './show.js';
+import type { StatementText } from './statement-text.js';
 
 /** A longer statement would make its ticket too large. */
 const MAX_FALLBACK_LENGTH = 1 << 16;
@@ -46,7 +46,7 @@ export class DirectStatements {
     const context = isQuery(statement) ? await this.state.history.ofQuery(statement, parameters?.[0], call) : call;
     const isTidbs = statement.kind === 'other' || (statement.kind === 'explain' && !isDirectExplain(statement));
     if (isTidbs) throw unsupported(statementName(statement));
-    await checkPrepared(this.state.services.user, statement, () => this.state.describeContext(context));
+    await checkPrepared(context.user, statement, () => this.state.describeContext(context));
     if (statement.kind === 'explain') return explainColumns(statement.analyze);
     if (isShow(statement)) return (await this.show(statement, context)).columns;
     if (!isQuery(statement)) return undefined;
@@ -95,7 +95,7 @@ export class DirectStatements {
     const privileges = [...binder.privileges];
     const isWhole = (opened.regions?.length ?? 1) === 1 && !this.state.transactions.hasDirectWrites;
     const rows = { kind: 'rows', maxEndpoints: context.settings.maxEndpoints, privileges, ...opened } as const;
-    if (!isWhole || notForTidb || !this.state.router.allowed(context) || sql.length > MAX_FALLBACK_LENGTH) return rows;
+    if (!isWhole || notForTidb || !this.state.tidbFor(context) || sql.length > MAX_FALLBACK_LENGTH) return rows;
     const { timeZone, ...link } = atSnapshot(await this.state.linkContext(context.signal), plan.snapshotTs);
     return { ...rows, fallback: { ...link, sql, parameters, zoneName: binder.binding.timeZone.name } };
   }
@@ -109,7 +109,7 @@ export class DirectStatements {
     if (!isQuery(statement)) throw unsupported(`EXPLAIN ${statementName(statement)}`);
     const binder = await this.state.readContext(await this.state.history.ofQuery(statement, parameters, context));
     const plan = await binder.plan(await binder.bind(statement, parameters));
-    await checkExplain(this.state.services.user, binder.privileges);
+    await checkExplain(context.user, binder.privileges);
     const meter = analyze ? await this.state.services.queries.measure(plan, context.signal) : undefined;
     return { kind: 'rows', maxEndpoints: 1, plan: explanation(plan, meter), regions: undefined };
   }
@@ -143,7 +143,7 @@ export class DirectStatements {
     refuseOtherCharsets(items);
     const history = await this.state.history.prepare(items, sql, context);
     const { others, apply } = this.state.transactionVariables.prepare(history.others);
-    const hasTidb = this.state.router.allowed(context) !== undefined;
+    const hasTidb = this.state.tidbFor(context) !== undefined;
     this.state.variables.set(others, { hasTidb, isPinned: this.state.route?.pinnedBy !== undefined });
     history.apply();
     await apply(context);
@@ -167,7 +167,7 @@ export class DirectStatements {
   private async runDdl(statement: DdlStatement, sql: string, context: StatementContext): Promise<void> {
     const { sqlServer } = this.state.services;
     refuseReadOnlyServer(this.state.services);
-    await checkDdl(this.state.services.user, statement, this.state.database);
+    await checkDdl(context.user, statement, this.state.database);
     if (!sqlServer) throw new TiflightError('unsupported', 'DDL is run by TiDB. Start tiflight with --tidb HOST:PORT');
     await this.state.transactions.end('commit', context);
     const { timeZone } = await this.state.resultSettings(context.signal);

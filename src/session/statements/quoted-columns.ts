@@ -6,8 +6,8 @@ import { refuseQuotedColumns } from '../../sql/binder/expressions/quoted-columns
 import { parseStatement } from '../../sql/parser.js';
 import { tokenize } from '../../sql/syntax/lexer.js';
 import type { ConnectionState } from '../connection-state.js';
-import type { StatementText } from '../routing/router.js';
-import type { StatementContext } from '../transaction/transactions.js';
+import type { StatementContext } from '../statement-context.js';
+import type { StatementText } from './statement-text.js';
 
 /** What is wrong with a table's name is for the statement's route to say. */
 const NAME_FAULTS: readonly ErrorKind[] = ['not-found', 'denied', 'needs-tidb', 'unsupported', 'invalid'];
@@ -25,7 +25,7 @@ export function checkQuotedColumns(
   const fromTidb = async ({ database, name }: TableName) => {
     const sql = `SELECT * FROM ${database === undefined ? '' : `${quoteName(database)}.`}${quoteName(name)}`;
     const request = { sql, statement: parseStatement(sql), tokens: tokenize(sql, text.options), reason: '' };
-    return text.notForTidb ? undefined : state.router.allowed(context)?.describe(request, context);
+    return text.notForTidb ? undefined : state.tidbFor(context)?.describe(request, context);
   };
   // Only TiDB knows its system tables, and a pinned connection's temporary ones, which hide others of their name.
   const [first, second] = state.route?.pinnedBy ? [fromTidb, fromCatalog] : [fromCatalog, fromTidb];

@@ -1,8 +1,8 @@
 import type { Privilege } from '../../auth/users/user.js';
 import type { OpenQuery } from '../../query/query-runner.js';
 import type { Constant } from '../../sql/bound/expr.js';
-import type { StatementText } from '../routing/router.js';
 import type { Fallback, TidbResult } from '../routing/tidb-results.js';
+import type { StatementText } from './statement-text.js';
 
 export interface ParsedStatement extends StatementText {
   /** The values last bound to its `?`s: a row for each execution. */

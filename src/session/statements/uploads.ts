@@ -4,15 +4,15 @@ import { TiflightError } from '../../model/errors.js';
 import { foldName } from '../../model/names.js';
 import type { Table } from '../../model/table.js';
 import type { TableAction } from '../../tidb/probes.js';
-import { fullName, refuseSystemDatabase, whyTidbIsNeeded } from '../../write/eligibility.js';
+import { fullName, refuseSystemDatabase } from '../../write/eligibility.js';
 import { refuseReadOnly } from '../../write/read-only.js';
 import type { OnDuplicate } from '../../write/transaction/write-buffer.js';
 import { encodeUpload } from '../../write/uploads/encode.js';
 import { type JobOutcome, runJob } from '../../write/uploads/job.js';
 import type { UploadSource, UploadStore } from '../../write/uploads/store.js';
-import type { Services } from '../services.js';
+import { chooseRoute } from '../routing/choose-route.js';
 import type { Session, Upload } from '../session.js';
-import type { StatementContext } from '../transaction/transactions.js';
+import type { StatementContext } from '../statement-context.js';
 
 // Many writers, one transaction. None of this is part of the connection's own transaction.
 
@@ -42,7 +42,7 @@ export async function receiveUpload(
   const { services } = session;
   const target = await session.loadTarget(upload, context);
   const given = upload.schema.fields.map(({ name }) => foldName(name));
-  const table = await directTable(services, target.database, upload.table, LOAD_ACTIONS[onDuplicate], context, given);
+  const table = await directTable(session, target.database, upload.table, LOAD_ACTIONS[onDuplicate], context, given);
   const buffer = await encodeUpload(services, table, { ...upload, ...context, ...target }, upload.deduplicates);
   return { upload: store.add(ownerOf(session), buffer), rows: buffer.rowCount };
 }
@@ -58,7 +58,7 @@ export async function commitJob(
   const { database, binding } = await session.loadTarget(place, context);
   const prepare = async () => {
     const actions = LOAD_ACTIONS[overwrite ? 'replace' : 'fail'];
-    const table = await directTable(services, database, name, actions, context);
+    const table = await directTable(session, database, name, actions, context);
     const authorize = async (onDuplicate: OnDuplicate) => {
       for (const action of LOAD_ACTIONS[onDuplicate]) await services.user?.require(privilegeOn(action, table));
     };
@@ -71,31 +71,23 @@ export async function commitJob(
 
 /** `given` are the folded names of the data's columns, where there is data. */
 async function directTable(
-  services: Services,
+  { state, services }: Session,
   database: string,
   name: string,
   actions: readonly TableAction[],
-  { settings, signal }: StatementContext,
+  context: StatementContext,
   given?: readonly string[],
 ): Promise<Table> {
-  const { user, catalog } = services;
+  const { user, signal } = context;
   refuseSystemDatabase(database);
-  const schema = await catalog.latest(signal);
+  const schema = await services.catalog.latest(signal);
   await refuseReadOnly(services, schema);
   const stored = await databaseFor(user, schema, database);
   const table = await tableFor(user, schema, { database: stored.name, name, actions }, schema.table(stored, name));
   const defaulted = given ? table.columns.filter((column) => !given.includes(foldName(column.name))) : [];
-  const reason =
-    settings.route === 'tidb'
-      ? "tiflight_route is 'tidb'"
-      : await whyTidbIsNeeded(
-          schema,
-          table,
-          actions.includes('delete') ? 'replace' : 'insert',
-          defaulted,
-          services.writeLimits,
-        );
-  if (!reason) return table;
-  const problem = `Writing '${fullName(table)}' needs TiDB, as ${reason}, and TiDB cannot join many writers in one transaction`;
+  const write = actions.includes('delete') ? 'replace' : 'insert';
+  const choice = await chooseRoute({ kind: 'upload', schema, table, write, defaulted }, state, context);
+  if (choice.route === 'direct') return table;
+  const problem = `Writing '${fullName(table)}' needs TiDB, as ${choice.reason}, and TiDB cannot join many writers in one transaction`;
   throw new TiflightError('unsupported', problem, { remedy: 'Load it over one connection instead' });
 }

@@ -39,7 +39,7 @@ export type TransactionState =
 
 const conflict = (problem: string, remedy: string) => new TiflightError('conflict', problem, { remedy });
 
-export const rolledBack = (idleSeconds: number): TiflightError =>
+const rolledBack = (idleSeconds: number): TiflightError =>
   conflict(
     `The transaction has been rolled back, as it was idle for ${idleSeconds} s or lost its socket`,
     'Roll back, and run it again',
@@ -51,7 +51,7 @@ export const expiredSnapshot = (idleSeconds: number): TiflightError =>
     'It had written nothing. Run the statement again, and it takes a new snapshot',
   );
 
-export const afterFailedCommit = (): TiflightError =>
+const afterFailedCommit = (): TiflightError =>
   conflict(
     "The connection's last transaction failed to end, and no other has begun, so a write would commit by itself",
     'Call BeginTransaction again or, with ADBC, open a new connection',
@@ -65,8 +65,19 @@ export const perhapsLost = (isChained: boolean): TiflightError =>
     `Send ${isChained ? 'SET autocommit' : 'ROLLBACK'}, and start again. ${KEEP_COOKIE}`,
   );
 
+/** For a state that has no transaction to work in. */
+export function refusalIn(state: TransactionState, idleSeconds: number): TiflightError {
+  if (state.kind === 'commit-failed') return afterFailedCommit();
+  return state.kind === 'perhaps-lost' ? perhapsLost(state.isChained) : rolledBack(idleSeconds);
+}
+
 export const strayCommit = (): TiflightError =>
   conflict(
     'No transaction was begun on this socket, so each of its statements has committed by itself',
     `If you began one, it was lost with an earlier socket or gateway: look at the data. ${KEEP_COOKIE}`,
   );
+
+export function cannotMove(reason: string, deed: 'read' | 'written'): TiflightError {
+  const remedy = "Commit first, or SET tiflight_route = 'tidb' before the transaction's first statement";
+  return new TiflightError('invalid', `${reason}, and this transaction has ${deed} without TiDB`, { remedy });
+}

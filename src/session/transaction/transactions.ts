@@ -2,34 +2,24 @@ import { randomBytes } from 'node:crypto';
 import { equalBytes } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
-import type { InResourceGroup } from '../../model/read-options.js';
-import type { QuerySettings } from '../../settings/query-settings.js';
 import { Semaphore } from '../../util/semaphore.js';
 import { refuseReadOnlyServer } from '../../write/read-only.js';
 import type { WriteServices } from '../../write/services.js';
 import { Transaction } from '../../write/transaction/transaction.js';
-import type { Past } from '../history/past.js';
+import type { StatementContext } from '../statement-context.js';
 import { type SavepointStep, Savepoints, unknownSavepoint } from './savepoints.js';
 import {
-  afterFailedCommit,
+  cannotMove,
   type Ending,
   type EndOnTidb,
   expiredSnapshot,
   type Isolation,
   type LiveState,
   type OpenTransaction,
-  perhapsLost,
-  rolledBack,
+  refusalIn,
   strayCommit,
   type TransactionState,
 } from './state.js';
-
-/** What a statement runs under. */
-export interface StatementContext {
-  settings: QuerySettings & InResourceGroup;
-  signal: AbortSignal;
-  past?: Past;
-}
 
 /** `isLast` says that the transaction commits as soon as the work is done. */
 export type Work<Result> = (transaction: Transaction, isLast: boolean) => Promise<Result>;
@@ -43,7 +33,10 @@ export interface Handover {
 
 const NONE: TransactionState = { kind: 'none' };
 
-/** A connection's transaction, whether Flight SQL's actions or SQL text began it. */
+/**
+ * A connection's transaction, whether Flight SQL's actions or SQL text began it. It is in one of the states of state.ts,
+ * and this class makes the moves between them. The rows that it has written are in write/transaction/.
+ */
 export class Transactions {
   lastCommitTs: bigint | undefined;
   /** What SET has chosen for every transaction, and for the next one only. */
@@ -113,6 +106,10 @@ export class Transactions {
 
   get hasDirectWrites(): boolean {
     return this.state.kind === 'writing';
+  }
+
+  private get idleSeconds(): number {
+    return this.services.writeLimits.idleSeconds;
   }
 
   private get open(): OpenTransaction | undefined {
@@ -215,7 +212,7 @@ export class Transactions {
       else if (state.kind !== 'commit-failed' && state.kind !== 'perhaps-lost') this.state = NONE;
       this.chosenIsolation.once = undefined;
       if (!('open' in state)) {
-        if (state.kind !== 'none' && ending === 'commit') throw this.refusalIn(state);
+        if (state.kind !== 'none' && ending === 'commit') throw refusalIn(state, this.idleSeconds);
         return;
       }
       await state.open.savepoints.release();
@@ -321,21 +318,15 @@ export class Transactions {
   /** The transaction that the next statement belongs to. With autocommit off there always is one. */
   private current(): LiveState | undefined {
     if (this.state.kind === 'none' && !this.autocommit) this.state = { kind: 'unused', open: this.opened() };
-    if (this.state.kind === 'rolled-back') throw this.refusalIn(this.state);
+    if (this.state.kind === 'rolled-back') throw refusalIn(this.state, this.idleSeconds);
     return 'open' in this.state ? this.state : undefined;
   }
 
   private async toWriteIn(): Promise<LiveState | undefined> {
-    if (this.state.kind === 'commit-failed' || this.state.kind === 'perhaps-lost') throw this.refusalIn(this.state);
+    if (this.state.kind === 'commit-failed' || this.state.kind === 'perhaps-lost')
+      throw refusalIn(this.state, this.idleSeconds);
     await this.reportExpiredSnapshot();
     return this.current();
-  }
-
-  private refusalIn(state: TransactionState): TiflightError {
-    if (state.kind === 'commit-failed') return afterFailedCommit();
-    return state.kind === 'perhaps-lost'
-      ? perhapsLost(state.isChained)
-      : rolledBack(this.services.writeLimits.idleSeconds);
   }
 
   private async settleIsolation(open: OpenTransaction, signal: AbortSignal): Promise<Isolation> {
@@ -356,7 +347,7 @@ export class Transactions {
     if (this.state !== state || !(isLost || state.kind === 'snapshot-expired') || !('open' in state)) return;
     this.state = { kind: 'unused', open: state.open };
     await state.open.transaction.dropSnapshot();
-    throw expiredSnapshot(this.services.writeLimits.idleSeconds);
+    throw expiredSnapshot(this.idleSeconds);
   }
 
   private async writeIn<Result>(state: LiveState, context: StatementContext, work: Work<Result>): Promise<Result> {
@@ -416,8 +407,10 @@ export class Transactions {
     if (!this.isHolding) return;
     // A write that was running when the time was up has set a new timer.
     const expireIfStillIdle = async () => this.idleTimer === timer && this.expire();
-    const { idleSeconds } = this.services.writeLimits;
-    const timer: NodeJS.Timeout = setTimeout(() => this.turn.run(1, undefined, expireIfStillIdle), idleSeconds * 1000);
+    const timer: NodeJS.Timeout = setTimeout(
+      () => this.turn.run(1, undefined, expireIfStillIdle),
+      this.idleSeconds * 1000,
+    );
     this.idleTimer = timer.unref();
   }
 
@@ -439,9 +432,4 @@ export class Transactions {
     const { transaction, savepoints } = state.open;
     await Promise.all([savepoints.release(), transaction.close(), state.kind === 'on-tidb' && state.end('rollback')]);
   }
-}
-
-export function cannotMove(reason: string, deed: 'read' | 'written'): TiflightError {
-  const remedy = "Commit first, or SET tiflight_route = 'tidb' before the transaction's first statement";
-  return new TiflightError('invalid', `${reason}, and this transaction has ${deed} without TiDB`, { remedy });
 }

@@ -4,7 +4,7 @@ import type { Expression } from '../../sql/ast/expression.js';
 import type { SetItem } from '../../sql/ast/statement.js';
 import { type Link, UTF8_NAMES } from '../../tidb/link.js';
 import type { TidbRoute } from '../routing/tidb-route.js';
-import type { StatementContext } from '../transaction/transactions.js';
+import type { StatementContext } from '../statement-context.js';
 import { isTidbVariable, type Variables } from './variables.js';
 
 const GATEWAY_VARIABLE =

@@ -2,8 +2,9 @@ import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { parseSwitch } from '../../settings/setting.js';
 import type { SetItem } from '../../sql/ast/statement.js';
+import type { StatementContext } from '../statement-context.js';
 import { ISOLATION_LEVELS, type Isolation } from '../transaction/state.js';
-import type { StatementContext, Transactions } from '../transaction/transactions.js';
+import type { Transactions } from '../transaction/transactions.js';
 import { valueText, wrongValue } from './variables.js';
 
 /** TiDB runs the two levels that it lacks as REPEATABLE READ. */

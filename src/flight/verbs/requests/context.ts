@@ -1,5 +1,5 @@
 import type { Session } from '../../../session/session.js';
-import type { StatementContext } from '../../../session/transaction/transactions.js';
+import type { StatementContext } from '../../../session/statement-context.js';
 import type { ServerCall } from '../../transport/calls.js';
 
 const PREFIX = /^tiflight[-_]/;

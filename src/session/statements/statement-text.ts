@@ -1,0 +1,35 @@
+import { TiflightError } from '../../model/errors.js';
+import type { Statement } from '../../sql/ast/statement.js';
+import { type ParseOptions, parseStatement } from '../../sql/parser.js';
+import { tokenize } from '../../sql/syntax/lexer.js';
+import { requoteNames } from '../../sql/syntax/quoted-names.js';
+
+export interface StatementText {
+  sql: string;
+  options: ParseOptions;
+  statement: Statement;
+  /** Why only TiDB may be able to read it. */
+  syntaxError?: TiflightError;
+  /** Why TiDB would misread its names. */
+  notForTidb?: string;
+}
+
+/** We must understand these, or our idea of the connection would differ from TiDB's. */
+const OWN_VERBS = ['BEGIN', 'START', 'COMMIT', 'ROLLBACK', 'USE'];
+
+/** Text that the parser cannot read is left for TiDB, if it is one statement. */
+export function readStatement(sql: string, options: ParseOptions): StatementText {
+  try {
+    return { sql, options, statement: parseStatement(sql, options) };
+  } catch (error) {
+    if (!(error instanceof TiflightError)) throw error;
+    const requoted = requoteNames(sql, options);
+    if (requoted) return readStatement(requoted, options);
+    const tokens = tokenize(sql, options);
+    const isSeveral = tokens.some(({ key }, at) => key === ';' && tokens[at + 1].key !== ';' && at + 2 < tokens.length);
+    if (isSeveral || tokens.length === 1 || OWN_VERBS.includes(tokens[0].key)) throw error;
+    const parameterCount = tokens.filter(({ kind }) => kind === 'parameter').length;
+    const span = { start: 0, end: sql.length };
+    return { sql, options, statement: { kind: 'other', keywords: [], span, parameterCount }, syntaxError: error };
+  }
+}
