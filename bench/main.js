@@ -7,7 +7,9 @@ import yargs from 'yargs';
 import { hideBin } from 'yargs/helpers';
 import { chart } from './chart.js';
 import { embeddedCluster, realCluster } from './clusters.js';
+import { CASES } from './isolation/cases.js';
 import { growth, rarerGrowth } from './parts/growth.js';
+import { isolation } from './parts/isolation.js';
 import { point } from './parts/point.js';
 import { queries } from './parts/queries.js';
 import { conversion, scans } from './parts/scans.js';
@@ -18,7 +20,7 @@ import { onStage } from './stage.js';
 import { targetsOf } from './targets.js';
 
 const USUAL_PARTS = { scans, conversion, point, queries, loads, deletion, growth };
-const PARTS = { ...USUAL_PARTS, 'rarer-growth': rarerGrowth, workers };
+const PARTS = { ...USUAL_PARTS, 'rarer-growth': rarerGrowth, workers, isolation };
 
 const text = (describe) => ({ type: 'string', requiresArg: true, describe });
 const number = (fallback, describe) => ({ type: 'number', requiresArg: true, default: fallback, describe });
@@ -28,10 +30,16 @@ const flags = yargs(hideBin(process.argv))
   .scriptName('npm run bench --')
   .options({
     parts: {
-      ...text('What to measure. By default all but the last two, and queries only with --queries'),
+      ...text('What to measure. By default all but the last three, and queries only with --queries'),
       array: true,
       choices: Object.keys(PARTS),
     },
+    cases: {
+      ...text("Which inputs the part 'isolation' runs; by default all"),
+      array: true,
+      choices: Object.keys(CASES),
+    },
+    'case-seconds': number(20, 'How long each of them may take'),
     scale: number(0.1, "TPC-H's scale factor; at 1, lineitem has 6 million rows"),
     'load-rows': number(300_000, 'The most rows of lineitem in a load. Bulk mode sends them as one statement'),
     runs: number(5, 'How often each way is timed'),

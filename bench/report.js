@@ -84,6 +84,15 @@ function workerTable({ scans, job }) {
   });
 }
 
+const isolationTable = (cases) =>
+  table(cases, {
+    Input: ({ name }) => name,
+    Wall: ({ wallSeconds }) => duration(wallSeconds),
+    "The gateway's peak memory, MiB": ({ peakMib }) => whole(peakMib),
+    "Another client's longest wait, ms": ({ longestWaitMs }) => whole(longestWaitMs),
+    Outcome: ({ outcome }) => outcome.split(/\. |\n/)[0],
+  });
+
 const targetTable = (targets) =>
   table(targets, {
     Ratio: ({ what }) => what,
@@ -93,7 +102,7 @@ const targetTable = (targets) =>
   });
 
 export function report(results) {
-  const { cluster, machine, scale, runs, queries, conversion, workers, targets } = results;
+  const { cluster, machine, scale, runs, queries, conversion, workers, isolation, targets } = results;
   const contests = contestsOf(results);
   const grown = [...(results.growth ?? []), ...(results['rarer-growth'] ?? [])];
   return [
@@ -104,6 +113,7 @@ export function report(results) {
     grown.length > 0 && growthTable(grown),
     conversion && conversionTable(conversion),
     workers && workerTable(workers),
+    isolation && isolationTable(isolation),
   ]
     .filter(Boolean)
     .join('\n\n');
