@@ -3,7 +3,8 @@ import { TiflightError } from '../model/errors.js';
 import { Block } from '../spool/block.js';
 import type { SpoolSpace } from '../spool/space.js';
 import { type Extent, SpillFile } from '../spool/spill-file.js';
-import { onAbort, throwIfAborted } from '../util/abort.js';
+import { throwIfAborted } from '../util/abort.js';
+import { WakeUps } from '../util/wake-ups.js';
 import type { Chunks } from './job.js';
 
 /** How long a client may leave a page untaken before it counts as stalled. */
@@ -16,7 +17,7 @@ const PATIENCE_MS = 1000;
 export class Backlog {
   private readonly pages: (Chunks | Extent)[] = [];
   private readonly file: SpillFile;
-  private readonly sleepers = new Set<() => void>();
+  private readonly changes = new WakeUps();
   private lastMoveAt = performance.now();
   private ending: { error?: unknown } | undefined;
 
@@ -29,27 +30,27 @@ export class Backlog {
   }
 
   async put(chunks: Chunks): Promise<void> {
-    while (this.pages.length > 0 && !this.shouldSpill()) await this.change(PATIENCE_MS / 4);
+    while (this.pages.length > 0 && !this.shouldSpill()) await this.changes.wait(this.signal, PATIENCE_MS / 4);
     throwIfAborted(this.signal);
     if (this.pages.length === 0) this.lastMoveAt = performance.now();
     const page = this.pages.length === 0 ? chunks : await this.spill(chunks);
     this.pages.push(page);
-    this.wake();
+    this.changes.wake();
   }
 
   end(ending: { error?: unknown }): void {
     this.ending = ending;
-    this.wake();
+    this.changes.wake();
   }
 
   /** Nothing at the end. */
   async take(): Promise<Chunks | undefined> {
-    while (this.pages.length === 0 && !this.ending) await this.change();
+    while (this.pages.length === 0 && !this.ending) await this.changes.wait(this.signal);
     throwIfAborted(this.signal);
     if (this.ending && 'error' in this.ending) throw this.ending.error;
     const page = this.pages.shift();
     this.lastMoveAt = performance.now();
-    this.wake();
+    this.changes.wake();
     return !page || Array.isArray(page) ? page : this.restore(page);
   }
 
@@ -80,24 +81,5 @@ export class Backlog {
     await this.file.read(extent, bytes);
     this.file.free(extent);
     return deserialize(bytes);
-  }
-
-  private async change(timeoutMs?: number): Promise<void> {
-    throwIfAborted(this.signal);
-    let wake = () => {};
-    const woken = new Promise<void>((resolve) => {
-      wake = resolve;
-    });
-    const timer = timeoutMs === undefined ? undefined : setTimeout(wake, timeoutMs);
-    const stopListening = onAbort(this.signal, () => wake());
-    this.sleepers.add(wake);
-    await woken;
-    this.sleepers.delete(wake);
-    stopListening();
-    clearTimeout(timer);
-  }
-
-  private wake(): void {
-    for (const wake of this.sleepers) wake();
   }
 }

@@ -1,7 +1,7 @@
 import { errorOf, TiflightError } from '../model/errors.js';
 import { SpoolSpace } from '../spool/space.js';
 import { traced } from '../telemetry/traces.js';
-import { NO_LONGER_WANTED, onAbort, throwIfAborted } from '../util/abort.js';
+import { LinkedAbortController, onAbort, throwIfAborted } from '../util/abort.js';
 import { Semaphore } from '../util/semaphore.js';
 import { Attempt, type Ending } from './attempt.js';
 import { Backlog } from './backlog.js';
@@ -31,8 +31,7 @@ export class ComputePool {
   }
 
   async *run(job: ComputeJob, open: OpenInput, signal: AbortSignal): AsyncGenerator<Chunks> {
-    const stopper = new AbortController();
-    const listeners = [signal, this.closer.signal].map((source) => onAbort(source, (error) => stopper.abort(error)));
+    const stopper = new LinkedAbortController(signal, this.closer.signal);
     const backlog = new Backlog(this.space, () => this.runs.size > this.options.workers, stopper.signal);
     const run: Run = { job, open, signal: stopper.signal, give: (chunks) => backlog.put(chunks) };
     const running = this.turns
@@ -46,8 +45,7 @@ export class ComputePool {
     try {
       for (let chunks = await backlog.take(); chunks; chunks = await backlog.take()) yield chunks;
     } finally {
-      for (const stopListening of listeners) stopListening();
-      stopper.abort(NO_LONGER_WANTED);
+      stopper.close();
       await running;
       await backlog.close();
     }

@@ -4,6 +4,7 @@ import { observeStoreCall } from '../telemetry/store-calls.js';
 import type { Certificates } from '../tls/certificates.js';
 import { briefReason } from '../tls/failures.js';
 import { abortError, onAbort, throwIfAborted } from '../util/abort.js';
+import { WakeUps } from '../util/wake-ups.js';
 import type { CallListener, ClientCall } from './grpc/call.js';
 import { type CallOptions, Connection } from './grpc/connection.js';
 import type { CallFailure } from './grpc/messages.js';
@@ -115,16 +116,16 @@ export class Channel {
   ): AsyncGenerator<Uint8Array, void> {
     const arrived: Uint8Array[] = [];
     let ending: { error: TiflightError | undefined } | undefined;
-    let wake = () => {};
+    const changes = new WakeUps();
     const listener: ChannelListener = {
       message(bytes) {
         arrived.push(bytes);
         call.setPaused(true);
-        wake();
+        changes.wake();
       },
       end(error) {
         ending = { error };
-        wake();
+        changes.wake();
       },
     };
     const call = this.start(path, listener, { signal }).send(request, true);
@@ -132,10 +133,9 @@ export class Channel {
       while (!ending || arrived.length > 0) {
         if (arrived.length === 0) {
           const timer = setTimeout(() => call.cancel(), timeoutMs);
-          await new Promise<void>((resolve) => {
-            wake = resolve;
-            call.setPaused(false);
-          });
+          const changed = changes.wait();
+          call.setPaused(false);
+          await changed;
           clearTimeout(timer);
         }
         throwIfAborted(signal);

@@ -30,6 +30,27 @@ export function onAbort(signal: AbortSignal | undefined, react: (error: Tiflight
   return () => signal.removeEventListener('abort', listener);
 }
 
+/** Also aborts when any of its parents does. Parents outlive it, so it must be given up by `unlink` or `close`. */
+export class LinkedAbortController extends AbortController {
+  private readonly links: (() => void)[];
+
+  constructor(...parents: (AbortSignal | undefined)[]) {
+    super();
+    this.links = parents.map((parent) => onAbort(parent, (error) => this.abort(error)));
+  }
+
+  /** Stops following the parents. */
+  unlink(): void {
+    for (const stopListening of this.links) stopListening();
+  }
+
+  /** Unlinks, and stops whatever still runs under the signal. */
+  close(): void {
+    this.unlink();
+    this.abort(NO_LONGER_WANTED);
+  }
+}
+
 /** Stops waiting on abort; the work itself goes on. */
 export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work;

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
-import { onAbort, throwIfAborted } from '../../util/abort.js';
+import { LinkedAbortController, throwIfAborted } from '../../util/abort.js';
 
 const MOST_REMEMBERED = 10_000;
 
@@ -30,8 +30,7 @@ export class Cancellations {
     frames: (signal: AbortSignal) => AsyncIterable<Uint8Array>,
   ): AsyncGenerator<Uint8Array> {
     this.refuseCancelled(resultId);
-    const read = { resultId, stopper: new AbortController() };
-    const stopListening = onAbort(callSignal, (error) => read.stopper.abort(error));
+    const read = { resultId, stopper: new LinkedAbortController(callSignal) };
     this.running.add(read);
     try {
       for await (const frame of frames(read.stopper.signal)) {
@@ -40,7 +39,7 @@ export class Cancellations {
       }
     } finally {
       this.running.delete(read);
-      stopListening();
+      read.stopper.unlink();
     }
   }
 }

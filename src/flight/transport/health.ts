@@ -2,7 +2,8 @@ import { health } from '#proto';
 import type { Cluster } from '../../kv/cluster.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Log } from '../../telemetry/log.js';
-import { abortable, sleep } from '../../util/abort.js';
+import { sleep } from '../../util/abort.js';
+import { WakeUps } from '../../util/wake-ups.js';
 import type { Method } from './calls.js';
 import { decode, SERVICE_PATH } from './messages.js';
 
@@ -26,7 +27,7 @@ export class Health {
     },
   };
   private readonly closing = new AbortController();
-  private readonly watchers = new Set<() => void>();
+  private readonly changes = new WakeUps();
   private probing: Promise<void> | undefined;
   private isPdSilent = false;
   private isDraining = false;
@@ -39,7 +40,7 @@ export class Health {
 
   drain(): void {
     this.isDraining = true;
-    this.notify();
+    this.changes.wake();
   }
 
   /** Ends every Watch. */
@@ -66,21 +67,8 @@ export class Health {
         told = current();
         yield reply(told);
       } else if (this.closing.signal.aborted) return;
-      else await this.change(signal);
+      else await this.changes.wait(signal);
     }
-  }
-
-  private change(signal: AbortSignal): Promise<void> {
-    let wake = () => {};
-    const changed = new Promise<void>((resolve) => {
-      wake = resolve;
-    });
-    this.watchers.add(wake);
-    return abortable(changed, signal).finally(() => this.watchers.delete(wake));
-  }
-
-  private notify(): void {
-    for (const wake of this.watchers) wake();
   }
 
   private async probe(): Promise<void> {
@@ -103,6 +91,6 @@ export class Health {
     this.isPdSilent = isSilent;
     if (isSilent) this.log.warn({ seconds: this.pdSilenceSeconds }, 'PD does not answer; reporting NOT_SERVING');
     else this.log.info('PD answers again');
-    this.notify();
+    this.changes.wake();
   }
 }

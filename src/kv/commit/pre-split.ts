@@ -3,7 +3,7 @@ import { fromLong } from '../../codec/long.js';
 import { decodeRegionKey } from '../../codec/region-key.js';
 import { messageOf } from '../../model/errors.js';
 import { countLeading } from '../../model/search.js';
-import { onAbort, throwIfAborted } from '../../util/abort.js';
+import { LinkedAbortController, throwIfAborted } from '../../util/abort.js';
 import type { Backoff } from '../backoff.js';
 import { describeKey } from '../errors.js';
 import { TIKV } from '../protocol.js';
@@ -31,9 +31,8 @@ export function cutPoints(samples: readonly KeySample[], partBytes: number): Uin
 export async function preSplit(services: CommitServices, samples: KeySample[], group: string, signal?: AbortSignal) {
   const { router, log } = services;
   if (cutPoints(samples, router.limits.splitBytes).length === 0) return;
-  const stopper = new AbortController();
+  const stopper = new LinkedAbortController(signal);
   const timer = setTimeout(() => stopper.abort(), router.limits.splitWaitMs);
-  const stopListening = onAbort(signal, () => stopper.abort());
   try {
     const cuts = await cutsByRegion(router, samples, stopper.signal);
     await splitAt(router, cuts, stopper.signal);
@@ -44,7 +43,7 @@ export async function preSplit(services: CommitServices, samples: KeySample[], g
     log.warn({ error: reason }, 'could not split and scatter regions before a large write; writing all the same');
   } finally {
     clearTimeout(timer);
-    stopListening();
+    stopper.unlink();
   }
 }
 

@@ -1,6 +1,5 @@
-import type { TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
-import { NO_LONGER_WANTED, onAbort, throwIfAborted } from '../../util/abort.js';
+import { LinkedAbortController, onAbort, throwIfAborted } from '../../util/abort.js';
 import { orderedRanges, rangesBefore, rangesFrom } from '../routing/ranges.js';
 import type { CoprocessorRequest, Page } from '../types.js';
 import { type Fetched, PageFetcher } from './coprocessor.js';
@@ -80,13 +79,9 @@ export async function* pagedScan(
   const ranges = orderedRanges(request.ranges);
   if (ranges.length === 0) return;
   const account = memory.open(reader.ts, ranges[0].start);
-  const stopper = new AbortController();
-  const stop = (reason: TiflightError) => {
-    stopper.abort(reason);
-    account.close();
-  };
+  const stopper = new LinkedAbortController(request.signal);
   // A consumer that was cancelled may never come back to run the `finally`.
-  const stopListening = onAbort(request.signal, stop);
+  onAbort(stopper.signal, account.close);
   const cursor = new Cursor(new PageFetcher(reader, request, account, stopper.signal), account, ranges);
   try {
     while (!cursor.isDone) {
@@ -97,7 +92,6 @@ export async function* pagedScan(
       account.book(-bytes);
     }
   } finally {
-    stopListening();
-    stop(NO_LONGER_WANTED);
+    stopper.close();
   }
 }
