@@ -3,7 +3,7 @@ import { TiflightError } from '../model/errors.js';
 import { Semaphore } from '../util/semaphore.js';
 
 const WINDOW_MS = 60_000;
-/** An address may have many users behind it. */
+/** An address is allowed this many times the failures of one name, since many users may be behind it. */
 const ADDRESS_FACTOR = 10;
 
 export const isRefusedLogin = (error: unknown): error is TiflightError =>
@@ -16,7 +16,7 @@ export class FailedLogins {
 
   constructor(private readonly most: number) {}
 
-  /** One at a time for a name, or guesses sent together would all be tried. */
+  /** Runs one attempt at a time for each name and address, or guesses sent together would all pass the limit. */
   attempt(address: string, name: string, signal: AbortSignal, logIn: () => Promise<void>): Promise<void> {
     const pair = `${address} ${name}`;
     const count = (key: string) => this.counts.get(key) ?? 0;

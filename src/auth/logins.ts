@@ -1,3 +1,6 @@
+// Authentication: finds the user behind each call, from its password or its bearer token (tokens.ts). Users come from
+// TiDB or from a file (users/), and failed-logins.ts limits guessing. Authorization comes later, for each statement:
+// privileges/ works out what the statement requires, and `User.require` (users/user.ts) allows or denies it.
 import { createHmac, randomBytes } from 'node:crypto';
 import type { Metadata } from '@grpc/grpc-js';
 import { LRUCache } from 'lru-cache';
@@ -24,12 +27,12 @@ export interface LoginOptions {
   trustedProxies?: readonly string[];
 }
 
-/** Who makes a call. All is empty where there are no logins. */
+/** Who makes a call. On a server without logins there is no user, and the ids are empty. */
 export interface Caller {
   user?: User;
   /** Equal for the same name and password. */
   loginId: string;
-  /** Equal for the same token too. */
+  /** Equal only for the same header: the same token, or the same basic credentials. */
   credentialsId: string;
   token?(): string;
 }
@@ -49,7 +52,7 @@ export const addressOf = (peer: string): string => peer.slice(0, peer.lastIndexO
 export class Logins {
   private readonly tokens: Tokens;
   private readonly failures: FailedLogins;
-  /** By the headers, which a copy of the call has too. */
+  /** Keyed by the call's headers, because copies of a call share that object. */
   private readonly callers = new WeakMap<Metadata, Caller>();
   private readonly users = new LRUCache<string, User>({ max: 10_000 });
   private readonly idKey = randomBytes(32);
@@ -100,7 +103,7 @@ export class Logins {
   private confirmPassword(user: User, socket: ClientSocket | undefined, { peer, signal }: IncomingCall): Promise<void> {
     return this.failures.attempt(addressOf(peer), user.name, signal, () =>
       user.confirm({ socket }).catch((error) => {
-        // Not the name, which may be a password typed in the wrong field.
+        // The user name is not logged: it may be a password typed in the wrong field.
         this.services.log.warn(
           { peer, reason: isRefusedLogin(error) ? 'refused' : 'could not be checked' },
           'a login failed',

@@ -1,4 +1,4 @@
-// nonce, tag, and the content under AES-256-GCM
+// Authenticated encryption for tokens, tickets and calls between gateways. The layout is nonce, tag, ciphertext.
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import { NO_BYTES } from '../codec/bytes.js';
 
@@ -12,7 +12,7 @@ export const SEAL_BYTES = NONCE_BYTES + TAG_BYTES;
 export const keyFor = (secret: Uint8Array, use: 'tokens' | 'tickets' | 'peers'): Uint8Array =>
   new Uint8Array(hkdfSync('sha256', secret, '', `tiflight ${use}`, 32));
 
-/** It can be unsealed only beside the same `context`, which is not hidden. */
+/** Encrypts `content`. `context` is not stored, and `unseal` must be given the same one. */
 export function seal(key: Uint8Array, content: Uint8Array, context: Uint8Array = NO_BYTES): Buffer {
   const nonce = randomBytes(NONCE_BYTES);
   const cipher = createCipheriv(CIPHER, key, nonce).setAAD(context);

@@ -7,7 +7,7 @@ const PADDING_BYTES = 64;
 export interface Credentials {
   user: string;
   password: string;
-  /** As in `User`. */
+  /** The fingerprint of the stored password: see `User.stamp`. */
   stamp?: string | undefined;
 }
 

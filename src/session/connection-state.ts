@@ -15,7 +15,7 @@ import { type ResultSettings, Variables } from './variables/variables.js';
 
 export const DEFAULT_DATABASE = 'test';
 
-/** What a connection keeps between statements, and the contexts that they get from it. */
+/** What a connection keeps between statements. It also makes each statement's `BindContext`. */
 export class ConnectionState {
   readonly transactions: Transactions;
   readonly variables = new Variables();
@@ -58,7 +58,7 @@ export class ConnectionState {
     return this.bindContext(context, await this.transactions.forRead(context.signal));
   }
 
-  /** For one that sees the transaction's tables and reads none of their rows. */
+  /** For a statement that sees the transaction's tables and reads none of their rows. */
   describeContext(context: StatementContext): Promise<BindContext> {
     return this.bindContext(context, context.past && !this.transactions.pastTs ? undefined : this.transactions.peek());
   }

@@ -10,13 +10,13 @@ import type { TidbResults } from './routing/tidb-results.js';
 
 /** What all connections of a process share. */
 export interface Services extends WriteServices {
-  /** Present in one user's own services. Without it nothing is checked. */
+  /** Set only in the copy that user-services.ts makes for a user. Without it no privilege is checked. */
   user?: User;
   /** Has later checks and DDL run under the roles that this SET ROLE statement chose. */
   followRole?(setRole: string): void;
   queries: QueryRunner;
   files: FileCatalogs;
-  /** Clients see and give it before the name of each of TiDB's databases. */
+  /** `--db-prefix`: what clients see, and must write, before the name of each of TiDB's databases. */
   databasePrefix: string;
   tidbResults: TidbResults;
   globals: Globals;

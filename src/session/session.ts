@@ -38,7 +38,7 @@ export type Upload = Pick<IngestRequest, 'table' | 'ifMissing' | 'ifPresent' | '
 export class Session {
   readonly transactions: Transactions;
   readonly state: ConnectionState;
-  /** The database of an earlier connection that this one may be left of. */
+  /** The current database of an earlier connection that lost its socket, and may have been this client's. */
   private lostDatabase: string | undefined;
   private readonly direct: DirectStatements;
 
@@ -51,7 +51,7 @@ export class Session {
     this.direct = new DirectStatements(this.state);
   }
 
-  /** For one call, which may set some `tiflight_…` variables for itself. */
+  /** Makes the statement context of one call. `overrides` are `tiflight_…` variables that hold for that call only. */
   context(signal: AbortSignal, overrides?: ReadonlyMap<string, string>): StatementContext {
     const settings = this.state.variables.querySettings(this.services.settings, overrides);
     const { user } = this.services;
@@ -168,7 +168,7 @@ export class Session {
   }
 }
 
-/** A statement without parameters runs once. */
+/** One row of parameters for each execution. A statement without parameters gets one empty row. */
 function checkedParameters({ statement: { parameterCount }, parameters }: ParsedStatement): Constant[][] {
   const rows = parameters && (parameters.length > 0 || parameterCount > 0) ? parameters : [[]];
   const odd = rows.find((row) => row.length !== parameterCount);

@@ -29,7 +29,8 @@ function serverOf(server: SqlServer, user: User): SqlServer | undefined {
       } catch (error) {
         const isDenied = error instanceof TiflightError && error.kind === 'denied';
         if (!isDenied || !context.upkeep || context.database === undefined) throw withoutHint(error);
-        // RENAME takes ALTER and a copy of a definition SELECT, though a replace does no more than DROP and INSERT.
+        // The gateway's own DDL for a load is run again as the service account. A replace needs only DROP and INSERT of
+        // the user, but its RENAME takes ALTER, and copying the table's definition takes SELECT.
         if (context.upkeep === 'replace') await user.require({ action: 'drop', database: context.database });
         await server.runDdl(sql, context);
       }

@@ -5,17 +5,18 @@ import type { Database, Table } from '../../model/table.js';
 import type { TableAction } from '../../tidb/probes.js';
 import type { Privilege, User } from '../users/user.js';
 
-// Finding a name for a user, who is told that it is missing only if it would be theirs to use.
+// Looks up databases and tables for a user. Only a user who could use a name learns that it does not exist; any other
+// is denied access.
 
 const isMissing = (error: unknown): error is TiflightError =>
   error instanceof TiflightError && error.kind === 'not-found';
 
-/** Hints are drawn from all names, seen by the user or not. */
+/** Drops or replaces the hint of a not-found error, because it may suggest a name that the user may not see. */
 export function withoutHint(error: unknown, hint?: string): unknown {
   return isMissing(error) ? error.with({ hint }) : error;
 }
 
-/** Gives what is to be thrown for a table that could not be loaded. */
+/** The error for a table that could not be loaded: a denial if the user lacks the privilege, and else `error`. */
 export async function failureFor(
   user: User,
   schema: Schema,

@@ -13,15 +13,18 @@ const SUBQUERIES: readonly unknown[] = ['subquery', 'exists'];
 export interface NamedTable {
   name: TableName & { database: string };
   table?: Table;
-  /** Thrown if the binder asks for it. */
+  /** Why the table cannot be read. It is thrown only if the binder asks for the table. */
   failure?: unknown;
-  /** What a view names. */
+  /** For a view, the tables that its query names. */
   inner: NamedTable[];
-  /** What the user was allowed, to read it. */
+  /** The privilege that was checked for reading it. */
   privilege?: Privilege;
 }
 
-/** Marks each of the statement's own sources with a need or a failure. What a definer's view reads is not the user's affair. */
+/**
+ * Checks SELECT on each table that the statement names, and records a `privilege` or a `failure` on it. The tables
+ * under a view are checked only if the view has SQL SECURITY INVOKER.
+ */
 export async function checkReads(
   services: { catalog: Catalog; files: { names: readonly string[] } },
   user: User,
@@ -63,7 +66,7 @@ function readPrivilege(table: Table, views: Table[], snapshotTs: bigint): Privil
   const hasSubquery = views.some((view) =>
     nodesIn(viewQuery(view)).some((node) => 'kind' in node && SUBQUERIES.includes(node.kind)),
   );
-  // The one probe that would run none of it says nothing of a view in a view.
+  // The only probe that does not run a view's subqueries cannot check the views nested in it.
   if (hasSubquery && views.length > 1) throw unsupported('nested views with subqueries for a logged-in user');
   return { ...privilege, views: views.map(({ id }) => id), hasSubquery };
 }
@@ -74,7 +77,7 @@ function viewsUnder(root: NamedTable): Table[] {
   return [...sources].flatMap(({ table }) => (table?.view ? [table] : []));
 }
 
-/** TiDB has judged today's definitions, and a transaction may hold older ones. */
+/** TiDB checks privileges against the latest definition of a view, but a transaction may be reading an older one. */
 async function refuseRedefined(views: Table[], latest: Schema): Promise<void> {
   for (const { id, name, database } of views) {
     const present = latest.findDatabase(database.name);

@@ -15,7 +15,7 @@ export const LOAD_ACTIONS = {
   merge: ['upsert'],
 } as const;
 
-/** On the table that it writes. */
+/** The actions that a statement must be allowed on the table that it writes. */
 export function actionsOf(statement: Dml): TableAction[] {
   if (statement.kind === 'insert') {
     if (statement.onDuplicate.length > 0) return ['upsert'];
@@ -28,7 +28,10 @@ export function actionsOf(statement: Dml): TableAction[] {
 
 const namesColumn = (value: Node): boolean => nodesIn(value).some((node) => 'kind' in node && node.kind === 'column');
 
-/** Refuses what it can before the load begins. A table that the load makes can be probed only once it exists. */
+/**
+ * Checks a load's privileges before it begins. A table that the load creates can be probed only once it exists, so the
+ * returned request has an `authorize` for that moment.
+ */
 export async function checkedLoad(
   { user, catalog }: { user?: User; catalog: Catalog },
   request: IngestRequest,
@@ -54,7 +57,7 @@ export async function checkedLoad(
   };
 }
 
-/** For a user whom TiDB does not know, and so cannot check. */
+/** Checks DDL for a user from the users file. TiDB itself checks the DDL of its own users. */
 export async function checkDdl(user: User | undefined, statement: DdlStatement, current: string): Promise<void> {
   if (!user || user.login) return;
   for (const privilege of ddlPrivileges(statement, current)) await user.require(privilege);

@@ -11,7 +11,7 @@ export interface Account {
   stamp: string;
 }
 
-/** As they are now. */
+/** The accounts with this user name, one for each host pattern, at the latest timestamp. */
 export async function accountsNamed(catalog: Catalog, name: string): Promise<Account[]> {
   const columns = ['user', 'host', 'plugin', 'authentication_string'];
   const rows = await readSystemRows(await catalog.latest(), 'user', columns);

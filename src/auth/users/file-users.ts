@@ -17,7 +17,7 @@ import { type Account, type Grant, type PrivilegeName, readUsersFile } from './u
 
 type Accounts = () => Promise<ReadonlyMap<string, Account>>;
 
-/** Each inner list is met by any one of its privileges. Other actions are privileges themselves. */
+/** Actions that take several privileges: one from each inner list. Any other action is itself a privilege's name. */
 const COMPOSITES = {
   upsert: [['insert'], ['update']],
   describe: [['select', 'insert', 'update']],
@@ -114,7 +114,7 @@ class FileUser implements User {
 const covers = (grant: Grant, database: string, table: string | undefined): boolean =>
   matches(grant.database, database) && (table === undefined ? grant.table === '*' : matches(grant.table, table));
 
-/** Not by a regular expression, which a long name could keep busy. */
+/** Matches a pattern with `*`. It uses no regular expression, which could backtrack for long on a long name. */
 function matches(pattern: string, written: string): boolean {
   const name = foldName(written);
   const [head, ...parts] = foldName(pattern).split('*');

@@ -26,23 +26,26 @@ export interface TidbUserOptions {
   verdictMs?: number;
 }
 
-interface Admission extends LoginFacts {
+interface TidbLogin extends LoginFacts {
   probes: Probes;
-  /** All of this name, for any host. */
+  /** Every account with this user name, whatever its host. */
   accounts: Account[];
 }
 
-/** Begins with a login, since a connection outlives a change of password or of roles. All its verdicts end with it. */
+/**
+ * A period for which privilege checks are cached. Each begins with a new login to TiDB, because an open connection
+ * would not notice a change of password or of roles.
+ */
 interface Term {
   endsAt: number;
-  admission: Promise<Admission>;
+  loggedIn: Promise<TidbLogin>;
   isBroken?: boolean;
   allowed: Map<string, Promise<void>>;
 }
 
 /** What is known of one password. TiDB locks an account after too many wrong ones, so a stale one is never tried. */
-interface Standing {
-  /** The account's, when the password last worked. */
+interface PasswordState {
+  /** The account's `stamp` when the password last worked. */
   stamp?: string | undefined;
   refusal?: { error: TiflightError; until: number } | undefined;
   profile?: Profile;
@@ -67,10 +70,10 @@ class TidbUser implements User {
   constructor(
     private readonly options: TidbUserOptions & { tidb: Tidb; catalog: Catalog },
     login: Login,
-    private readonly standing: Standing,
+    private readonly passwordState: PasswordState,
   ) {
     this.name = login.user;
-    this.#login = { ...login, beforeDialing: async () => void (await this.accountsIfCurrent(standing.stamp)) };
+    this.#login = { ...login, beforeDialing: async () => void (await this.accountsIfCurrent(passwordState.stamp)) };
   }
 
   get login(): Login {
@@ -78,16 +81,17 @@ class TidbUser implements User {
   }
 
   get stamp(): string | undefined {
-    return this.standing.stamp;
+    return this.passwordState.stamp;
   }
 
   get profile(): Profile | undefined {
-    return this.standing.profile;
+    return this.passwordState.profile;
   }
 
   withRole(setRole: string): User {
     this.#byRole ??= new LRUCache({ max: 16 });
-    const user = this.#byRole.get(setRole) ?? new TidbUser(this.options, { ...this.#login, setRole }, this.standing);
+    const user =
+      this.#byRole.get(setRole) ?? new TidbUser(this.options, { ...this.#login, setRole }, this.passwordState);
     this.#byRole.set(setRole, user);
     return user;
   }
@@ -99,11 +103,11 @@ class TidbUser implements User {
       const isStranger =
         socket && accounts.length > 0 && !accounts.some(({ host }) => matchesHost(host, socket.address));
       if (isStranger) throw wrongLogin(this.name);
-      this.standing.refusal = undefined;
+      this.passwordState.refusal = undefined;
     }
-    const admission = await this.term(token?.stamp).admission;
+    const loggedIn = await this.term(token?.stamp).loggedIn;
     if (!socket) return;
-    const { host, accounts, createUser, requiresTls } = admission;
+    const { host, accounts, createUser, requiresTls } = loggedIn;
     const isSecure = meetsTlsRequirements(createUser, socket) && (!requiresTls || socket.tls !== undefined);
     if (!isSecure || !wouldChoose(host, accounts, socket.address)) throw wrongLogin(this.name);
   }
@@ -114,7 +118,7 @@ class TidbUser implements User {
       return;
     }
     const { action, database, table, views, hasSubquery, snapshotTs } = privilege;
-    // The statement itself runs as the user.
+    // No probe is needed: the DDL runs on TiDB as the user, and TiDB checks it.
     if (action === 'create' || action === 'alter') return;
     if (action === 'drop' || table === undefined) return this.ask((probes) => probes.dropInDatabase(database));
     const { allowed } = this.term(this.stamp);
@@ -148,7 +152,7 @@ class TidbUser implements User {
 
   private async ask<T>(question: (probes: Probes) => Promise<T>): Promise<T> {
     const term = this.term(this.stamp);
-    const { probes } = await term.admission;
+    const { probes } = await term.loggedIn;
     return question(probes).finally(() => {
       term.isBroken = probes.isBroken;
     });
@@ -158,14 +162,14 @@ class TidbUser implements User {
     return this.#term && !this.#term.isBroken && performance.now() < this.#term.endsAt ? this.#term : undefined;
   }
 
-  /** A new one begins only if the account still has the `stamp`, where one is given. */
+  /** The current term, or else a new one. Its login fails if `stamp` is given and no account has it any more. */
   private term(stamp: string | undefined): Term {
     const live = this.liveTerm();
     if (live) return live;
     const { verdictMs = VERDICT_MS } = this.options;
-    const term: Term = { endsAt: performance.now() + verdictMs, admission: this.logIn(stamp), allowed: new Map() };
-    term.admission.then(
-      // Late enough for a question that was begun in the term.
+    const term: Term = { endsAt: performance.now() + verdictMs, loggedIn: this.logIn(stamp), allowed: new Map() };
+    term.loggedIn.then(
+      // The delay lets a probe that began within the term finish.
       ({ probes }) => setTimeout(() => probes.close(), verdictMs + 1000).unref(),
       () => {
         term.isBroken = true;
@@ -176,7 +180,7 @@ class TidbUser implements User {
   }
 
   private async accountsIfCurrent(stamp: string | undefined): Promise<Account[]> {
-    const { refusal } = this.standing;
+    const { refusal } = this.passwordState;
     if (refusal && performance.now() < refusal.until) throw refusal.error;
     const accounts = await accountsNamed(this.options.catalog, this.name);
     if (stamp === undefined || accounts.some((account) => account.stamp === stamp)) return accounts;
@@ -184,14 +188,14 @@ class TidbUser implements User {
     throw new TiflightError('unauthenticated', message, { mysqlCode: MysqlCode.AccessDenied });
   }
 
-  private async logIn(stamp: string | undefined): Promise<Admission> {
+  private async logIn(stamp: string | undefined): Promise<TidbLogin> {
     const accounts = await this.accountsIfCurrent(stamp);
     let probes: Probes | undefined;
     try {
       probes = new Probes(await this.options.tidb.logIn({ ...this.#login, beforeDialing: undefined }));
       const facts = await probes.begin();
-      this.standing.stamp = accounts.find(({ host }) => host === facts.host)?.stamp;
-      this.standing.profile = { resourceGroup: facts.resourceGroup, variables: facts.variables };
+      this.passwordState.stamp = accounts.find(({ host }) => host === facts.host)?.stamp;
+      this.passwordState.profile = { resourceGroup: facts.resourceGroup, variables: facts.variables };
       return { ...facts, probes, accounts };
     } catch (cause) {
       void probes?.close();
@@ -199,14 +203,14 @@ class TidbUser implements User {
     }
   }
 
-  /** Whoever has not logged in is told nothing of TiDB's address. */
+  /** The error for a failed login. It hides TiDB's own message, which may give away TiDB's address. */
   private failure(cause: unknown): TiflightError {
     if (cause instanceof TiflightError && ['unauthenticated', 'denied'].includes(cause.kind)) {
       const error = cause instanceof UnsupportedPluginError ? cause : wrongLogin(this.name);
       const { verdictMs = VERDICT_MS } = this.options;
       const until =
         cause.mysqlCode === MysqlCode.AccessDenied ? Number.POSITIVE_INFINITY : performance.now() + verdictMs;
-      this.standing.refusal = { error, until };
+      this.passwordState.refusal = { error, until };
       return error;
     }
     const message = 'TiDB, which checks logins and privileges, cannot be reached or takes no more connections';

@@ -35,7 +35,7 @@ function oneLine(name: Certificate): string {
   return parts.join('');
 }
 
-/** One of the listed names of each kind. */
+/** Whether the certificate has at least one listed name of each listed kind (URI, DNS or IP). */
 function hasAltNames({ subjectaltname = '' }: PeerCertificate, list: string): boolean {
   const held = subjectaltname.split(', ').map((name) => name.replace(/^IP Address:/, 'IP:'));
   const wanted = list.split(',').map((item) => {

@@ -5,7 +5,7 @@ import { MysqlCode } from '../../model/mysql-codes.js';
 import type { TableAction } from '../../tidb/probes.js';
 import type { Login } from '../../tidb/sql-server.js';
 
-/** The longest that a login or a privilege is taken on trust. */
+/** How long the result of checking a login or a privilege may be cached. */
 export const VERDICT_MS = 10_000;
 
 /** Something that a statement must be allowed. Plain data, since it travels in tickets. */
@@ -35,7 +35,7 @@ export interface ClientSocket {
   tls?: { cipher: string; certificate?: PeerCertificate | undefined } | undefined;
 }
 
-/** How a call came. */
+/** The socket and the kind of credentials that a call came with. */
 export interface Arrival {
   /** Absent behind a trusted proxy. */
   socket: ClientSocket | undefined;
@@ -46,7 +46,7 @@ export interface Arrival {
 /** What TiDB gives the user's connections when they begin. */
 export interface Profile {
   resourceGroup: string | undefined;
-  /** Those that `init_connect` sets. */
+  /** The variables that `init_connect` sets. */
   variables: ReadonlyMap<string, string>;
 }
 
@@ -55,16 +55,20 @@ export interface User {
   readonly name: string;
   /** Present for a user of TiDB's, whose statements may run there. */
   readonly login?: Login;
-  /** Of the stored password when this one last worked. A token holds it, and so shows a change without a failed login. */
+  /**
+   * A fingerprint of the account's stored password, from the last successful login. Tokens carry it, so that a changed
+   * password is noticed without a failed login, which could lock the account.
+   */
   readonly stamp?: string | undefined;
   /** As of the last check, which every call begins with. */
   readonly profile?: Profile | undefined;
   /** The same user after a SET ROLE statement. */
   withRole?(setRole: string): User;
-  /** That the password is still the user's, and that the account allows this client. */
+  /** Checks that the password is still the user's, and that the account allows this client. */
   confirm(arrival: Arrival): Promise<void>;
+  /** The privilege check itself, implemented in tidb-users.ts and file-users.ts. */
   require(privilege: Privilege): Promise<void>;
-  /** Unlike the others, it answers no without throwing. */
+  /** Unlike the other checks, this one returns false instead of throwing. */
   hasRight(right: Right): Promise<boolean>;
   seesCatalog(catalog: string): boolean;
   /** Those of the stored names that the user may know of. */
@@ -73,10 +77,10 @@ export interface User {
   tables(database: string, names: readonly string[]): Promise<string[]>;
 }
 
-/** Where users come from. It checks nothing until the user is asked. */
+/** Where users come from: TiDB or the users file. The password is not checked until a method of the user is called. */
 export type Directory = (login: Login, catalog: Catalog) => User;
 
-/** The same whatever was wrong, so that it does not tell which names exist. */
+/** One error for every cause, so that it does not reveal which names exist. */
 export const wrongLogin = (name: string): TiflightError =>
   new TiflightError(
     'unauthenticated',

@@ -7,7 +7,7 @@ import { unsupported } from '../../sql/errors.js';
 
 const isWith = (node: object): node is With => 'recursive' in node && 'tables' in node;
 
-/** Without the names that may be those of common tables. */
+/** The tables that a query names, except for names that may refer to a common table expression. */
 export function storedTableNamesIn(query: Node): TableName[] {
   const nodes = nodesIn(query);
   const common = new Set(nodes.filter(isWith).flatMap(({ tables }) => tables.map(({ name }) => foldName(name))));

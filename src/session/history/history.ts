@@ -23,7 +23,7 @@ import { type Past, protect, refuseCollected, refuseFuture, writeInThePast } fro
 type Assignment = Extract<SetItem, { kind: 'system-variable' }> & { name: 'tidb_snapshot' | 'tx_read_ts' };
 
 interface Connection {
-  /** For the present. */
+  /** A binding at the latest schema, with which to evaluate the expression of a time. */
   binding(context: StatementContext): Promise<Binding>;
   tidb(context: StatementContext): TidbRoute | undefined;
 }
@@ -52,7 +52,10 @@ export class History {
     if (past) throw writeInThePast(past);
   }
 
-  /** The scope of a statement on any route. Its own AS OF is left to the route that runs it. */
+  /**
+   * Adds to the context the past moment, if any, that the connection's variables or transaction choose. The statement's
+   * own AS OF is left to the route that runs it.
+   */
   async enter(
     { sql, statement, options }: StatementText,
     context: StatementContext,
@@ -83,7 +86,7 @@ export class History {
     return { ...context, past };
   }
 
-  /** The scope of a query on a direct route. Without the values of its parameters, a time that needs them is now. */
+  /** Adds a query's own AS OF to the context, on a direct route. A time with unbound parameters counts as now. */
   async ofQuery(
     query: Query,
     parameters: readonly Constant[] | undefined,
@@ -124,7 +127,7 @@ export class History {
     return ts;
   }
 
-  /** Checks its own items of a SET, and leaves the others. */
+  /** Checks a SET's assignments to the two variables. Returns the other items, and a function that assigns. */
   async prepare(
     items: readonly SetItem[],
     sql: string,
@@ -151,7 +154,9 @@ export class History {
     return { others: items.filter((item) => !isAssignment(item)), apply };
   }
 
-  /** The variables stay ours even where only TiDB can tell the value, as of a user variable. */
+  /**
+   * Evaluates an assigned value, on TiDB if only TiDB can, as for a user variable. The gateway still keeps the result.
+   */
   private async evaluate(value: Expression, sql: string, binding: Binding, context: StatementContext) {
     if (value.kind === 'default') return undefined;
     try {

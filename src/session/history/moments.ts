@@ -39,7 +39,7 @@ export function asOfTimestamp(text: string | undefined, zone: TimeZone): bigint 
   return timestampAt(text, 3, zone);
 }
 
-/** What a variable holds, which is cut to milliseconds. Nothing for a value that turns it off. */
+/** The timestamp in `tidb_snapshot` or `tx_read_ts`, cut to milliseconds. Nothing for a value that turns it off. */
 export function variableTimestamp(text: string, zone: TimeZone, takesTso: boolean): bigint | undefined {
   if (text === '') return undefined;
   const isTso = takesTso && /^\d+$/.test(text) && BigInt(text) <= MAX_UINT64;

@@ -34,7 +34,10 @@ export async function refuseFuture(cluster: Cluster, { ts, origin }: Past, signa
   throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.Unknown });
 }
 
-/** Before anything is read at `ts`, the schema included. What we may not hold is left to TiDB, which holds nothing. */
+/**
+ * Holds GC back at `ts`. Call it before reading anything there, even the schema. A snapshot that is too old for the
+ * gateway to hold is left to TiDB, which reads without holding GC back.
+ */
 export async function protect(cluster: Cluster, ts: bigint, signal: AbortSignal): Promise<void> {
   try {
     (await cluster.holdSnapshot(ts, signal)).release(PLANNING_MS);
@@ -53,7 +56,7 @@ export async function schemaOf(
   return catalog.at(cluster.snapshot(past.ts), signal);
 }
 
-/** As TiDB does when `tidb_snapshot` is set. */
+/** Refuses a timestamp below the GC safe point, as TiDB does when `tidb_snapshot` is set. */
 export async function refuseCollected(cluster: Cluster, ts: bigint, signal: AbortSignal): Promise<void> {
   try {
     (await cluster.holdSnapshot(ts, signal)).release();

@@ -13,7 +13,7 @@ export interface Place {
   database: string;
 }
 
-/** Any node of a statement, as far as names go. */
+/** The fields of a syntax node that may hold a name. */
 interface Named {
   kind?: string;
   catalog?: string;
@@ -31,17 +31,17 @@ export const unwritable = (catalog: string): TiflightError =>
 
 /** Turns the names that one connection gives, with catalogs and `--db-prefix`, into those that are stored. */
 export class ClientNames {
-  /** Where USE has gone, if that is in a file catalog. TiDB's current database waits meanwhile. */
+  /** The current database, if USE has chosen one in a file catalog. TiDB's current database is kept meanwhile. */
   private filePlace: Place | undefined;
 
   constructor(private readonly services: Services) {}
 
-  /** As the client sees it. */
+  /** The current catalog and database, as the client names them. */
   current(tidbDatabase: string): Place {
     return this.filePlace ?? { catalog: CATALOG_NAME, database: this.services.databasePrefix + tidbDatabase };
   }
 
-  /** What `catalog.database`, or one name that may be either, means. A catalog's name comes first. */
+  /** Resolves `catalog.database`, or a single name, which is taken for a catalog's if there is such a catalog. */
   place(written: Partial<Place>, tidbDatabase: string): Place {
     const current = this.current(tidbDatabase);
     const { catalog, database = current.database } = written;
@@ -52,7 +52,7 @@ export class ClientNames {
     return { catalog: CATALOG_NAME, database: this.services.databasePrefix + tidbDatabase };
   }
 
-  /** Gives TiDB's current database afterwards. */
+  /** Runs USE, and returns the database that is then current in TiDB's catalog. */
   async use(statement: Use, listing: Listing, tidbDatabase: string): Promise<string> {
     const { catalog, database: written } = this.place(statement, tidbDatabase);
     const isCatalogOnly = statement.catalog === undefined && foldName(statement.database) === CATALOG_NAME;

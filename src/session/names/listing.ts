@@ -60,7 +60,7 @@ export class Listing {
     return (own ? files.databases(own) : this.storedDatabases.map((name) => databasePrefix + name)).sort(byBytes);
   }
 
-  /** Its name as listed. */
+  /** The database's name as a listing spells it. Throws if the user cannot see such a database. */
   async database(catalog: string, name: string): Promise<string> {
     const own = this.fileCatalog(catalog);
     if (own) return this.services.files.database(own, name);
@@ -75,7 +75,7 @@ export class Listing {
     return tables.map(({ name, kind }) => ({ name, kind })).sort((a, b) => byBytes(a.name, b.name));
   }
 
-  /** With its columns, for which a file table's files are opened. */
+  /** A table with its columns. For a table of files, that opens the files. */
   table(catalog: string, database: string, name: string): Promise<Table> {
     const { services, schema } = this;
     const own = this.fileCatalog(catalog);

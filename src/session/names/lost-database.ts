@@ -4,7 +4,10 @@ import type { TableName } from '../../sql/ast/node.js';
 import type { Statement } from '../../sql/ast/statement.js';
 import { tableNamesIn } from '../../sql/binder/from/table-names.js';
 
-/** For a connection that may be what is left of one whose USE went with its socket. `names` are given without a database. */
+/**
+ * A client that loses its socket gets a new connection without knowing it, and so loses its USE. This refuses the
+ * unqualified `names` that would have meant a table in the `lost` database.
+ */
 export async function refuseLostDatabase(schema: Schema, lost: string, names: readonly string[]): Promise<void> {
   const database = schema.findDatabase(lost);
   for (const name of names) {

@@ -35,7 +35,9 @@ const OWN_KINDS = ['begin', 'commit', 'rollback', 'use', 'set'];
 const WRITE_KINDS = { fail: 'insert', ignore: 'insert', replace: 'replace', merge: 'update' } as const;
 const ASKED_FOR = "tiflight_route is 'tidb'";
 
-/** It has no effects. It may choose TiDB where there is none, and the reason then becomes the error. */
+/**
+ * Changes nothing. It may choose TiDB on a server that has none, and the caller then reports the reason as an error.
+ */
 export async function chooseRoute(
   work: SqlWork | LoadWork | UploadWork,
   state: ConnectionState,
@@ -82,12 +84,12 @@ async function reasonForSql(
   if (system) return `it names the system schema ${system.database ?? state.database}`;
   if (!isDml(statement) || executions === undefined || notForTidb || state.transactions.isOpen) return undefined;
   const tableOf = async (name: TableName) => (await state.bindContext(context, undefined)).table(name);
-  // What is wrong with the name is for the direct route to say.
+  // A bad table name is left for the direct route to report.
   const isSmall = await isRowSized(statement, executions, tableOf).catch(() => false);
   return isSmall ? 'it writes few rows, in autocommit' : undefined;
 }
 
-/** Nothing too for a load that is left for the direct route to refuse. */
+/** Why a load needs TiDB. Nothing if it does not, or if it is invalid, which the direct route then reports. */
 async function reasonForLoad(
   { schema, table, request }: LoadWork,
   state: ConnectionState,

@@ -1,6 +1,8 @@
 import { needsTidb, sentences } from '../../model/errors.js';
 
-/** For when TiDB may not take over after all: says what would let it. Any other error stays as it is. */
+/**
+ * Turns a `needs-tidb` error that cannot go to TiDB into a refusal that says how to allow it. Others pass as they are.
+ */
 export function withRemedy(error: unknown, hasTidb: boolean): unknown {
   if (!needsTidb(error)) return error;
   const remedy = hasTidb ? "TiDB would run it with tiflight_route = 'auto'" : 'TiDB would run it with --tidb HOST:PORT';

@@ -7,7 +7,10 @@ import type { Dml } from '../../sql/ast/statement-kinds.js';
 const MOST_ROWS = 100;
 const FIXED_KINDS = ['parameter', 'string', 'integer', 'decimal', 'hex'];
 
-/** Whether it lists its few rows, or their unique keys. TiDB runs that faster, and waits for locks where we would fail. */
+/**
+ * Whether a write lists at most `MOST_ROWS` rows, by their values or by a unique key. TiDB runs such a write faster,
+ * and waits for locks where a direct write would fail.
+ */
 export async function isRowSized(
   statement: Dml,
   executions: number,
@@ -27,7 +30,7 @@ export async function isRowSized(
   return keys.some((key) => key.reduce((rows, { name }) => rows * countOf(name), executions) <= MOST_ROWS);
 }
 
-/** The columns that the condition holds to listed values, and to how many. */
+/** Each column that the condition limits to listed values, with the number of those values. */
 function valueCounts(condition: Expression): [string, number][] {
   const listed = (operand: Expression, values: Expression[]): [string, number][] =>
     operand.kind === 'column' && values.every(({ kind }) => FIXED_KINDS.includes(kind))

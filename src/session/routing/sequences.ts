@@ -12,7 +12,7 @@ export const namesSequenceChange = (tokens: Token[]): boolean =>
   callsAny(tokens, ['NEXTVAL', 'SETVAL']) ||
   tokens.some(({ key }, at) => key === 'NEXT' && tokens[at + 1].key === 'VALUE' && tokens[at + 2].key === 'FOR');
 
-/** Also through views, and through DEFAULT(column). Any name in the text is taken for a table's if there is such a table. */
+/** Also looks into views and DEFAULT(column). Any name in the text counts as a table's if there is such a table. */
 export async function mayChangeSequence(tokens: Token[], database: string, schema: Schema): Promise<boolean> {
   const texts = [{ tokens, database }];
   const seen = new Set<string>();

@@ -51,7 +51,7 @@ function changesServer(statement: Statement, tokens: Token[]): boolean {
   return statement.items.some((item) => item.kind === 'system-variable' && item.scope === 'global');
 }
 
-/** Whether it leaves something in TiDB's session that later statements may depend on. */
+/** Whether a statement leaves state in TiDB's session that later ones may depend on, which pins the connection. */
 export function leavesState(statement: Statement, tokens: Token[]): boolean {
   const verb = tokens[0].key;
   if (statement.kind === 'set') {
@@ -62,7 +62,7 @@ export function leavesState(statement: Statement, tokens: Token[]): boolean {
   return tokens.some(({ key }) => PINNING_WORDS.has(key)) || calls(tokens, ['GET_LOCK']) !== undefined;
 }
 
-/** What it asks of the statements before it, which only the same TiDB connection knows. */
+/** The construct, if any, that asks about earlier statements. Only the TiDB connection that ran them can answer. */
 export function recollection(tokens: Token[]): string | undefined {
   const isDiagnostic = tokens[0].key === 'SHOW' && tokens.some(({ key }) => key === 'WARNINGS' || key === 'ERRORS');
   return isDiagnostic ? 'SHOW WARNINGS' : calls(tokens, ['LAST_INSERT_ID', 'ROW_COUNT', 'FOUND_ROWS', 'LASTVAL']);

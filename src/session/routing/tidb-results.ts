@@ -54,7 +54,9 @@ export class TidbResults {
     throw new TiflightError('not-found', problem, { remedy: 'Run the query again' });
   }
 
-  /** The direct frames, or TiDB's if those are refused before the first. */
+  /**
+   * Yields the direct route's frames. If that route needs TiDB before its first frame, runs the query there instead.
+   */
   async *orFallback(
     direct: AsyncIterable<Uint8Array>,
     { fallback, columns }: { fallback?: Fallback | undefined; columns: readonly ResultColumn[] },

@@ -128,7 +128,10 @@ export class TidbRoute {
     );
   }
 
-  /** A link that is not held goes back once its statement has ended, which for a large result is later. */
+  /**
+   * Runs `work` on the TiDB connection that this session holds, or else on a pooled one. A pooled one goes back when
+   * its statement ends, which for a large result is after `work` has returned.
+   */
   withLink<T>({ signal, past }: StatementContext, work: (link: Link) => Promise<T>, snapshotTs?: bigint): Promise<T> {
     return this.turn.run(1, signal, async () => {
       const wanted = atSnapshot(await this.connection.linkContext(signal), past?.ts ?? snapshotTs);
@@ -147,7 +150,10 @@ export class TidbRoute {
     this.services.tidbResults.dropAll(this);
   }
 
-  /** After its transaction has ended. A pin stays, so that later statements fail and do not lose its state unnoticed. */
+  /**
+   * Call it once the transaction has ended. `pinnedBy` stays, so later statements fail rather than lose state
+   * unnoticed.
+   */
   close(): void {
     this.held?.destroy();
   }
@@ -188,7 +194,7 @@ export class TidbRoute {
     if (staysOnTidb && !transactions.hasDirectWrites && (await transactions.keepsSnapshot(context.signal))) {
       if (!transactions.hasRead) await this.join(request.reason, context, { writes: false });
     }
-    // One that read before it moved to TiDB goes on reading that snapshot, over which TiDB lays its writes.
+    // A transaction that read before it moved to TiDB keeps that snapshot, and TiDB lays its writes over it.
     if (transactions.isOnTidb) return this.unlessTemporary(request, context);
     const transaction = await transactions.forRead(context.signal);
     if (transaction && this.transactions.hasDirectWrites && (await this.maySeeWrites(request, transaction, context))) {
@@ -201,7 +207,10 @@ export class TidbRoute {
     return this.unlessTemporary(request, context);
   }
 
-  /** TiDB reads no temporary table at a snapshot, and only the connection itself can have changed one. */
+  /**
+   * The snapshot to read at, or nothing for temporary tables. TiDB cannot read those at a snapshot, and need not, since
+   * no other connection can change them.
+   */
   private async unlessTemporary(
     { statement, reason }: TidbStatement,
     { signal }: StatementContext,
@@ -223,7 +232,7 @@ export class TidbRoute {
     return undefined;
   }
 
-  /** Whether it belongs at the transaction's snapshot, which would hide from a listing the tables made since. */
+  /** Whether the statement reads table rows. A listing does not, and the snapshot would hide newer tables from it. */
   private async readsRows({ statement, tokens }: TidbStatement, { signal }: StatementContext): Promise<boolean> {
     if (statement.kind === 'other') return tokens[0].key !== 'SHOW';
     if (isShow(statement) || hasAsOf(statement)) return false;

@@ -20,7 +20,7 @@ export async function describeOnTidb(
   return isPlainExplain(request) ? explainColumns(false) : route.describe(request, context);
 }
 
-/** Also follows what the statement changes of the connection's state. */
+/** Runs a statement on TiDB, and copies what it changes (variables, role, database) into the connection's state. */
 export async function executeOnTidb(
   state: ConnectionState,
   route: TidbRoute,

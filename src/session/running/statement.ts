@@ -13,7 +13,7 @@ export interface Origin {
   text(): string;
 }
 
-/** A call that works for a statement. */
+/** A Flight call that is doing a statement's work, such as planning it or streaming one of its tickets. */
 export interface StatementCall {
   stop(reason: TiflightError): void;
 }
@@ -28,7 +28,7 @@ export class RunningStatement {
   answeredAt: number | undefined;
   /** When its latest call ended. */
   endedAt = this.startedAt;
-  private readonly workers = new Set<StatementCall>();
+  private readonly calls = new Set<StatementCall>();
   private unreadTickets = 0;
   private revokeTickets: (() => void) | undefined;
   private expiry: NodeJS.Timeout | undefined;
@@ -40,9 +40,9 @@ export class RunningStatement {
     private readonly ended: (statement: RunningStatement) => void,
   ) {}
 
-  join(worker: StatementCall): void {
+  join(call: StatementCall): void {
     clearTimeout(this.expiry);
-    this.workers.add(worker);
+    this.calls.add(call);
   }
 
   /** `revoke` makes the tickets useless. */
@@ -51,18 +51,18 @@ export class RunningStatement {
     this.revokeTickets = revoke;
   }
 
-  read(worker: StatementCall): void {
-    this.join(worker);
+  read(call: StatementCall): void {
+    this.join(call);
     this.state = 'sending';
     this.unreadTickets--;
   }
 
-  leave(worker: StatementCall, outcome: string): void {
-    this.workers.delete(worker);
+  leave(call: StatementCall, outcome: string): void {
+    this.calls.delete(call);
     this.endedAt = performance.now();
     this.answeredAt ??= this.endedAt;
     if (this.outcome === 'ok') this.outcome = outcome;
-    if (this.workers.size > 0) return;
+    if (this.calls.size > 0) return;
     if (this.unreadTickets <= 0 || this.outcome !== 'ok') this.ended(this);
     else {
       this.state = 'unread';
@@ -72,15 +72,15 @@ export class RunningStatement {
 
   /** A write that has passed its commit point still succeeds, so the outcome is left to the calls. */
   kill(reason: TiflightError): void {
-    for (const worker of this.workers) worker.stop(reason);
+    for (const call of this.calls) call.stop(reason);
     this.revokeTickets?.();
     this.unreadTickets = 0;
     this.forget(reason.kind);
   }
 
-  /** Ends it, unless a call works for it. */
+  /** Ends the statement, unless one of its calls is still running. */
   forget(outcome: string): void {
-    if (this.workers.size > 0) return;
+    if (this.calls.size > 0) return;
     clearTimeout(this.expiry);
     this.outcome = outcome;
     this.ended(this);

@@ -14,7 +14,7 @@ export class RunningStatements {
   private readonly byId = new Map<number, RunningStatement>();
   private readonly byResult = new Map<string, RunningStatement>();
   private readonly resultIds = new WeakMap<RunningStatement, string>();
-  /** So that a KILL which a balancer sends to another gateway finds nothing there. */
+  /** Ids start at random, so that a KILL which a balancer sends to another gateway finds nothing there. */
   private lastId = randomInt(1, 1e6) * 1e9;
   private whenEmpty: (() => void) | undefined;
 
@@ -44,7 +44,7 @@ export class RunningStatements {
     return this.byResult.get(resultId);
   }
 
-  /** For one waiter. */
+  /** Resolves once no statement is running. Only one caller may wait at a time. */
   async allEnded(): Promise<void> {
     if (this.byId.size === 0) return;
     await new Promise<void>((resolve) => {

@@ -30,7 +30,7 @@ import { refuseUnfollowedModes } from '../variables/sql-mode.js';
 /** Loads what one statement needs at its snapshot, and hands it to the binder and the planner, which do no I/O. */
 export class BindContext {
   readonly binding: Binding;
-  /** What the user was allowed, for all that has been bound. */
+  /** The privileges that were checked for the tables bound so far. Tickets carry them, to be checked again. */
   readonly privileges = new Set<Privilege>();
 
   constructor(
@@ -48,7 +48,7 @@ export class BindContext {
     this.binding = createBinding({ ...connection, newCollations: schema.newCollations, nowMicros, build: BUILD });
   }
 
-  /** If the user may do that with it. */
+  /** Finds a table, and checks that the user is allowed `actions` on it. */
   table(name: TableName, actions: readonly TableAction[] = ['describe']): Promise<Table> {
     const wanted = { database: name.database ?? this.binding.database, name: name.name, actions };
     const user = this.services.files.names.includes(name.catalog ?? '') ? undefined : this.services.user;
@@ -66,7 +66,10 @@ export class BindContext {
     return bindQuery(query, { binding, tables: await this.tablesOf(query), parameters });
   }
 
-  /** Loads all that a statement and its views name. A name that fails may be a common table's, so it fails only if asked for. */
+  /**
+   * Loads the tables that a statement and its views name, and returns a lookup for the binder. A name may turn out to
+   * be a common table expression's, so a failure to load it is thrown only when it is looked up.
+   */
   async tablesOf(statement: Node): Promise<(name: TableName) => Table> {
     const keyOf = ({ catalog, database, name }: TableName) => JSON.stringify([catalog, database, name]);
     const sources = new Map<string, NamedTable>();

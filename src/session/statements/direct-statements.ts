@@ -35,7 +35,7 @@ const SNAPSHOT_VARIABLE = /tiflight_snapshot_ts|tidb_current_ts/i;
 /** The other forms of EXPLAIN give TiDB's own plan. */
 export const isDirectExplain = ({ format, statement }: Explain): boolean => format === undefined && isQuery(statement);
 
-/** Runs a connection's statements on the direct routes, or refuses them as unsupported. */
+/** Runs a connection's statements on the direct routes. What they cannot run throws `needs-tidb`. */
 export class DirectStatements {
   constructor(private readonly state: ConnectionState) {}
 
@@ -86,10 +86,12 @@ export class DirectStatements {
     parameters: Constant[],
     context: StatementContext,
   ): Promise<StatementResult> {
-    const moment = await this.state.history.ofQuery(query, parameters, context);
+    const queryContext = await this.state.history.ofQuery(query, parameters, context);
     // A pool's SELECT 1 must not tie an idle connection to a snapshot.
     const needsSnapshot = tableNamesIn(query).length > 0 || SNAPSHOT_VARIABLE.test(sql);
-    const binder = await (needsSnapshot ? this.state.readContext(moment) : this.state.describeContext(moment));
+    const binder = await (needsSnapshot
+      ? this.state.readContext(queryContext)
+      : this.state.describeContext(queryContext));
     const plan = await traced('plan', async () => binder.plan(await binder.bind(query, parameters)));
     const opened = await this.state.services.queries.open(plan, context.signal);
     const privileges = [...binder.privileges];
@@ -121,7 +123,7 @@ export class DirectStatements {
         const binderOf = () => this.state.writeContext(context, transaction);
         return runDml({ statement, parameterRows, transaction, isLast, binderOf, queries, signal: context.signal });
       });
-    // By itself, a statement that lost a race has left nothing, and can start again.
+    // In autocommit, a statement that lost a race has written nothing, and can start again.
     return this.state.transactions.isOpen ? run() : retryLostRaces(run);
   }
 

@@ -26,12 +26,12 @@ import type { BindContext } from './bind-context.js';
 
 export interface DmlRequest {
   statement: Dml;
-  /** The statement runs once for each, and all of that is one statement. */
+  /** The statement runs once for each row. The runs succeed or fail together. */
   parameterRows: Constant[][];
   transaction: Transaction;
   /** The transaction commits straight afterwards. */
   isLast: boolean;
-  /** At the transaction's snapshot or later, if it has one by then. */
+  /** Makes a bind context whose schema is no older than the transaction's snapshot. */
   binderOf(): Promise<BindContext>;
   queries: QueryRunner;
   signal: AbortSignal;
@@ -39,7 +39,7 @@ export interface DmlRequest {
 
 interface Prepared {
   binder: BindContext;
-  /** For the statement's own expressions. */
+  /** The binding for the statement's own expressions, under which TiDB's warnings are errors. */
   strict: Binding;
   table: Table;
   queries: QueryRunner;

@@ -15,7 +15,7 @@ import { chooseRoute } from '../routing/choose-route.js';
 import type { Services } from '../services.js';
 import type { StatementContext } from '../statement-context.js';
 
-/** Loads directly, or through TiDB. That is settled first, since an upload cannot be read twice. */
+/** Loads directly, or through TiDB. The route is chosen first and is final, since the rows can be read only once. */
 export async function runLoad(
   state: ConnectionState,
   unchecked: IngestRequest,
@@ -45,7 +45,7 @@ export async function runLoad(
     services.log.info({ table: fullName(table), rows, reason }, 'Loaded through TiDB');
     return rows;
   } catch (error) {
-    // A transaction that TiDB keeps open would hold the DDL up.
+    // Drop the table that this load created, unless a transaction is open on TiDB: it would block the DROP.
     if (!stored && !transactions.isOnTidb) await withdraw(services, table);
     throw error;
   }

@@ -7,7 +7,7 @@ import { type Constant, constant } from '../../sql/bound/expr.js';
 import { stringType } from '../../sql/functions/conversions/types.js';
 import type { BindContext } from './bind-context.js';
 
-/** Where nothing says otherwise a parameter is text, which converts to whatever it meets. */
+/** Infers each parameter's type from its use. The default is text, which converts to any other type. */
 export async function parameterTypes(
   statement: Statement,
   binderOf: () => Promise<BindContext>,
@@ -15,7 +15,7 @@ export async function parameterTypes(
   const length = statement.parameterCount;
   if (length === 0) return [];
   const types = await inferred(statement, binderOf).catch((error) => {
-    // Describing the statement says what is wrong with it.
+    // A faulty statement is reported when it is described, and not here.
     if (!(error instanceof TiflightError) || error.kind === 'unavailable') throw error;
   });
   return Array.from({ length }, (_, index) => types?.get(index) ?? stringType());

@@ -9,7 +9,7 @@ import type { ConnectionState } from '../connection-state.js';
 import type { StatementContext } from '../statement-context.js';
 import type { StatementText } from './statement-text.js';
 
-/** What is wrong with a table's name is for the statement's route to say. */
+/** Errors about a table's name. They are ignored here, and reported by the route that runs the statement. */
 const NAME_FAULTS: readonly ErrorKind[] = ['not-found', 'denied', 'needs-tidb', 'unsupported', 'invalid'];
 
 /** Refuses `SELECT "a" FROM t` before a route is chosen. It sees only the tables that the user may describe. */

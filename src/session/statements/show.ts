@@ -19,7 +19,7 @@ export const isShow = (statement: StatementBody): statement is Show => statement
 export interface ShowContext {
   listing: Listing;
   binding: Binding;
-  /** What is not written is the connection's own. */
+  /** Completes a name with the connection's current catalog and database. */
   placeOf(written: Partial<Place>): Place;
 }
 

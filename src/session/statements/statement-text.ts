@@ -8,13 +8,15 @@ export interface StatementText {
   sql: string;
   options: ParseOptions;
   statement: Statement;
-  /** Why only TiDB may be able to read it. */
+  /** Set if our parser failed. TiDB's may still accept the text. */
   syntaxError?: TiflightError;
-  /** Why TiDB would misread its names. */
+  /** Why the text must not go to TiDB, which would misread its names: it knows no file catalog and no `--db-prefix`. */
   notForTidb?: string;
 }
 
-/** We must understand these, or our idea of the connection would differ from TiDB's. */
+/**
+ * A syntax error in these is final. If TiDB ran one unparsed, the gateway would lose track of the connection's state.
+ */
 const OWN_VERBS = ['BEGIN', 'START', 'COMMIT', 'ROLLBACK', 'USE'];
 
 /** Text that the parser cannot read is left for TiDB, if it is one statement. */

@@ -14,7 +14,7 @@ import { chooseRoute } from '../routing/choose-route.js';
 import type { Session, Upload } from '../session.js';
 import type { StatementContext } from '../statement-context.js';
 
-// Many writers, one transaction. None of this is part of the connection's own transaction.
+// The calls of a job with many writers (write/uploads/). They are outside the connection's own transaction.
 
 export interface CommitRequest {
   job: string;
@@ -69,7 +69,9 @@ export async function commitJob(
   return runJob(services, { owner, name: job, request, prepare, signal: context.signal });
 }
 
-/** `given` are the folded names of the data's columns, where there is data. */
+/**
+ * Finds the job's table, and checks that the user may write it directly. `given` are the data's folded column names.
+ */
 async function directTable(
   { state, services }: Session,
   database: string,

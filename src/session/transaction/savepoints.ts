@@ -6,7 +6,7 @@ import type { Savepoint, Transaction } from '../../write/transaction/transaction
 
 export type SavepointStep = Pick<SavepointStatement, 'kind' | 'name'>;
 
-/** Each keeps the spooled rows of its time. */
+/** A limit is needed because each savepoint keeps the spools that existed when it was set. */
 const MAX_SAVEPOINTS = 10_000;
 const VERBS = {
   savepoint: 'SAVEPOINT',
@@ -27,7 +27,7 @@ export class Savepoints {
 
   constructor(private readonly transaction: Transaction) {}
 
-  /** What sets them again when the transaction moves to TiDB, which it can only do before it has written. */
+  /** The SQL that sets them again on TiDB. A transaction moves there only before it has written, so nothing is lost. */
   get statements(): string[] {
     return this.marks.map(({ name }) => textOf({ kind: 'savepoint', name }));
   }

@@ -13,7 +13,7 @@ export interface OpenTransaction {
   transaction: Transaction;
   savepoints: Savepoints;
   isReadOnly: boolean;
-  /** BEGIN began it, and not autocommit's being off. */
+  /** Whether BEGIN started it. Otherwise it started by itself, because autocommit is off. */
   isExplicit: boolean;
   /** Settled by BEGIN, or else by the first statement that reads or writes rows. */
   isolation: Isolation | undefined;
@@ -34,7 +34,8 @@ export type TransactionState =
   | { kind: 'rolled-back' }
   // ADBC forgets the id of a transaction that fails to end, and begins no other, but its user still has autocommit off.
   | { kind: 'commit-failed'; flightId: Uint8Array }
-  // The client may be one whose transaction went with its last socket.
+  // A transaction from this address was rolled back with its socket, and this may be the same client, unaware of that.
+  // `isChained` says that it had autocommit off.
   | { kind: 'perhaps-lost'; isChained: boolean; settled(): void };
 
 const conflict = (problem: string, remedy: string) => new TiflightError('conflict', problem, { remedy });
@@ -65,7 +66,7 @@ export const perhapsLost = (isChained: boolean): TiflightError =>
     `Send ${isChained ? 'SET autocommit' : 'ROLLBACK'}, and start again. ${KEEP_COOKIE}`,
   );
 
-/** For a state that has no transaction to work in. */
+/** The error for a statement in `rolled-back`, `commit-failed` or `perhaps-lost`. */
 export function refusalIn(state: TransactionState, idleSeconds: number): TiflightError {
   if (state.kind === 'commit-failed') return afterFailedCommit();
   return state.kind === 'perhaps-lost' ? perhapsLost(state.isChained) : rolledBack(idleSeconds);

@@ -41,15 +41,18 @@ export class Transactions {
   lastCommitTs: bigint | undefined;
   /** What SET has chosen for every transaction, and for the next one only. */
   readonly chosenIsolation: { always?: Isolation | undefined; once?: Isolation | undefined } = {};
-  /** Throws if there is no room for another transaction that holds something. */
+  /** Called before the transaction first holds resources (`isHolding`). It throws if too many transactions do. */
   beforeHolding = (): void => {};
-  /** The client is known by its socket and has begun nothing here. It may have done so before the gateway restarted. */
+  /**
+   * Set while a client that is known only by its socket has begun no transaction here. It may have begun one before the
+   * gateway restarted, so a COMMIT from it must not report success.
+   */
   mayHaveForgotten = false;
   private state = NONE;
-  /** While there is one, or autocommit is off, each transaction's end is the next one's beginning. */
+  /** The id that Flight SQL's BeginTransaction gave. While it is set, autocommit counts as off. */
   private flightId: Uint8Array | undefined;
   private isAutocommit = true;
-  /** Held by a write, and to end the transaction. Reads need no turn. */
+  /** A lock that writes, commits and rollbacks take. Reads do not. */
   private readonly turn = new Semaphore(1);
   private idleTimer: NodeJS.Timeout | undefined;
 
@@ -62,17 +65,17 @@ export class Transactions {
     return this.isAutocommit && !this.flightId;
   }
 
-  /** A write would not commit by itself. */
+  /** Whether a write would join a transaction, and not commit by itself. */
   get isOpen(): boolean {
     return this.state.kind !== 'none' || !this.autocommit;
   }
 
-  /** The client has asked for a transaction, and would miss it. */
+  /** Whether the client has asked for a transaction, so that losing this connection must be reported to it. */
   get isWanted(): boolean {
     return !this.autocommit || !['none', 'perhaps-lost'].includes(this.state.kind);
   }
 
-  /** With autocommit off, not before it has written or moved to TiDB. */
+  /** Whether BEGIN has run, or the transaction has written or moved to TiDB. Turning autocommit off is not enough. */
   get hasBegun(): boolean {
     return this.open?.isExplicit === true || this.hasDirectWrites || this.isOnTidb;
   }
@@ -86,12 +89,12 @@ export class Transactions {
     return this.open?.isolation;
   }
 
-  /** The snapshot that its reads must take, if they must. */
+  /** The timestamp that the transaction's reads must use. Nothing under READ COMMITTED, or before it has one. */
   get snapshotTs(): bigint | undefined {
     return this.isolation === 'READ-COMMITTED' ? undefined : this.open?.transaction.startTs;
   }
 
-  /** Writes, a snapshot or a connection to TiDB. */
+  /** Whether the transaction holds resources: writes, a snapshot or a connection to TiDB. */
   get isHolding(): boolean {
     return this.isOnTidb || this.open?.transaction.holdsAnything === true;
   }
@@ -152,7 +155,7 @@ export class Transactions {
     });
   }
 
-  /** The transaction of a statement that reads no rows, and so neither takes a snapshot nor misses one. */
+  /** The open transaction, for a statement that reads no rows. It takes no snapshot, and reports no expired one. */
   peek(): Transaction | undefined {
     this.restartIdleTimer();
     return this.current()?.open.transaction;
@@ -175,7 +178,7 @@ export class Transactions {
     return state?.open.transaction;
   }
 
-  /** In the open transaction, or in one of its own. */
+  /** Runs a write in the open transaction, or in autocommit in a transaction of its own. */
   async write<Result>(context: StatementContext, work: Work<Result>): Promise<Result> {
     refuseReadOnlyServer(this.services);
     const byItself = () => this.commitAfter(new Transaction(this.services), context, work);
@@ -188,7 +191,9 @@ export class Transactions {
     });
   }
 
-  /** As in TiDB, it commits the one before, and takes its snapshot at once. `isRepeatable` overrides the level. */
+  /**
+   * As in TiDB, BEGIN commits any open transaction and takes its snapshot at once. `isRepeatable` overrides the level.
+   */
   async begin(
     context: StatementContext,
     options: { isReadOnly: boolean; isRepeatable: boolean },
@@ -223,7 +228,7 @@ export class Transactions {
     });
   }
 
-  /** As in TiDB, setting one outside a transaction does nothing. */
+  /** As in TiDB, setting a savepoint outside a transaction does nothing. */
   savepoint(
     step: SavepointStep,
     { signal }: StatementContext,
@@ -286,7 +291,10 @@ export class Transactions {
     throw new TiflightError('not-found', problem, { remedy: 'Begin a new one' });
   }
 
-  /** For a new connection whose client may believe that it is in a transaction. `settled` is told when it knows better. */
+  /**
+   * For a new connection whose client may believe that it is in a transaction. `settled` is called once it starts
+   * afresh.
+   */
   suspectLoss(isChained: boolean, settled: () => void): void {
     this.state = { kind: 'perhaps-lost', isChained, settled };
   }
@@ -300,7 +308,7 @@ export class Transactions {
     return this.inTurn(undefined, async () => this.open && this.rollBack({ kind: 'rolled-back' }));
   }
 
-  /** For work that takes no turn, and must not count as idleness however long it takes. */
+  /** Stops the idle timer during work that runs outside `turn`, such as a statement on TiDB. */
   async whileBusy<Result>(work: () => Promise<Result>): Promise<Result> {
     clearTimeout(this.idleTimer);
     this.idleTimer = undefined;
@@ -414,7 +422,9 @@ export class Transactions {
     this.idleTimer = timer.unref();
   }
 
-  /** Only writes are worth ending the transaction for. */
+  /**
+   * After the idle timeout, a transaction that has written is rolled back. One that has only read loses its snapshot.
+   */
   private async expire(): Promise<void> {
     const { state } = this;
     if (!('open' in state)) return;

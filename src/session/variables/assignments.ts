@@ -16,7 +16,7 @@ const UTF8 = /^utf8(mb[34])?(_|$)/i;
 const sessionNames = (items: readonly SetItem[]): string[] =>
   items.flatMap((item) => (item.kind === 'system-variable' && item.scope === 'session' ? [item.name] : []));
 
-/** Before a SET goes to TiDB whole. */
+/** Refuses a SET that is bound for TiDB if it also assigns a variable that the gateway keeps. */
 export function refuseGatewayVariables(items: readonly SetItem[]): void {
   const name = sessionNames(items).find((candidate) => GATEWAY_VARIABLE.test(candidate));
   if (name) throw new TiflightError('invalid', `Set '${name}' to a plain value, in a statement of its own`);

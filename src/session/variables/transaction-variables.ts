@@ -36,7 +36,7 @@ export class TransactionVariables {
     }
   }
 
-  /** Checks its own items, and leaves the others. */
+  /** Checks a SET's assignments to these variables. Returns the other items, and a function that assigns. */
   prepare(items: readonly SetItem[]): { others: SetItem[]; apply(context: StatementContext): Promise<void> } {
     const steps = items.map((item) =>
       item.kind === 'system-variable' && item.scope === 'session'

@@ -92,12 +92,12 @@ export class Variables {
     return this.values.has(name);
   }
 
-  /** A value that TiDB has taken. */
+  /** Records the value that a variable has after a SET that TiDB ran. */
   adopt(name: string, text: string): void {
     this.values.set(name, text);
   }
 
-  /** What makes a TiDB connection give the same results. */
+  /** The variables to set on a TiDB connection, so that it gives the same results as the direct routes. */
   forTidb({ timeZone, sqlMode }: ResultSettings): Record<string, string> {
     const changed = Object.fromEntries([...this.values].filter(([name]) => isTidbVariable(name)));
     return { ...changed, time_zone: timeZone === UTC ? '+00:00' : timeZone.name, sql_mode: [...sqlMode].join(',') };
