@@ -1,3 +1,7 @@
+// The Flight SQL server: registers the verbs with gRPC, and listens. A call passes through transport/ (limits, logging,
+// error statuses) and the login check, and then reaches its verb in verbs/. The verb finds the client's `Session` in
+// connections/ and gives it the statement. tickets/ carries a plan from GetFlightInfo to DoGet, and metadata/ answers
+// the commands that list tables and types.
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { type LoginOptions, Logins } from '../auth/logins.js';
 import { RunningStatements } from '../session/running/statements.js';
@@ -33,7 +37,7 @@ export interface OversightOptions {
   pdSilenceSeconds?: number;
 }
 
-/** About the longest that a timer can be. */
+/** The time limit of a health watch, which may stay open: about the longest delay that setTimeout takes. */
 const LONGEST_WATCH_SECONDS = 2_000_000;
 
 export interface FlightServer {

@@ -1,3 +1,4 @@
+// Which tables can be written directly, and for the others why only TiDB can write them.
 import type { Schema } from '../catalog/catalog.js';
 import type { Release } from '../catalog/release.js';
 import { PUBLIC, type StoredTable } from '../catalog/stored-schema.js';
@@ -29,7 +30,7 @@ interface Obstacle extends Refusal {
 
 const USE_TIDB = 'Write through TiDB instead.';
 
-/** These also keep a table from being replaced. */
+/** Obstacles to any direct write, and also to replacing the table. */
 const NOT_A_PLAIN_TABLE: readonly Obstacle[] = [
   { appliesTo: ({ kind }) => kind === 'view', reason: 'it is a view', remedy: 'Name a table.' },
   { appliesTo: ({ kind }) => kind === 'sequence', reason: 'it is a sequence', remedy: 'Name a table.' },
@@ -70,7 +71,7 @@ const NOT_ENCODABLE: readonly Obstacle[] = [
   },
 ];
 
-/** These do not stand in the way of a DELETE. */
+/** Obstacles to writing new values. A DELETE can still be direct. */
 const NO_NEW_VALUES: readonly Obstacle[] = [
   {
     appliesTo: (_, stored) => stored.constraint_info?.some(({ enforced }) => enforced),

@@ -3,7 +3,7 @@ import { foldName } from '../model/names.js';
 import type { Database, Table } from '../model/table.js';
 import { storedForm } from './stored-form.js';
 
-/** All schemas of one version have the same list of databases, which so stands for the version. */
+/** Keyed by the array of databases, which all `Schema`s of one version share. */
 const childrenByVersion = new WeakMap<readonly Database[], readonly Table[]>();
 
 /** Another table with a foreign key to this one. Only the child records the key, and it may be in any database. */

@@ -11,7 +11,7 @@ export interface WriteServices {
   catalog: Catalog;
   /** Needed to create or replace a table. */
   sqlServer: SqlServer | undefined;
-  /** The service account's, where `sqlServer` is a client's own. */
+  /** Runs SQL as the service account. Set where `sqlServer` runs it as the logged-in user. */
   housekeeper?: SqlServer | undefined;
   /** The same object for every load, since that is what makes them share its limits. */
   spool: SpoolSettings;

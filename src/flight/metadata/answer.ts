@@ -34,7 +34,7 @@ export function answerOf(
   return { schema, batches: (metadata) => batchesOf(schema, rowsOf(metadata)) };
 }
 
-/** Always at least one, since ADBC reads the first without checking that there is one. */
+/** Yields at least one batch, since ADBC reads the first without checking that there is one. */
 async function* batchesOf(schema: Schema, rows: Iterable<Row> | AsyncIterable<Row>): AsyncGenerator<RecordBatch> {
   let pending: Row[] = [];
   let size = 0;

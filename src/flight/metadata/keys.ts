@@ -110,7 +110,7 @@ function rowsOf({ parent, child, key }: Reference): Row[] {
   ]);
 }
 
-/** Files have no keys, so they are not opened. */
+/** The matching tables with their definitions. File catalogs are skipped, since files have no keys. */
 async function* definedTables(listing: Listing, search: Search): AsyncGenerator<DefinedTable> {
   const catalog = (name: string) => name === CATALOG_NAME && search.catalog(name);
   for await (const found of tablesIn(listing, { ...search, catalog })) {

@@ -18,7 +18,7 @@ const UNLISTABLE: readonly string[] = ['invalid', 'not-found', 'needs-tidb', 'un
 
 export const anyName: NameTest = () => true;
 
-/** A filter that is absent passes all. An empty one asks for what has no such name, and all here has one. */
+/** An absent filter passes every name. An empty one means "has no catalog" or "has no schema", and passes none. */
 export const named = (wanted: string | null | undefined): NameTest =>
   typeof wanted === 'string' ? (name) => foldName(name) === foldName(wanted) : anyName;
 
@@ -28,7 +28,9 @@ export function like(pattern: string | null | undefined): NameTest {
   return (name) => matches(Buffer.from(foldName(name)));
 }
 
-/** Nothing if the fault lies with this one object. A fault of the cluster must not shorten a list. */
+/**
+ * Gives nothing if this one object cannot be described. A cluster error is thrown, so that it cannot shorten a list.
+ */
 export async function unlessFaulty<T>(describe: () => Promise<T>): Promise<T | undefined> {
   try {
     return await describe();

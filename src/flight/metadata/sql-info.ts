@@ -41,7 +41,7 @@ const SQL_INFO_SCHEMA = new Schema([
 const childOf = (fact: Fact): number =>
   fact instanceof Map ? 5 : ['string', 'boolean', 'bigint', 'number', 'object'].indexOf(typeof fact);
 
-/** No ids ask for all. */
+/** Answers GetSqlInfo. A request without ids asks for every fact. */
 export function sqlInfo(body: Uint8Array): Answer {
   const ids = decode(flightsql.CommandGetSqlInfo, body).info;
   const isWanted = ([id]: [number, Fact]) => ids.length === 0 || ids.includes(id);

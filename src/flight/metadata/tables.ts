@@ -51,7 +51,9 @@ const searchOf = (request: flightsql.CommandGetTables) => ({
   table: like(request.tableNameFilterPattern),
 });
 
-/** It has no fields if the table cannot be described, as with a broken view or an unreadable file. */
+/**
+ * A table's Arrow schema. It is empty if the table cannot be described, as with a broken view or an unreadable file.
+ */
 export async function tableSchema(found: FoundTable, listing: Listing, metadata: MetadataContext): Promise<Schema> {
   const origin = { catalog: found.catalog, database: found.database, table: found.name };
   const schemaOf = (columns: ResultColumn[]) =>

@@ -25,7 +25,7 @@ async function shapeOf(session: Session, statement: ParsedStatement, context: St
   const columns = await session
     .describe({ ...statement, parameters: [types.map(sampleOf)] }, context)
     .catch((error) => {
-      // The samples may be at fault.
+      // The sample values may have caused the error, so try again without them.
       if (types.length === 0) throw error;
       return session.describe(statement, context);
     });
@@ -38,7 +38,8 @@ const createPreparedStatement: Action = async ({ connections }, body, call) => {
   session.transactions.checkFlightId(request.transactionId);
   const statement = await session.parse(request.query, call.signal);
   const { types, columns } = await shapeOf(session, statement, contextOf(session, call)).catch((error) => {
-    // Python's ADBC would take the refusal to mean that nothing can be prepared, and hide it. It comes with the run.
+    // Python's ADBC would take UNIMPLEMENTED to mean that nothing can be prepared, and hide the message. So preparing
+    // succeeds, and the error comes when the statement runs.
     const isRefusal = error instanceof TiflightError && ['unsupported', 'needs-tidb'].includes(error.kind);
     if (!isRefusal || !isFromAdbc(call)) throw error;
     return { types: [], columns: [] };

@@ -10,7 +10,7 @@ import { decode, pack, unpack } from '../transport/messages.js';
 
 // What a client can do with a result between GetFlightInfo and the end of DoGet.
 
-/** Until when DoGet can surely be repeated. A result from TiDB can be fetched only once. */
+/** The time until which DoGet can be repeated. A result from TiDB has none, since it can be fetched only once. */
 export function expirationOf(subject: Subject, { queries }: FlightServices): flight.Timestamp.$Properties | undefined {
   if (subject.kind === 'tidb') return undefined;
   const at = Date.now() + (subject.kind === 'query' ? queries.lingerMs(subject) : LINGER_MS);

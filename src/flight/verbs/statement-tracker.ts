@@ -64,12 +64,12 @@ export class StatementTracker {
     return rows;
   }
 
-  /** For rows that are taken in, and not yet written. */
+  /** Tracks an upload, whose rows are received now and written by a later call. */
   receiving(what: string, upload: Upload, call: ServerCall): Upload {
     return { ...upload, batches: received(upload.batches, this.beginLoad(what, upload, call), call) };
   }
 
-  /** For a write of rows that came earlier. */
+  /** Tracks the write of rows that were uploaded earlier. */
   async writing<Result extends { rows: number }>(
     what: string,
     target: Target,
@@ -150,7 +150,7 @@ export class StatementTracker {
   }
 
   private expect(running: RunningStatement, subject: Subject, tickets: number): void {
-    // The plan must not stay in memory for as long as the statement does.
+    // The callback below must not capture `subject`, or its plan would stay in memory as long as the statement.
     const { resultId } = subject;
     const fromTidb = subject.kind === 'tidb' ? subject : undefined;
     if (running.progress.route !== 'tidb') running.progress.route = routeOf(subject);

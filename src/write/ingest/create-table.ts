@@ -14,7 +14,7 @@ const INTEGER_NAMES: Readonly<Record<number, string>> = { 8: 'TINYINT', 16: 'SMA
 const SECOND_DIGITS = [0, 3, 6, 6];
 const MAX_BINARY_LENGTH = 255;
 const MAX_KEY_BYTES = 3072;
-/** No key column of a fixed size takes more of them, except a BINARY. */
+/** The most key bytes that a column of a fixed size takes, other than a BINARY. */
 const FIXED_KEY_BYTES = 32;
 const CHARACTER_BYTES = 4;
 

@@ -6,8 +6,8 @@ import { matchColumns, placed } from '../rows/row-reader.js';
 import type { IngestRequest } from './request.js';
 
 /**
- * A mode that can make its table promises a place for the data as it is, so it rounds nothing into a column of the type
- * that it would choose. That holds too if an earlier load has made the table. `firstRow` is the batch's in the load.
+ * Refuses values that would be rounded, in the modes that may create the table: their user expects the data to be kept
+ * as it is, even if an earlier load made the table. `firstRow` is the number of the batch's first row.
  */
 export function refuseLostDigits(table: Table, request: IngestRequest, batch: RecordBatch, firstRow: number): void {
   if (request.ifMissing !== 'create' && !request.chunk?.mayCreate) return;

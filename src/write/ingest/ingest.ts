@@ -1,3 +1,7 @@
+// A direct load of Arrow batches: finds, creates or replaces the table, encodes the rows into a write buffer, and
+// applies that to a transaction. create-table.ts and replacement.ts choose the table's definition, merge.ts updates
+// stored rows, and chunks.ts commits a load in parts. Casts, defaults and ids are in ../rows/. A load that needs TiDB
+// runs in through-tidb.ts instead.
 import type { RecordBatch } from 'apache-arrow';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
@@ -38,7 +42,7 @@ export async function ingest(transaction: Transaction, request: IngestRequest, i
   checkFieldNames(request.schema);
   const define = () => tableDefinition(request.schema, request.settings.primaryKey);
   const keeps = old !== undefined && keepsDefinition(old, request);
-  // A copy of its definition would lack a foreign key, and so pass for one that can be written.
+  // Check the old table: CREATE TABLE … LIKE drops foreign keys, so the copy would look directly writable.
   if (keeps) refuseUnwritable(old);
   const table = old
     ? await ownTables.stage(schema, old, keeps ? undefined : define(), (current) =>

@@ -20,7 +20,7 @@ type Load = Pick<IngestRequest, 'schema' | 'settings'>;
 /** The collation of every table that a load makes. */
 const LOAD_COLLATION = 'utf8mb4_bin';
 
-/** By the field of the stored definition that is set. */
+/** The table options that a new definition would lose, by their field in TiDB's stored definition. */
 const TABLE_OPTIONS = {
   partition: 'its partitioning',
   ttl_info: 'its TTL',
@@ -35,7 +35,7 @@ const TABLE_OPTIONS = {
   comment: 'its comment',
 };
 
-/** `create` chooses none of these, except for a key. */
+/** Column types that a load never chooses for a new table, except VARCHAR in a key. */
 const OTHER_TYPES: readonly number[] = [
   ...[TypeCode.MediumInt, TypeCode.Year, TypeCode.Bit, TypeCode.Enum, TypeCode.Set],
   ...[TypeCode.VarChar, TypeCode.TinyBlob, TypeCode.Blob, TypeCode.MediumBlob],
@@ -63,7 +63,7 @@ export const hasSameColumns = (table: Table, load: Load): boolean =>
   !misfitOf(table, load) &&
   visibleColumns(table).length === load.schema.fields.length;
 
-/** Before the swap: `current` has the name now, and the load was planned for `old`. */
+/** Refuses the swap if it would undo DDL that ran during the load. `old` is the table then, and `current` now. */
 export function refuseNewFeatures(current: Table, old: Table, load: Load): void {
   if (load.settings.replaceDefinition) return;
   const known = featuresOf(old, load);
@@ -74,7 +74,7 @@ export function refuseNewFeatures(current: Table, old: Table, load: Load): void 
   throw new TiflightError('conflict', message, { mysqlCode: MysqlCode.InfoSchemaChanged });
 }
 
-/** All that this load could not have made. */
+/** The parts of a table's definition that this load could not have made, worded for a message. */
 function featuresOf(table: Table, { settings }: Load): string[] {
   const stored = storedForm(table);
   const options = new Map<string, unknown>(Object.entries(stored));
@@ -138,7 +138,7 @@ function misfitOf(table: Table, { schema, settings }: Load): string | undefined 
   return isOtherKey ? 'tiflight_primary_key names another key' : undefined;
 }
 
-/** An append may also drop a part of each value, such as its time of day. */
+/** Whether the column can hold the field's values. It is stricter than an append, which may drop a time of day. */
 function holds({ type }: Column, field: Field): boolean {
   const from = valueTypeOf(field.type);
   const family = familyOf(type);

@@ -6,7 +6,7 @@ import type { Binding } from '../../sql/functions/definition.js';
 export interface Chunk {
   /** The load's rows in earlier chunks. */
   rowsBefore: number;
-  /** How many of those the first batch begins with. */
+  /** How many rows at the start of the first batch belong to earlier chunks. */
   rowsToSkip: number;
   mostRows: number;
   /** Whether the load as a whole has a mode that makes a missing table. */

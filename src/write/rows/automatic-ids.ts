@@ -65,7 +65,7 @@ export class AutomaticIds {
     return cells.isNull(position) || (!this.keepsZero && cells.low(position) === 0 && cells.high(position) === 0);
   }
 
-  /** If so, `reserve` must come before `fill`. */
+  /** Whether the reserved ids have run out, so that `reserve` must come before `fill`. */
   get isShort(): boolean {
     return this.isColumnShort || this.rowIds?.isSpent === true;
   }
@@ -85,7 +85,7 @@ export class AutomaticIds {
     rowIds?.writeNext(cells, cells.rowId);
   }
 
-  /** As in `Change`. */
+  /** See `WriteBuffer.idsReservedAt`. */
   get reservedAt(): number | undefined {
     return earliest(this.counters.map(({ firstUsedAt }) => firstUsedAt));
   }

@@ -32,14 +32,15 @@ export async function skipCachedIds(
   const statement = `INSERT IGNORE INTO ${target} (${quoteName(column.name)}) VALUES (${highest})`;
   const warn = (reason: string) => log.warn({ table: fullName(table), statement, reason }, RISK);
   if (!sqlServer && !housekeeper) return warn('the gateway has no TiDB');
-  // The user's own account, or for one who may only UPDATE the service account. The embedded cluster caches no ids.
+  // Try the user's account, and then the service account, since the user may have UPDATE without INSERT. The embedded
+  // cluster has neither, and caches no ids.
   const accounts = [sqlServer?.tidb, housekeeper?.tidb].filter((tidb) => tidb !== undefined);
   for (const tidb of accounts) {
     try {
       return await runAndRollBack(tidb, statement, signal);
     } catch (error) {
       throwIfAborted(signal);
-      // A node that is out of reach is as another node would be to TiDB's own write, which does not tell it either.
+      // An unreachable node is only a warning: a write through TiDB does not tell the other nodes either.
       if (!isDenied(error)) return warn(messageOf(error));
       if (tidb === accounts.at(-1)) throw denied(table, error);
     }

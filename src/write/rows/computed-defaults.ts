@@ -52,7 +52,9 @@ function jsonTextIn(sql: string): string | undefined {
   }
 }
 
-/** Of JSON_ARRAY and JSON_OBJECT over integers, plain strings, NULL and each other. */
+/**
+ * The JSON text of nested JSON_ARRAY and JSON_OBJECT calls over integers, plain strings and NULL. Otherwise nothing.
+ */
 function jsonText(node: Expression): string | undefined {
   if (node.kind === 'null') return 'null';
   if (node.kind === 'integer') return node.value < 2n ** 63n ? String(node.value) : undefined;

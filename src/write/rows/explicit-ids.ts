@@ -3,7 +3,7 @@ import type { IdCounter } from './id-counter.js';
 import type { IdFormat } from './id-format.js';
 import { Halves, type IdRange } from './id-range.js';
 
-/** The ids that a statement gives itself, which nobody may generate afterwards. */
+/** Tracks the ids that a statement gives explicitly, so that none of them is generated afterwards. */
 export class ExplicitIds {
   private readonly count = new Halves();
   private readonly lowest = new Halves(2n ** 64n - 1n);
@@ -32,7 +32,7 @@ export class ExplicitIds {
     this.range.skipTo(count);
   }
 
-  /** Gives the highest count if the counter was past any of them already, so that a TiDB node may hold it in its cache. */
+  /** Raises the counter past the explicit ids. Returns the highest of them if a TiDB node may have any in its cache. */
   async raiseCounter(signal: AbortSignal): Promise<bigint | undefined> {
     const highest = this.highest.value;
     if (highest === 0n) return undefined;

@@ -9,13 +9,16 @@ import { schemaVersionAt } from '../transaction/flashback.js';
 export const larger = (a: bigint, b: bigint): bigint => (a > b ? a : b);
 export const smaller = (a: bigint, b: bigint): bigint => (a < b ? a : b);
 
-/** Of the schema versions at which ids were reserved, if any were. */
+/** The earliest of the schema versions at which ids were reserved, if any were. */
 export function earliest(versions: readonly (number | undefined)[]): number | undefined {
   const known = versions.filter((version) => version !== undefined);
   return known.length > 0 ? Math.min(...known) : undefined;
 }
 
-/** One statement's use of a counter from which TiDB's nodes reserve their ids too. It holds the highest that is taken. */
+/**
+ * One statement's use of a table's id counter in TiKV, which holds the highest id reserved so far. TiDB's nodes reserve
+ * from the same counter (pkg/meta/autoid/autoid.go).
+ */
 export class IdCounter {
   /** Ids up to this one may lie in a range that someone else has reserved. */
   othersEnd = 0n;
@@ -35,7 +38,7 @@ export class IdCounter {
     this.keys = [...databaseIds].map((id) => counterKey(id, table.id, kind));
   }
 
-  /** Moves it to what `target` makes of its value, unless that is lower. Gives the value that it had. */
+  /** Raises the counter to `target(current)` in a transaction of its own, never lowering it. Returns the old value. */
   async raise(target: (current: bigint) => bigint, signal: AbortSignal): Promise<bigint> {
     const { before, after } = await runTransaction(
       this.cluster,

@@ -68,7 +68,7 @@ export function autoColumnFormat(
 export function rowIdFormat(table: Table): IdFormat {
   const { ShardRowIDBits: shardBits = 0, max_shard_row_id_bits: mostShardBits = 0 } = storedForm(table);
   const hasNoSign = table.columns.some((column) => isAutoIncrement(column) && isUnsigned(column.type));
-  // Rows from the time of more shard bits have ids that a higher count could meet.
+  // SHARD_ROW_ID_BITS may once have been higher. A count that grew into those bits could repeat an old row's id.
   const widestShard = Math.max(shardBits, mostShardBits);
   return {
     name: 'row ids',

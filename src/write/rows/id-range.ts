@@ -6,7 +6,7 @@ import { type IdCounter, larger, smaller } from './id-counter.js';
 import type { IdFormat } from './id-format.js';
 
 const MOST_AHEAD = 1_000_000;
-/** A large load may leave this share of the scarce ids that it used unused. */
+/** Where ids can run out (`isScarce`), a load reserves ahead at most this share of what it has reserved so far. */
 const SCARCE_SHARE_AHEAD = 1 / 32;
 
 /** An unsigned 64-bit integer that changes in place, where a bigint would be allocated for every row. */
@@ -61,7 +61,7 @@ export class IdRange {
     private readonly counter: IdCounter,
     private readonly format: IdFormat,
     private readonly tableName: string,
-    /** Of the counter's ids, which row ids may share with a narrow column. */
+    /** Whether the counter's ids can run out. Row ids can too, if they share their counter with a narrow column. */
     readonly isScarce: boolean,
   ) {}
 

@@ -10,7 +10,7 @@ import { Defaults } from './defaults.js';
 import { earliest, larger } from './id-counter.js';
 import { placed } from './row-reader.js';
 
-/** Each explicit id above the reserved ones makes for a new count, so a count must not cost a whole batch. */
+/** Limits `countGenerating`, which runs again after each explicit id that is above the reserved range. */
 const MOST_ROWS_COUNTED = 8192;
 
 /** Some rows of a statement. `read` may be called for a row more than once. */
@@ -52,7 +52,7 @@ export class NewRows {
     }
   }
 
-  /** Tells of a whole row in `cells` that rewrites a stored one, and may have a new explicit id. */
+  /** Notes the explicit id, if it has changed, of the row in `cells`, which rewrites the stored row `old`. */
   noteUpdate(buffer: WriteBuffer, old: StoredRow): void {
     const { cells } = this;
     const { column } = this.ids;
@@ -64,7 +64,9 @@ export class NewRows {
     column.explicit.note(cells, column.position);
   }
 
-  /** Before the change is applied, so that the counter is past an explicit id by the time that it is written. */
+  /**
+   * Call it before the write buffer is applied, so that the counter is past an explicit id before that id is written.
+   */
   async finish(signal: AbortSignal): Promise<void> {
     const { buffer } = this;
     const highest = await this.ids.column?.explicit.raiseCounter(signal);
@@ -79,7 +81,10 @@ export class NewRows {
     return this.ids.renewRowId(signal);
   }
 
-  /** From `first` on, which is in the cells again afterwards. Only scarce ids are worth reading the rows twice. */
+  /**
+   * Counts the rows from `first` on that need a generated id, and then reads row `first` into the cells again. Where
+   * ids cannot run out it assumes that all do, which saves reading the rows twice.
+   */
   private countGenerating({ position, range }: AutoColumn, rows: GivenRows, first: number): number {
     if (!range.isScarce || !this.given.includes(this.table.columns[position])) return rows.count - first;
     let count = 1;

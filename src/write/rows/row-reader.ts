@@ -12,7 +12,7 @@ import { fullName } from '../eligibility.js';
 import { autoColumnOf } from './id-format.js';
 import type { GivenRows } from './new-rows.js';
 
-/** The same error, said of a place in the load. */
+/** The same error, with `place`, such as a row and a column, in front of its problem. */
 export function placed(error: unknown, place: string): unknown {
   if (!(error instanceof TiflightError)) return error;
   return error.with({ problem: `${place}: ${error.problem}` });

@@ -28,7 +28,7 @@ export interface TableWrites {
   stages: readonly Stage[];
   /** Whether stored rows are deleted or rewritten, which a foreign key could forbid. */
   altersRows: boolean;
-  /** As in `Change`. */
+  /** See `WriteBuffer.idsReservedAt`. */
   idsReservedAt: number | undefined;
 }
 
@@ -64,7 +64,7 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
       if (altersRows) await refuseReferenced(await catalog.at(snapshot, signal), table);
     }
   };
-  // Either may have changed during the upload, and it is cheaper to learn before anything is locked.
+  // The read-only switches or the schema may have changed since the write began. Check before anything is locked.
   const now = await catalog.latest(signal);
   await refuseReadOnly(services, now);
   await checkSchema(now.reader.snapshot.ts);

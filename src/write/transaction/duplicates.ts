@@ -16,7 +16,9 @@ import { RepeatedKeyError } from './net-entries.js';
 import type { Stage } from './stages.js';
 import type { WriteBuffer } from './write-buffer.js';
 
-/** Runs `work`, and puts a duplicate key that it meets among the change's rows in the user's terms. */
+/**
+ * Runs `work`. A duplicate key among the buffer's rows becomes an error that names the index, the values and the rows.
+ */
 export async function namingDuplicates<Result>(buffer: WriteBuffer, work: () => Promise<Result>): Promise<Result> {
   try {
     return await work();

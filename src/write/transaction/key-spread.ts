@@ -4,10 +4,15 @@ import { cutPoints } from '../../kv/commit/pre-split.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { Stage } from './stages.js';
 
-/** Each section holds a block of every run in memory. */
+/**
+ * A large commit prewrites ranges of its keys, its sections, side by side. Each holds a block of every run in memory.
+ */
 const MOST_SECTIONS = 4;
 
-/** How the layers' bytes lie over the keys, ascending. All are whole keys, so that no cut falls within a row's key. */
+/**
+ * Samples of how the stages' bytes are spread over the keys, ascending. They are whole keys, so no cut falls within
+ * one.
+ */
 export function keySamples(stages: readonly Stage[]): KeySample[] {
   return stages
     .flatMap(({ spool }) => spool.blocks)

@@ -3,7 +3,7 @@ import type { Table } from '../../model/table.js';
 import type { WrittenViews } from '../../query/written-rows.js';
 import type { View } from './view.js';
 
-/** Each keeps the layers of its time. A read that has begun keeps its own. */
+/** A limit is needed because each view keeps its stages alive. A read that has begun is not affected by it. */
 const MOST_LENT = 32;
 
 /** The views that a transaction's recent queries were planned on, since a ticket is read after its statement. */
@@ -22,7 +22,7 @@ export class LentViews {
     return id;
   }
 
-  /** The oldest, or all. */
+  /** Closes the `count` oldest views, or all of them. */
   async recall(count = this.lent.length): Promise<void> {
     await Promise.all(this.lent.splice(0, count).map((takeBack) => takeBack()));
   }

@@ -10,13 +10,13 @@ import { withdraw } from './withdrawal.js';
 interface OwnTable {
   /** Under the name that its connection knows it by. All writing goes by id. */
   table: Table;
-  /** Its name in the cluster until it takes the place of the table that has the other. */
+  /** For a replacement: its name in the cluster until the commit renames it to `table.name`. */
   stagingName?: string;
   /** Throws if the table that has the name by then must not be replaced. */
   checkReplaced?: ((current: Table) => void) | undefined;
 }
 
-/** The tables that a transaction's loads have made. They go again unless it commits. */
+/** The tables that a transaction's loads have made. They are dropped unless it commits. */
 export class OwnTables {
   private entries: OwnTable[] = [];
 
@@ -50,7 +50,9 @@ export class OwnTables {
     return table;
   }
 
-  /** Others go on seeing `old` whole, until `swapIn`. Without a definition the new table has the old one's. */
+  /**
+   * Creates a staging table to replace `old`, which others see until `swapIn`. Without a definition it copies `old`'s.
+   */
   async stage(
     schema: Schema,
     old: Table,

@@ -29,8 +29,8 @@ export const isSameDefinition = (storedJson: string, table: Table): boolean =>
   isDeepStrictEqual(essenceOf(storedJson), essenceOf(table.storedJson));
 
 /**
- * Throws unless the table is, at the snapshot, what the rows were encoded for. It goes by id and past every cache.
- * Run at the commit timestamp, it proves that any DDL it misses comes later, and so will meet the rows or their locks.
+ * Throws unless the table is, at the snapshot, what the rows were encoded for. It reads by id, and uses no cache. At
+ * the commit timestamp this is enough: any DDL that it misses comes later, and so meets the rows or their locks.
  */
 export async function checkSchemaUnchanged(snapshot: Snapshot, table: Table, signal: AbortSignal): Promise<void> {
   const stored = await Promise.all([

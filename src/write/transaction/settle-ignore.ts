@@ -9,8 +9,9 @@ import type { View } from './view.js';
 import type { WriteBuffer } from './write-buffer.js';
 
 /**
- * Drops each row that meets a stored row or an earlier one that was kept. A row that is dropped for one key frees its
- * others, so keys that several rows want are numbered, and then handed out in the rows' order.
+ * INSERT IGNORE: drops each row that shares a unique key with a stored row, or with an earlier row that was kept. A
+ * dropped row frees its other keys. So each key that several rows want (a contest) is numbered, and the contests are
+ * then decided in the order of the rows.
  */
 export async function settleIgnore(buffer: WriteBuffer, view: View, signal: AbortSignal): Promise<void> {
   const contests = new Spool(buffer.settings.spool);

@@ -10,19 +10,19 @@ import { digestOf, type StoredRow, StoredRows } from './stored-rows.js';
 import type { View } from './view.js';
 import type { WriteBuffer } from './write-buffer.js';
 
-/** Those who wanted one key, in turn: the stored row, if there is one, and then the statement's. */
+/** The rows that have had one unique key, in turn: the stored row, if there is one, and then the statement's. */
 interface Line {
   key: Uint8Array;
   stored: StoredRow | undefined;
   lastRow: number | undefined;
   lastDigest: Uint8Array | undefined;
-  /** All so far are copies of the stored row, which TiDB then leaves alone. */
+  /** Every row so far equals the stored row, which TiDB then leaves alone (pkg/executor/replace.go). */
   isUndisturbed: boolean;
 }
 
 /**
- * Gives what applying the rows in order would: a row stays unless a later one shares a key with it, and every stored
- * row that any of them meets goes, into `victims`. Returns TiDB's count of affected rows.
+ * REPLACE, as if the rows were applied in order: a row stays unless a later one shares a key with it. Stored rows that
+ * share a key with any of them are deleted, by entries in `victims`. Returns TiDB's count of affected rows.
  */
 export async function settleReplace(
   buffer: WriteBuffer,
@@ -62,7 +62,7 @@ export async function settleReplace(
     await addAll(victims.spool, removed, signal);
   }
   await victims.spool.finish(() => throwIfAborted(signal));
-  // An id that is stored already is no news to TiDB.
+  // If every explicit id is stored already, TiDB's cached ids need not be moved past them.
   if (idsMet.has('stored') && !idsMet.has('new')) buffer.cachedIdsUpTo = 0n;
 
   const displaced = stage.dropped.size + (await countRows(victims));
@@ -76,7 +76,7 @@ export async function settleReplace(
   return buffer.rowCount + displaced + kept - (claimants.size - differing.size);
 }
 
-/** Whether a key is the record's or a unique index's that has the automatic column in it, as each row's then has. */
+/** Gives a test for the keys that hold the automatic id: the record's, or a unique index's that every row is in. */
 function idKeyTest(table: Table): (key: Uint8Array) => boolean {
   const { handle, indexes } = table;
   const column = autoColumnOf(table);

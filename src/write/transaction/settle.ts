@@ -17,7 +17,7 @@ export interface Settled {
   affected: number;
 }
 
-/** Decides which of a finished change's rows stay, and fills and finishes `victims` with the stored rows that go. */
+/** Settles duplicate keys: decides which of a full buffer's rows stay, and puts deletes of stored rows in `victims`. */
 export async function settle(buffer: WriteBuffer, view: View, victims: Stage, signal: AbortSignal): Promise<Settled> {
   const { rowCount, stage, settings } = buffer;
   await buffer.claims.finish(() => throwIfAborted(signal));
@@ -46,7 +46,7 @@ async function keepLastClaims({ claims, stage }: WriteBuffer): Promise<void> {
   }
 }
 
-/** Reading the layer is what finds a key that two of its rows share. */
+/** Throws if a new unique key is stored already. `stage.entries` itself throws if two of the stage's rows share one. */
 async function refuseDuplicates(stage: Stage, view: View, signal: AbortSignal): Promise<void> {
   let keys: Uint8Array[] = [];
   const check = async (): Promise<void> => {

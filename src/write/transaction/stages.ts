@@ -7,7 +7,7 @@ import { netEntries, type Span } from './net-entries.js';
 import { RowSet } from './row-set.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';
 
-/** Each layer holds a block or a file, and costs every read a step. */
+/** More stages than this are compacted, since each holds memory or a file, and every read must merge them all. */
 const MOST_STAGES = 8;
 
 /** What one statement wrote to a table. It lasts as long as a transaction, a savepoint or a reader has it. */
@@ -46,7 +46,7 @@ export class Stage {
   }
 }
 
-/** What the layers, oldest first, come to. */
+/** The net effect of the stages, which come oldest first: one entry for each key, in key order. */
 export function entriesOf(stages: readonly Stage[], ranges?: readonly KeyRange[]): Sorted<SpoolEntry> {
   const merged = mergeSorted(stages.map((stage) => stage.entries(ranges)));
   return stages.length > 1 ? netEntries(merged, 'statements') : merged;
@@ -58,7 +58,10 @@ export async function releaseAll(stages: readonly Stage[]): Promise<void> {
   await Promise.all(stages.map((stage) => stage.release()));
 }
 
-/** Few layers that come to the same, retained for the caller. A layer is rewritten only with as much again that is newer. */
+/**
+ * Merges the newest stages if there are too many, and retains the result for the caller. An older stage joins the merge
+ * only if the newer ones together are as large, so that no entry is rewritten often.
+ */
 export async function compacted(
   stages: readonly Stage[],
   settings: SpoolSettings,

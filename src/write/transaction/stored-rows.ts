@@ -16,7 +16,7 @@ import type { View } from './view.js';
 
 /** A row that a statement found, straight from its bytes. */
 export interface StoredRow {
-  /** They follow `table.columns`. */
+  /** In the order of `table.columns`. */
   values: Value[];
   rowId: bigint | undefined;
   /** The record and then the index entries, as they would be written today. The keys are the stored ones. */
@@ -52,7 +52,7 @@ export class StoredRows {
     return (await this.recordsUnder(keys, signal)).map((record) => record && this.rowOf(record));
   }
 
-  /** The same, as it is stored. */
+  /** As `under`, but gives the records undecoded. */
   async recordsUnder(keys: readonly Uint8Array[], signal: AbortSignal): Promise<(KeyValue | undefined)[]> {
     const found = await this.view.batchGet(keys, signal);
     const indexed = await this.view.batchGet(found.filter(({ key }) => !isRecordKey(key)).map(recordKeyIn), signal);
@@ -70,14 +70,14 @@ export class StoredRows {
     return { values, rowId, entries };
   }
 
-  /** Those of the row's entries. */
+  /** The keys of the row's record and index entries. */
   keysOf(record: KeyValue): Uint8Array[] {
     const keys = this.keysOfRecord(record);
     this.checkKey(keys[0], record);
     return keys;
   }
 
-  /** Were its key built otherwise than ours would be, the row could not be removed whole. */
+  /** If we encode the row's key otherwise than it is stored, we could not remove the row whole. */
   private checkKey(ours: Uint8Array, record: KeyValue): void {
     if (!equalBytes(ours, record.key)) this.damaged(record.key);
   }

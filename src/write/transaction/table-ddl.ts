@@ -7,7 +7,7 @@ import type { SqlServer, Upkeep } from '../../tidb/sql-server.js';
 import type { WriteServices } from '../services.js';
 
 const PRIVATE_NAME = /^_tiflight_(?:staging|replaced)_(\d+)_[0-9a-f]{12}$/;
-/** Should a transaction that is older still lose its staging table, it fails and leaves the old table as it was. */
+/** A private table this old counts as left behind. A transaction that still uses it fails, and changes nothing. */
 const ORPHAN_AGE_MS = 24 * 3_600_000;
 
 /** A name that nobody else uses, and that tells its age. */
@@ -48,7 +48,7 @@ export class TableDdl {
     return this.server.runDdl(`RENAME TABLE ${clauses.join(', ')}`, { database: steps[0].database, upkeep });
   }
 
-  /** For a private name. A failure here must not hide how the load itself ended. */
+  /** Drops a table that has a private name. It never throws, which would hide how the load itself ended. */
   async discard(database: string, name: string, upkeep?: Upkeep): Promise<void> {
     try {
       await this.server.runDdl(`DROP TABLE IF EXISTS ${quoteName(name)}`, { database, upkeep });

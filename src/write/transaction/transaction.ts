@@ -1,3 +1,7 @@
+// A direct transaction, which is optimistic: its writes wait in the gateway until it commits. Each statement encodes
+// its rows into a write buffer (write-buffer.ts). `apply` settles the duplicate keys (settle.ts) and keeps the sorted
+// entries as a stage (stages.ts). Later statements read the stages over a snapshot (view.ts). commit.ts merges the
+// stages into one two-phase commit, and own-tables.ts keeps the tables that loads have created.
 import type { Schema } from '../../catalog/catalog.js';
 import { lastRelease } from '../../catalog/release.js';
 import type { Snapshot, SnapshotHold } from '../../kv/cluster.js';
@@ -42,15 +46,15 @@ export class Transaction {
   resourceGroup: string | undefined;
   private start: { snapshot: Snapshot; hold: SnapshotHold } | undefined;
   private starting: Promise<Snapshot> | undefined;
-  /** When the write in progress reads stored rows, if that is later than the snapshot. */
+  /** The timestamp at which the write in progress reads stored rows, if that is later than the snapshot. */
   private currentTs: bigint | undefined;
   private firstWriteTs: bigint | undefined;
-  /** By id. TiDB may have read any. */
+  /** The ids of the tables that were read at the snapshot, or `any` after a read on TiDB, whose tables are unknown. */
   private readTables: Set<number> | 'any' = new Set();
   private writes: Writes = new Map();
-  /** The only change, if its unique keys are left for TiKV to check. */
+  /** The transaction's only write buffer, if its unique keys are left for TiKV to check at the prewrite. */
   private unchecked: WriteBuffer | undefined;
-  /** One statement is all of it, so TiDB can still be given that statement if the commit is refused. */
+  /** The transaction is a single statement, which TiDB can still run if the direct commit is refused. */
   private isOneStatement = false;
   private isClosed = false;
 
@@ -70,7 +74,7 @@ export class Transaction {
     return this.writes.size > 0;
   }
 
-  /** A snapshot, rows or a table. */
+  /** Whether it holds a snapshot, written rows or a table of its own. */
   get holdsAnything(): boolean {
     return this.start !== undefined || this.hasWrites || this.ownTables.count > 0;
   }
@@ -114,18 +118,18 @@ export class Transaction {
     return this.start ? catalog.at(this.start.snapshot, signal) : catalog.latest(signal);
   }
 
-  /** A query has read that table at the snapshot, or without one some table. */
+  /** Records that a query has read `table` at the snapshot. Without `table`, it may have read any. */
   noteRead(table?: Table): void {
     if (!table) this.readTables = 'any';
     else if (this.readTables !== 'any') this.readTables.add(table.id);
   }
 
-  /** As in TiDB, a write works on the latest rows, whatever the snapshot. One that misses none can only fail by a conflict. */
+  /** Takes a new timestamp for the next write, which as in TiDB works on the latest rows and not on the snapshot. */
   async beginWrite(signal: AbortSignal): Promise<void> {
     this.currentTs = this.start && (await this.services.cluster.timestamp(signal));
   }
 
-  /** For the write in progress. */
+  /** The schema that the write in progress sees. */
   currentSchema(signal: AbortSignal): Promise<Schema> {
     const { catalog, cluster } = this.services;
     return this.currentTs ? catalog.at(cluster.snapshot(this.currentTs), signal) : this.schema(signal);
@@ -138,7 +142,7 @@ export class Transaction {
     return new View(this.services.cluster.snapshot(ts, this.resourceGroup), this.writes.get(table.id)?.stages ?? []);
   }
 
-  /** Throws for a table that only TiDB can write. The caller fills the change, applies it and closes it. */
+  /** Throws for a table that only TiDB can write. The caller fills the buffer, applies it and closes it. */
   newBuffer(
     table: Table,
     binding: Binding,
@@ -153,7 +157,10 @@ export class Transaction {
     return new WriteBuffer({ table, binding, onDuplicate, cutsAtReplacement, spool: this.services.spool, checkBytes });
   }
 
-  /** Takes the change whole, or throws and is as before. If only `commit` follows, some checks can wait for that. */
+  /**
+   * Adds all of the buffer's rows, or throws and adds none. `isLast` says that only `commit` follows, so the check for
+   * duplicate keys may be left to TiKV.
+   */
   async apply(buffer: WriteBuffer, signal: AbortSignal, isLast = false): Promise<Settled> {
     const { table, stage, rowCount, settings } = buffer;
     this.isOneStatement = isLast;
@@ -225,7 +232,9 @@ export class Transaction {
     await this.ownTables.discard();
   }
 
-  /** A read takes no turn, and would otherwise miss the writes of a transaction that ends while it is planned. */
+  /**
+   * Reads take no lock, so a transaction may end while one is planned. That read would miss the transaction's writes.
+   */
   private refuseClosed(): void {
     if (this.isClosed) throw new TiflightError('conflict', 'The transaction ended during the statement. Run it again');
   }
@@ -233,14 +242,15 @@ export class Transaction {
   private async takeSnapshot(signal: AbortSignal): Promise<Snapshot> {
     const { cluster } = this.services;
     const ts = this.pastTs ?? (await cluster.timestamp(signal));
-    // One below, since GC rolls back a transaction that began at its safe point.
+    // Hold GC one below the timestamp, since GC rolls back a transaction that began at its safe point.
     this.start = { snapshot: cluster.snapshot(ts), hold: await cluster.holdSnapshot(this.pastTs ?? ts - 1n, signal) };
     return this.start.snapshot;
   }
 
   private async commitRows(commit: Omit<Commit, 'startTs'>): Promise<bigint> {
     const { services, readTables, unchecked } = this;
-    // TiKV fails the commit if a key has changed since this. Values may have been worked out from what was read.
+    // TiKV fails the commit if a key has changed since `startTs`. That must be the snapshot's timestamp if a written
+    // table was also read, since the new values may depend on what was read.
     const hasReadThem = commit.writes.some(({ table }) => readTables === 'any' || readTables.has(table.id));
     const startTs = hasReadThem ? this.startTs : (this.firstWriteTs ?? this.startTs);
     const commitAt = (ts: bigint) => commitWrites(services, { ...commit, startTs: ts });
@@ -283,7 +293,7 @@ export class Transaction {
     );
   }
 
-  /** The new state's layers have been retained. */
+  /** Replaces the writes, and releases the old stages. The caller has retained the new ones. */
   private async become(writes: Writes): Promise<void> {
     const old = this.writes;
     this.writes = writes;
@@ -304,7 +314,9 @@ export class Transaction {
     });
   }
 
-  /** The rows commit before the tables are swapped, so the two could not be one step. */
+  /**
+   * Rows commit first and tables are swapped afterwards, so a replace and another write could not be atomic together.
+   */
   private refuseBesideReplace(table: Table): void {
     const { staged } = this.ownTables;
     const written = [table, ...[...this.writes.values()].map((it) => it.table)];
@@ -317,7 +329,9 @@ export class Transaction {
   }
 }
 
-/** Left as a refusal, it would send the COMMIT alone to TiDB, which has none of the rows and would acknowledge it. */
+/**
+ * Left as `needs-tidb`, the error would send the COMMIT alone to TiDB, which has none of the rows and would succeed.
+ */
 function rolledBack(cause: TiflightError): TiflightError {
   const remedy = "Nothing was written; run the transaction again, with tiflight_route = 'tidb' if this lasts";
   return cause.with({ kind: 'conflict', remedy });

@@ -18,7 +18,7 @@ type Version = KeyValue & { op?: string };
 /** One table as a statement sees it: the transaction's earlier writes over its snapshot. Later ones do not show. */
 export class View {
   private readonly stages: readonly Stage[];
-  /** Known to hold no stored key. */
+  /** A range that is known to hold no stored key. */
   private empty: KeyRange | undefined;
   private lookupKeys = LOOKUP.firstKeys;
   private largestValue = 1;
@@ -51,7 +51,7 @@ export class View {
     }
   }
 
-  /** The same for the batches of a stream. */
+  /** Cuts each batch of a stream as `lookups` does. */
   async *inLookups<Item>(batches: Sorted<Item>): Sorted<Item> {
     for await (const batch of batches) for (const span of this.lookups(batch.length)) yield batch.slice(...span);
   }

@@ -12,7 +12,7 @@ import type { WriteServices } from '../services.js';
 import { isSameDefinition } from './schema-check.js';
 import { TableDdl } from './table-ddl.js';
 
-/** Anyone can work it out from the table's own name, as much of which is kept as fits in 64 characters. */
+/** The hidden name. It depends only on the table's name, so that any gateway can find it, and fits in 64 characters. */
 function withdrawnName(name: string): string {
   const folded = foldName(name);
   const digest = createHash('sha256').update(folded).digest('hex').slice(0, 12);

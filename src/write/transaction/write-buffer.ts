@@ -23,9 +23,9 @@ import { digestOf, type StoredRow } from './stored-rows.js';
 
 /** TiDB's default `txn-entry-size-limit`. TiKV would take a little more, and TiDB could then not update the row. */
 const MAX_ENTRY_BYTES = 6 * 2 ** 20;
-/** Other calls, and other loads' heartbeats, get a turn this often. */
+/** Encoding yields to the event loop this often, so that other calls and other loads' heartbeats can run. */
 const ROWS_PER_TURN = 4096;
-/** A lane takes a block, which a small statement is not worth. */
+/** The first rows all go to one lane of the spool. Each lane allocates a block, which would be wasted on few rows. */
 const ROWS_IN_ONE_LANE = 64;
 
 /** `merge` leaves finding the stored rows to the caller, who `claim`s the key that it matches by. */
@@ -67,12 +67,15 @@ export class WriteBuffer {
   deduplicates = false;
   readonly table: Table;
   readonly stage: Stage;
-  /** Which rows want which unique keys, for settling duplicates. */
+  /** The unique keys that each row would take, sorted by key, from which settle.ts finds the duplicates. */
   readonly claims: Spool;
   readonly encoder: RowEncoder;
   route: PartitionRouter;
   private claimsAll: boolean;
-  /** The encoder emits a row's entries in the same order every time, so each key space gets a lane. */
+  /**
+   * The spool's lane for the next entry. A row's entries come in a fixed order, so the record and each index get a lane
+   * of their own, in which keys often ascend already.
+   */
   private lane = 0;
   private digest = asBytes(NO_BYTES);
   private rowsAtTurn = 0;
@@ -111,7 +114,7 @@ export class WriteBuffer {
     throwIfAborted(signal);
   }
 
-  /** Before the first row. Of the rows that share a key, only the last will meet the stored rows. */
+  /** Call it before the first row. Of the rows that share a key, only the last is then kept. */
   deduplicate(): void {
     this.deduplicates = true;
     this.claimsAll = true;
@@ -138,7 +141,7 @@ export class WriteBuffer {
     }
   }
 
-  /** The keys of one row's entries. */
+  /** Deletes one row, given the keys of its record and index entries. */
   delete(keys: readonly Uint8Array[]): void {
     this.startRow();
     this.altersRows = true;
@@ -165,7 +168,7 @@ export class WriteBuffer {
     }
   }
 
-  /** For the row just given. Of the rows that claim one key, a merge keeps the last. */
+  /** Claims a key for the row just given. Of the rows that claim one key, a merge keeps the last. */
   claim(key: Uint8Array): void {
     this.claims.addEntry({ op: 'insert', row: this.rowCount, key, value: NO_BYTES });
   }

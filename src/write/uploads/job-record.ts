@@ -9,7 +9,7 @@ import { LONGEST_UPLOAD_SECONDS } from '../../settings/write-limits.js';
 
 export const LEASE_MS = 20_000;
 const RECEIPT_MS = 2 * LONGEST_UPLOAD_SECONDS * 1000;
-/** Each job adds at most two keys, so this keeps up. */
+/** How many expired keys a job deletes when it ends. Each job adds at most two, so old keys do not pile up. */
 const MOST_PRUNED = 16;
 const PREFIX = indexPrefix(NO_TABLE, 1);
 
@@ -86,7 +86,7 @@ export class JobRecord {
     return entry('insert', this.receiptKey, receipt, startTs, RECEIPT_MS);
   }
 
-  /** Stores and gives what `decide` makes of the receipt so far. */
+  /** Ends the job: stores and returns the receipt that `decide` gives, and deletes the lease. */
   close(decide: (stored: Receipt | undefined) => Receipt, signal: AbortSignal): Promise<Receipt> {
     const body = async (snapshot: Snapshot) => {
       const result = decide(await read<Receipt>(snapshot, this.receiptKey, signal));
@@ -99,7 +99,7 @@ export class JobRecord {
     return runTransaction(this.cluster, body, signal);
   }
 
-  /** Some keys of old jobs. Names are hashes, so each job looks at another place. */
+  /** Some expired keys of other jobs. The scan starts at this job's hashed name, so each job looks in another place. */
   private async expired(snapshot: Snapshot, signal: AbortSignal): Promise<Uint8Array[]> {
     for await (const pairs of snapshot.scan({ start: this.leaseKey, end: prefixEnd(PREFIX) }, signal)) {
       return pairs

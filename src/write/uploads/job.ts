@@ -13,7 +13,7 @@ const CLEAN_UP_MS = 30_000;
 export interface Job {
   owner: string;
   name: string;
-  /** All that a repeat must repeat. */
+  /** The arguments, which a repeated call must give unchanged. */
   request: unknown;
   /** Called only if the job has not ended. What it throws does not end the job. */
   prepare(): Promise<UploadCommit>;
@@ -98,7 +98,9 @@ async function renewing<Result>(record: JobRecord, work: () => Promise<Result>):
   }
 }
 
-/** Storing it proves that the rows were not written, even if their commit went unanswered. */
+/**
+ * The failure for the job's receipt. Storing it proves that no rows were written, even if their commit went unanswered.
+ */
 function storedFailure(error: unknown): StoredFailure {
   if (!(error instanceof TiflightError)) {
     return {
@@ -107,7 +109,7 @@ function storedFailure(error: unknown): StoredFailure {
     };
   }
   if (error.kind !== 'undetermined') {
-    // Other releases read it too, and by then it is too late for TiDB to take over.
+    // Stored as `unsupported`: other releases read the receipt too, and it is too late for TiDB to take over.
     return {
       kind: error.kind === 'needs-tidb' ? 'unsupported' : error.kind,
       message: error.message,

@@ -27,10 +27,10 @@ export interface UploadFacts {
   idsReservedAt: number | undefined;
 }
 
-/** This process, another, or all gateways together. */
+/** Where uploads are fetched from: this process, one peer, or all gateways together. */
 export interface UploadSource {
   describe(ref: UploadRef, signal: AbortSignal): Promise<UploadFacts>;
-  /** As `Spool.packed` gives them. */
+  /** The upload's entries or claims, as `Spool.packed` gives them. */
   read(ref: UploadRef, part: Part, signal: AbortSignal): AsyncIterable<Uint8Array>;
   /** One that is gone already is no error. */
   discard(ref: UploadRef, signal: AbortSignal): Promise<void>;
@@ -39,7 +39,7 @@ export interface UploadSource {
 interface Kept {
   owner: string;
   buffer: WriteBuffer;
-  /** The store, and each reader. */
+  /** A reference count: one for the store, and one for each reader. */
   holders: number;
   expiry: NodeJS.Timeout;
 }
@@ -61,7 +61,7 @@ export class UploadStore implements UploadSource {
     throw new TiflightError('exhausted', `This gateway holds ${MOST_UPLOADS} uploads. Commit or discard some`);
   }
 
-  /** Takes over a finished change, and gives its id. */
+  /** Takes over a finished write buffer, and returns the upload's id. */
   add(owner: string, buffer: WriteBuffer): string {
     const id = `${this.process}.${randomBytes(16).toString('hex')}`;
     const expiry = setTimeout(() => this.remove(id), this.lifetimeSeconds * 1000).unref();

@@ -10,8 +10,9 @@ export const isPlainDescriptor = ({ type, cmd }: flight.FlightDescriptor): boole
   !asBuffer(cmd).subarray(0, 64).includes('/arrow.flight.protocol.sql.');
 
 /**
- * Some clients, such as flightsql-dbapi, read only the first endpoint, and would lose the other rows without a word.
- * A plain descriptor's sender writes the loop over the endpoints itself, and one that sets their number has asked.
+ * Some clients, such as flightsql-dbapi, read only the first endpoint, and would silently lose the other rows. So only
+ * these get several: plain Flight clients, whose users loop over the endpoints themselves; drivers that are known to
+ * read them all; and clients that have set `tiflight_max_endpoints`.
  */
 export function takesManyEndpoints(session: Session, call: ServerCall, isPlain: boolean): boolean {
   if (isPlain || readsAllEndpoints(call)) return true;
