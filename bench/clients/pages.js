@@ -15,7 +15,7 @@ const [pd, database] = process.argv.slice(2);
 const services = await openServices({ pd: pd.split(','), log: SILENT_LOG });
 const session = new Session(services, new RunningStatements(SILENT_LOG));
 const { signal } = new AbortController();
-const execute = async (sql) => session.execute(await session.parse(sql, signal), session.scope(signal));
+const execute = async (sql) => session.execute(await session.parse(sql, signal), session.context(signal));
 
 /** The result's columns, and a stream of pages for each region. */
 async function open(sql) {

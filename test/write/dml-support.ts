@@ -14,7 +14,7 @@ export function connect(services) {
   return async (sql, rows = undefined) => {
     const parameters = rows?.map((row) => row.map(constantOf));
     const parsed = { ...(await session.parse(sql, signal)), parameters };
-    return (await session.execute(parsed, session.scope(signal))).affectedRows;
+    return (await session.execute(parsed, session.context(signal))).affectedRows;
   };
 }
 

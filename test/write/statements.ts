@@ -15,7 +15,7 @@ export function useStatements(world) {
     return async (...statements) => {
       let affected = 0;
       for (const sql of statements) {
-        affected = (await session.execute(await session.parse(sql, signal), session.scope(signal))).affectedRows;
+        affected = (await session.execute(await session.parse(sql, signal), session.context(signal))).affectedRows;
       }
       return affected;
     };
