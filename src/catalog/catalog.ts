@@ -1,3 +1,7 @@
+// The schema, read straight from TiDB's meta keys in TiKV (pkg/meta/meta.go). `Catalog` gives a statement a `Schema`
+// (schema.ts) at its timestamp. definitions.ts loads and caches the tables of one schema version, and parse-table.ts
+// turns their stored JSON into `Table`s. Statistics, global variables and the cluster's release are read in this folder
+// too.
 import { equalBytes } from '../codec/bytes.js';
 import { schemaDiffKey, schemaVersionKey } from '../codec/meta-keys.js';
 import type { Cluster, Snapshot } from '../kv/cluster.js';
@@ -51,7 +55,7 @@ export class Catalog {
     return schemaWith(this.newCollations ?? false);
   }
 
-  /** One call, unless the version has moved. */
+  /** Reads the version and whether its diff exists. That takes one call, or two if the version has changed. */
   private async readVersion(snapshot: Snapshot, signal?: AbortSignal): Promise<{ version: number; hasDiff: boolean }> {
     const expected = this.lastVersion;
     const pairs = await snapshot.batchGet([schemaDiffKey(expected), schemaVersionKey()], signal);

@@ -10,7 +10,10 @@ import { PUBLIC, type StoredDatabase, type StoredTable } from './stored-schema.j
 
 export const textOf = (bytes: Uint8Array): string => asBuffer(bytes).toString();
 
-/** Any snapshot at the definitions' version. Each caller brings its own, since GC may have passed the first one's. */
+/**
+ * A snapshot at the definitions' version. Each caller brings its own, since GC may have passed the one that loaded
+ * them.
+ */
 export interface Reader {
   snapshot: Snapshot;
   signal: AbortSignal | undefined;

@@ -8,7 +8,7 @@ const MAX_AGE_MS = 10_000;
 export class Globals {
   private cached: { values: ReadonlyMap<string, string>; readAt: number } | undefined;
 
-  /** `timeZone` stands in for TiDB's own. */
+  /** `timeZone`, if given, overrides TiDB's global `time_zone`. */
   constructor(private readonly timeZone?: string) {}
 
   async at(schema: () => Promise<Schema>): Promise<ReadonlyMap<string, string>> {

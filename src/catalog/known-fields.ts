@@ -2,7 +2,10 @@
 // A release adds fields that change what is stored, such as a partial index's condition, so any other field that holds
 // something leaves the table to TiDB.
 
-/** The fields of an object, or of each one in a list. `true` takes any content, and a number any up to itself. */
+/**
+ * The known fields of an object, or of each one in a list. `true` allows any value, and a number is the highest
+ * allowed.
+ */
 interface Shape {
   readonly [field: string]: Shape | number | true;
 }

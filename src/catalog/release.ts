@@ -1,7 +1,7 @@
 import { compareAs } from '../codec/collation/sort-key.js';
 import type { Cluster } from '../kv/cluster.js';
 
-/** The newest whose formats have been checked. They change in patch releases too. */
+/** The newest TiDB release whose storage formats have been checked. They change in patch releases too. */
 export const NEWEST_RELEASE = '8.5.7';
 
 const MAX_AGE_MS = 10_000;
@@ -10,7 +10,7 @@ const MAX_AGE_MS = 10_000;
 export interface Release {
   /** A version above `NEWEST_RELEASE`, if a node has one. */
   newerVersion: string | undefined;
-  /** As in `KeyRules`. */
+  /** Whether sort keys end at U+FFFD: see `KeyRules`. */
   cutsAtReplacement: boolean | undefined;
   /** Before 8.1, a TiDB that shuts down sets the counter of AUTO_ID_CACHE=1 back (autoid_service/autoid.go). */
   keepsCentralCounters: boolean;
@@ -27,7 +27,10 @@ function rankOf(version: string): number {
 const isFrom = (version: string, first: string): boolean => rankOf(version) >= rankOf(first);
 const isNewer = (version: string): boolean => rankOf(version) > rankOf(NEWEST_RELEASE);
 
-/** Only 8.5.3 and some patches of 7.5 do (util/collate/general_ci.go). A build between two releases may be either. */
+/**
+ * Only 8.5.3 and some patches of 7.5 end a sort key at U+FFFD (util/collate/general_ci.go). Nothing if that is unknown,
+ * as for a build between two releases.
+ */
 function cutsAtReplacement(version: string): boolean | undefined {
   if (!/^v?\d+\.\d+\.\d+(-dirty)?$/.test(version) || /^v?7\.5\./.test(version) || isNewer(version)) return undefined;
   return rankOf(version) === rankOf('8.5.3');
@@ -38,7 +41,7 @@ export function releaseOf(tidb: readonly string[], stores: readonly string[]): R
   const isKnown = tidb.length > 0 && tidb.every((version) => !Number.isNaN(rankOf(version)));
   const cuts = new Set(tidb.map(cutsAtReplacement));
   return {
-    // Stores are upgraded first, so a TiDB that does not tell is no newer than they are.
+    // Stores are upgraded first, so a TiDB node of unknown version is no newer than they are.
     newerVersion: (isKnown ? tidb : [...tidb, ...stores]).find(isNewer),
     cutsAtReplacement: cuts.size === 1 ? [...cuts][0] : undefined,
     keepsCentralCounters: isKnown && tidb.every((version) => isFrom(version, '8.1.0')),
@@ -48,7 +51,10 @@ export function releaseOf(tidb: readonly string[], stores: readonly string[]): R
 
 const seen = new WeakMap<Cluster, { release: Release; readAt: number }>();
 
-/** At most a few seconds old. It also makes this process compare strings as that release does. */
+/**
+ * Reads the cluster's versions, or takes them from a brief cache. It also makes this process compare strings as they
+ * do.
+ */
 export async function learnRelease(cluster: Cluster, signal?: AbortSignal): Promise<Release> {
   let known = seen.get(cluster);
   if (!known || performance.now() - known.readAt >= MAX_AGE_MS) {
@@ -61,5 +67,5 @@ export async function learnRelease(cluster: Cluster, signal?: AbortSignal): Prom
   return known.release;
 }
 
-/** What `learnRelease` last found, which every statement's schema has asked for. */
+/** What `learnRelease` last found. `Catalog.at` calls that for every statement. */
 export const lastRelease = (cluster: Cluster): Release => seen.get(cluster)?.release ?? releaseOf([], []);

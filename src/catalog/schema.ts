@@ -9,7 +9,7 @@ import type { Release } from './release.js';
 export class Schema {
   readonly version: number;
   readonly newCollations: boolean;
-  /** Today's, whatever the snapshot. */
+  /** The release that the cluster runs now, even if the snapshot is old. */
   readonly release: Release;
   readonly reader: Reader;
   private readonly definitions: Definitions;
@@ -50,7 +50,7 @@ export class Schema {
     return this.definitions.findTable(this.reader, database, name);
   }
 
-  /** One of `mysql`, unless the cluster lacks it. */
+  /** A table of the `mysql` database, or nothing if the cluster lacks it. */
   async findSystemTable(name: string): Promise<Table | undefined> {
     const database = this.findDatabase('mysql');
     return database && this.findTable(database, name);
@@ -62,7 +62,7 @@ export class Schema {
     throw missingTable(database.name, name, suggestName(name, namesOf(await this.tables(database))));
   }
 
-  /** As a query names it: to TiDB, a table in an unknown database is an unknown table. */
+  /** Finds a table as a query does: as in TiDB, an unknown database is reported as an unknown table. */
   async tableIn(databaseName: string, name: string): Promise<Table> {
     if (!this.findDatabase(databaseName) && !isMemorySchema(databaseName)) {
       const hint = sentences(

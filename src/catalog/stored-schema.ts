@@ -1,5 +1,6 @@
-// The JSON under TiDB's meta keys, as far as tiflight reads it. A list may be null, and a field that an older TiDB
-// lacks is absent. Numbers above 2^53 (timestamps, counters set by DDL) lose precision here and must not be used.
+// The JSON under TiDB's meta keys (pkg/meta/model/), as far as tiflight reads it. A list may be null, and a field that
+// an older TiDB lacks is absent. Numbers above 2^53 (timestamps, counters set by DDL) lose precision here and must not
+// be used.
 
 /** The state of an object that no DDL is at work on. */
 export const PUBLIC = 5;

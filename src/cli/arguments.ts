@@ -1,4 +1,4 @@
-// Apart from their commands, so that a command loads none of the others.
+// These are kept apart from their commands, so that main.ts can declare the arguments without loading the commands.
 import type { Argv } from 'yargs';
 import { CLUSTER, EMBEDDED, LOGS, TIDB } from '../settings/server-settings.js';
 import { withSettings } from './options.js';
@@ -16,7 +16,7 @@ export const sweepArguments = (command: Argv) =>
     describe: 'DATABASE or DATABASE.TABLE; without it, the whole cluster',
   });
 
-/** It has a default, so that the port of a server's own settings never counts. */
+/** The default keeps the server's `port` setting, from the environment or a config file, from being taken for PD's. */
 const PD_PORT = { describe: "PD's port; 0 picks a free one", requiresArg: true, default: 2379 };
 
 export const sandboxArguments = (command: Argv) => withSettings(command.option('port', PD_PORT), EMBEDDED, LOGS);

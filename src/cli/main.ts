@@ -1,4 +1,7 @@
 #!/usr/bin/env node
+// The `tiflight` command: parses the arguments, and imports only the module of the command that was named. client/ has
+// the commands that talk to a running server (sql, export and ingest). The others start a server or reach the cluster
+// themselves, and take their flags from the table in settings/ (options.ts).
 import yargs from 'yargs';
 import { hideBin } from 'yargs/helpers';
 import { TiflightError } from '../model/errors.js';

@@ -58,7 +58,7 @@ async function scopeOf(schema: Schema, target: string | undefined) {
   return { ranges: rangesOf(await schema.tables(database)), databases: [database] };
 }
 
-/** A partitioned table's own id has its global indexes, and our primaries. */
+/** A partitioned table's own id holds its global indexes, and the primary keys of tiflight's transactions. */
 function rangesOf(tables: readonly Table[]): KeyRange[] {
   const ids = new Set(tables.flatMap((table) => [table.id, ...physicalIds(table)]));
   return [...ids].sort((a, b) => a - b).map((id) => prefixRange(tablePrefix(id)));

@@ -1,3 +1,5 @@
+// The Flight SQL client that the command line uses: it logs in, runs statements, reads tickets and loads batches.
+// endpoint-reader.ts reads a result's tickets from the gateways that the server names.
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { Client, type ClientDuplexStream, connectivityState, Metadata } from '@grpc/grpc-js';
@@ -51,7 +53,7 @@ function descriptorOf(name: string, command: { finish(): Uint8Array }): flight.F
   return { type: flight.FlightDescriptor.DescriptorType.CMD, cmd: pack(name, command.finish()) };
 }
 
-/** A small Flight SQL client. It has a socket of its own, by which the server knows its connection. */
+/** One connection to a server. It has a socket of its own, by which the server can tell it from others. */
 export class FlightClient {
   /** Sent with every call. */
   readonly headers = new Metadata();

@@ -3,7 +3,9 @@ import { copyBytes, viewOf } from './bytes.js';
 /** Up to this length a loop beats a native copy. */
 const SHORT_BYTES = 64;
 
-/** A growing buffer with TiDB's primitive encodings. "Comparable" ones sort bytewise as their values do. */
+/**
+ * A growing buffer with the encodings of TiDB's pkg/util/codec/. "Comparable" ones sort bytewise as their values do.
+ */
 export class ByteWriter {
   /** Replaced when it grows: read it again after any call that writes or reserves. */
   buffer: Buffer;

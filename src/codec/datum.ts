@@ -5,7 +5,7 @@ import type { ByteWriter } from './byte-writer.js';
 import { readDecimal, rescale, writeDecimal } from './decimal.js';
 import { skipJson } from './json/binary.js';
 
-/** A datum is one of these bytes and a payload. */
+/** A datum is one of these bytes and a payload, as in TiDB's pkg/util/codec/codec.go. */
 export const DatumFlag = {
   Null: 0x00,
   ComparableBytes: 0x01,

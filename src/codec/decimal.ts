@@ -2,6 +2,7 @@ import type { Decimal } from '../model/value.js';
 import { type ByteReader, damagedData } from './byte-reader.js';
 import type { ByteWriter } from './byte-writer.js';
 
+// A stored decimal, as `WriteBin` in TiDB's pkg/types/mydecimal.go has its digits:
 // precision, scale, then groups of 9 digits going outward from the point, each big-endian. The outermost group of
 // each side may be shorter. A negative number has every byte inverted; then the first bit is flipped.
 

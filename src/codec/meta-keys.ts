@@ -1,6 +1,7 @@
 import { ByteWriter } from './byte-writer.js';
 
-// TiDB keeps its schema under `m`, as named strings and as hashes of named fields.
+// TiDB keeps its schema under `m`, as named strings and as hashes of named fields (pkg/meta/meta.go, and
+// pkg/structure/type.go for the encoding).
 
 const STRING = 0x73n;
 const HASH = 0x68n;

@@ -1,7 +1,7 @@
 import type { CivilTime } from './calendar.js';
 
-// How rows and keys hold a date: year * 13 + month at bit 46, day at 41, hour at 36, minute at 30, second at 24,
-// microseconds below. Chunks and JSON use another layout.
+// How rows and keys hold a date (`ToPackedUint` in TiDB's pkg/types/time.go): year * 13 + month at bit 46, day at 41,
+// hour at 36, minute at 30, second at 24, microseconds below. Chunks and JSON use another layout.
 
 export function packTime({ year, month, day, hour, minute, second, microsecond }: CivilTime): bigint {
   const seconds = ((year * 13 + month) * 32 + day) * 2 ** 17 + ((hour << 12) | (minute << 6) | second);

@@ -3,6 +3,7 @@ import { ByteReader } from './byte-reader.js';
 import { ByteWriter } from './byte-writer.js';
 import { keyAfter, prefixEnd } from './bytes.js';
 
+// As in TiDB's pkg/tablecodec/tablecodec.go:
 // record: t, table id, _r, handle
 // index:  t, table id, _i, index id, datums, and the handle unless the entry is unique
 

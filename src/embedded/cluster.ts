@@ -1,3 +1,6 @@
+// The embedded cluster: a stand-in for PD, TiKV and TiFlash that speaks their gRPC in this process. pd/, tikv/ and
+// tiflash/ answer the calls, mvcc/ has the rules of transactions, coprocessor/ runs pushed-down plans, and storage/
+// keeps it all in one LMDB file. ddl/ stands in for TiDB's DDL, and faults.ts lets tests make calls fail.
 import { randomBytes } from 'node:crypto';
 import { ServerCredentials, status } from '@grpc/grpc-js';
 import { messageOf, TiflightError } from '../model/errors.js';

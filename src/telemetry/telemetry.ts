@@ -1,3 +1,5 @@
+// Starts the export of traces and metrics. Code reports through traces.ts and metrics.ts, which do nothing until sdk/
+// connects them to OpenTelemetry. Logs are separate, in log.ts.
 import { TiflightError } from '../model/errors.js';
 import type { Log } from './log.js';
 

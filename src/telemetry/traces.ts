@@ -36,7 +36,7 @@ export function startSpan(name: string, kind: SpanKind = 'internal'): Span | und
 
 export const within = <T>(span: Span | undefined, work: () => T): T => (span ? current.run(span, work) : work());
 
-/** All that is told of an error, since its message may quote a row. */
+/** Telemetry gets only an error's kind, since its message may quote a row. */
 export const outcomeOf = (error: unknown): string => (error instanceof TiflightError ? error.kind : 'internal');
 
 export function endSpan(span: Span | undefined, outcome: string): void {

@@ -29,7 +29,7 @@ const BINARY: Protocol = {
     return BigInt(isUnsigned ? cell.readUIntLE(0, cell.length) : cell.readIntLE(0, cell.length));
   },
   real: (cell) => (cell.length === 4 ? cell.readFloatLE() : cell.readDoubleLE()),
-  // Both end early if the rest is zero.
+  // The protocol leaves out the trailing fields of a date or a time if they are zero.
   date(cell) {
     const [low = 0, high = 0, month = 0, day = 0, hour = 0, minute = 0, second = 0] = cell;
     const microsecond = cell.length > 7 ? cell.readUInt32LE(7) : 0;
@@ -109,7 +109,7 @@ function decimalOf(cell: Buffer, column: ResultColumn): Decimal {
   throw misfit(column, formatDecimal(sent));
 }
 
-/** TiDB sends wall times only, and one that comes twice names no instant. */
+/** TiDB sends a TIMESTAMP as a wall time. In the hour that repeats when the clocks go back, that is ambiguous. */
 function instantOf(time: CivilTime, zone: TimeZone, column: ResultColumn): Value {
   if (!isRealDate(time.year, time.month, time.day)) return packTime(time);
   const utc = zone.toUtc(secondsFromCivil(time));

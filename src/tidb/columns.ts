@@ -24,7 +24,10 @@ const ENUM_FLAG = 256;
 const SET_FLAG = 2048;
 const LONGEST_BLOB = 2 ** 32 - 1;
 const MAX_ARROW_PRECISION = 76;
-/** How wide TiDB declares a sum that real rows keep within 128 bits. The protocol does not tell a sum from the rest. */
+/**
+ * The most digits that TiDB declares for a SUM whose values in practice fit decimal128. The protocol does not mark
+ * sums, so every computed decimal up to this width is narrowed.
+ */
 const WIDEST_ORDINARY_SUM = DECIMAL128_DIGITS - SUM_ROOM_DIGITS + SUM_DIGITS;
 const TEXT = { charset: 'utf8mb4', collation: 'utf8mb4_bin' };
 

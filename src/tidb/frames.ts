@@ -9,7 +9,7 @@ import type { Reply } from './reply.js';
 
 const TEXT = columnType(TypeCode.VarString, { charset: 'utf8mb4', collation: 'utf8mb4_bin' });
 
-/** These arrive as the text that Arrow gets. */
+/** TiDB sends JSON, ENUM and SET as text, which is also their form in Arrow. */
 const carrierOf = (type: ColumnType): ColumnType => (['json', 'enum', 'set'].includes(familyOf(type)) ? TEXT : type);
 
 /** The reply's rows as serialised FlightData of the given columns, each frame valid until the next is asked for. */

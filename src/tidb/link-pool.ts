@@ -11,7 +11,7 @@ import { reasonOf, refusalIn } from './mysql-errors.js';
 import type { Login, Tidb } from './sql-server.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
-/** For all logins together. */
+/** The most idle connections that are kept, for all logins together. */
 const MAX_IDLE = 4;
 
 /** mysql2's codes for a way of logging in that it lacks, or that would send the password as it is. */
@@ -51,7 +51,7 @@ export class LinkPool implements Tidb {
     return this.#serviceLogin;
   }
 
-  /** Setting up also weeds out connections that died while idle, at a point where trying another is still safe. */
+  /** Configuring a connection also finds out if it died while idle, at a point where trying another is still safe. */
   async open(login: Login, context: LinkContext): Promise<Link> {
     for (;;) {
       const idle = this.#takeIdle(login);
@@ -73,7 +73,7 @@ export class LinkPool implements Tidb {
     return this.#connect(login);
   }
 
-  /** From now on every new connection must prove its node. An address that does not answer now is checked when it does. */
+  /** Makes every new connection check that its node is of this cluster. An address that is down is checked later. */
   async restrictTo(isOwnNode: (id: string) => Promise<boolean>): Promise<void> {
     this.#isOwnNode = isOwnNode;
     for (const { link } of this.#idle.splice(0)) link.destroy();

@@ -61,7 +61,7 @@ export class Link {
   private variables: LinkContext['variables'] | undefined;
   private timeZone = UTC;
   private mayCutGroupConcat = false;
-  /** By our own SHOW WARNINGS, whose rows TiDB counts as any others. */
+  /** Set once our own SHOW WARNINGS has run, since FOUND_ROWS() would then count its rows. */
   private isFoundRowsOverwritten = false;
   private isInTransaction = false;
   private latest: Reply | undefined;
@@ -74,7 +74,7 @@ export class Link {
     connection.on('error', (error) => this.destroy(error));
   }
 
-  /** False if the connection is stuck in an earlier database, which no statement can unset. */
+  /** Sets the variables and the database. False if an earlier database stays current, which no statement can unset. */
   async configure({ database, variables, timeZone = UTC, mayCutGroupConcat = false }: LinkContext): Promise<boolean> {
     const before = this.variables;
     const changes = Object.keys({ ...before, ...variables })
@@ -133,7 +133,7 @@ export class Link {
     return undefined;
   }
 
-  /** Without running it. Nothing if it gives no rows, or if TiDB cannot tell beforehand. */
+  /** A statement's columns, without running it. Nothing if it gives no rows, or if TiDB cannot tell beforehand. */
   async describe(sql: string): Promise<TidbColumn[] | undefined> {
     await this.ready();
     try {
@@ -148,7 +148,7 @@ export class Link {
     }
   }
 
-  /** With autocommit off, what follows a deadlock's rollback cannot commit by itself. */
+  /** Also turns autocommit off, so that after a deadlock's rollback later statements cannot commit by themselves. */
   async begin(statements: readonly string[] = ['BEGIN']): Promise<void> {
     await this.execute({ sql: 'SET autocommit = 0', isRead: true });
     this.isInTransaction = true;
@@ -160,7 +160,7 @@ export class Link {
     }
   }
 
-  /** A rollback never fails, since closing the connection is one too. */
+  /** A rollback never fails: if it cannot be sent, closing the connection rolls back. */
   async end(outcome: 'commit' | 'rollback'): Promise<void> {
     this.isInTransaction = false;
     try {

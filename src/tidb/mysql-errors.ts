@@ -2,7 +2,7 @@ import { type ErrorKind, messageOf, TiflightError } from '../model/errors.js';
 import { MysqlCode } from '../model/mysql-codes.js';
 import { briefReason } from '../tls/failures.js';
 
-/** Any code that is not listed blames the statement. */
+/** A code that is not listed gets the kind `invalid`. */
 const CODES_BY_KIND: readonly [ErrorKind, readonly number[]][] = [
   [
     'not-found',
@@ -81,7 +81,7 @@ export function mysqlError(code: number, message: string): TiflightError {
   return new TiflightError(kind, message, { mysqlCode: code });
 }
 
-/** Shutdown and KILL CONNECTION: the server's last words say nothing of the statement's fate. */
+/** Errors that close the connection, and so do not say whether the statement took effect. */
 const FAREWELL_CODES: number[] = [MysqlCode.ServerShutdown, MysqlCode.ConnectionKilled];
 
 /** The server's own verdict, as opposed to a fault of the connection. */

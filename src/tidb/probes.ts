@@ -9,7 +9,7 @@ export type TableAction = 'select' | 'insert' | 'upsert' | 'update' | 'delete' |
 
 /** What TiDB says of a user's new connection. */
 export interface LoginFacts {
-  /** Of the account that it chose, by the gateway's address. */
+  /** The host pattern of the account that TiDB chose, going by the gateway's address. */
   host: string;
   /** The answer to SHOW CREATE USER. */
   createUser: string;
@@ -37,7 +37,10 @@ export class Probes {
     return this.link.isBroken;
   }
 
-  /** Call it first: it ends by undoing what `init_connect` may have done to the connection's text and transactions. */
+  /**
+   * Reads the login's facts, and then undoes what `init_connect` did to the character set and autocommit. Call it
+   * first.
+   */
   async begin(): Promise<LoginFacts> {
     const [[account, requiresTls]] = await this.rows('SELECT CURRENT_USER(), @@global.require_secure_transport');
     const { hasInitConnect, resourceGroup } = this.link.setup;
@@ -48,7 +51,7 @@ export class Probes {
     return { host, createUser, requiresTls: /^(1|ON)$/.test(requiresTls), resourceGroup, variables };
   }
 
-  /** `snapshotTs` is a moment at which the table was there. */
+  /** Throws unless the user may do `action` on the table. `snapshotTs` is a time at which the table existed. */
   async table(
     action: TableAction,
     database: string,
@@ -58,7 +61,8 @@ export class Probes {
     const table = `${quoteName(database)}.${quoteName(name)}`;
     const explain = `EXPLAIN SELECT /*+ SET_VAR(tidb_opt_enable_non_eval_scalar_subquery = 1) */ * FROM ${table} LIMIT 0`;
     if (hasSubquery && action === 'select') {
-      // The first takes SELECT and plans nothing. The second checks the definer's privileges before it asks for SHOW VIEW.
+      // A SELECT would run the view's subqueries. SHOW TABLE needs the SELECT privilege and plans nothing. EXPLAIN then
+      // checks the definer's privileges, before it asks for SHOW VIEW, whose lack does not matter here.
       await this.rows(`SHOW TABLE ${table} NEXT_ROW_ID`);
       await this.rows(explain).catch((error) => {
         if (!(error instanceof TiflightError) || error.mysqlCode !== MysqlCode.ViewNoExplain) throw error;
@@ -77,7 +81,8 @@ export class Probes {
     };
     const sql = await statements[action]();
     await this.rows(sql).catch((error) => {
-      // TiDB tells that to a user with any privilege on the name. At a snapshot, it goes on to check today's SELECT.
+      // "No such table" proves only some privilege on the name. At a snapshot that has the table, TiDB checks today's
+      // SELECT privilege.
       const isGone = error instanceof TiflightError && error.kind === 'not-found';
       if (!isGone || snapshotTs === undefined) throw error;
       return this.rows(sql, { ...PLAIN, variables: { tidb_snapshot: String(snapshotTs) } });
@@ -88,7 +93,7 @@ export class Probes {
     await this.rows(`DROP TABLE IF EXISTS ${quoteName(database)}.${ABSENT_TABLE}`);
   }
 
-  /** With those of the roles that are active at login. */
+  /** The user's global privileges, with those of the roles that are active at login. */
   async globalPrivileges(): Promise<string[]> {
     const grants = await this.rows('SHOW GRANTS');
     return grants.flatMap(([grant]) => /^GRANT ([A-Z_, ]+) ON \*\.\* TO /.exec(grant)?.[1].split(/, ?/) ?? []);
@@ -102,12 +107,12 @@ export class Probes {
     return (await this.rows(`SHOW TABLES FROM ${quoteName(database)}`)).map(([name]) => name);
   }
 
-  /** After the probes that are waiting. */
+  /** Closes the connection, once the waiting probes have run. */
   close(): Promise<void> {
     return this.turn.run(1, undefined, async () => this.link.destroy());
   }
 
-  /** Of every column, so that a grant on some columns is not taken for one on the table. */
+  /** Assigns to every column, so that a grant on some columns is not taken for one on the table. */
   private async assignments(table: string): Promise<string> {
     const columns = await this.rows(`SHOW COLUMNS FROM ${table}`);
     const written = columns.filter(([, , , , , extra]) => !/(VIRTUAL|STORED) GENERATED/.test(extra));

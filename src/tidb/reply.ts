@@ -11,7 +11,9 @@ type RawRow = (Buffer | null)[];
 
 interface ReplyOptions {
   isBinary: boolean;
-  /** It is a SET. Any other statement without rows has written by the time that it warns. */
+  /**
+   * Whether it is a SET. The warnings of other statements without rows are not inspected: they have written by then.
+   */
   isAssignment: boolean;
   timeZone: TimeZone;
   flow: { pause(): void; resume(): void };
@@ -31,7 +33,7 @@ const CELL_BYTES = 100;
 export class Reply {
   columns: TidbColumn[] | undefined;
   affectedRows = 0;
-  /** The connection is free again. */
+  /** Resolves when the connection is free for another statement. */
   readonly ended: Promise<void>;
   private rows: RawRow[] = [];
   private bytes = 0;
@@ -39,7 +41,7 @@ export class Reply {
   private isEnded = false;
   private isSettling = false;
   private failure: TiflightError | undefined;
-  /** Why the rows are not to be had, although the statement may succeed. */
+  /** Why the rows were discarded. The statement itself may still succeed. */
   private loss: TiflightError | undefined;
   private killing: Promise<void> | undefined;
   private waiters: (() => void)[] = [];
@@ -63,7 +65,7 @@ export class Reply {
     await this.wait(signal, () => this.isEnded || this.bytes >= PAGE_BYTES);
   }
 
-  /** The columns, as far as the rows read so far bear them out. */
+  /** The columns, with decimal types widened to fit the rows read so far. */
   shownColumns(): TidbColumn[] | undefined {
     return this.columns?.map((column, at) => withShownScale(column, () => this.rows.map((row) => row[at])));
   }

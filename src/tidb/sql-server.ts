@@ -9,7 +9,7 @@ export interface SqlServer {
   runDdl(sql: string, context: DdlContext): Promise<void>;
   /** Adds to the row counts in TiDB's statistics, under a fresh version: all of the changes, or none. */
   addRowCounts(changes: readonly RowCountChange[]): Promise<void>;
-  /** Throws unless its nodes are those of one cluster, and holds every later connection to that. */
+  /** Throws unless every TiDB address passes `isOwnNode`, and checks each later connection too. */
   restrictTo?(isOwnNode: (id: string) => Promise<boolean>): Promise<void>;
   close(): Promise<void>;
 }
@@ -17,15 +17,18 @@ export interface SqlServer {
 export interface DdlContext {
   /** Where unqualified names are looked up. */
   database: string | undefined;
-  /** In which a TIMESTAMP default is read; UTC if absent. */
+  /** The zone in which a TIMESTAMP default is read; UTC if absent. */
   timeZone?: string;
   /** Whom it runs as, if not the service account. */
   login?: Login | undefined;
-  /** Present if the service account may run it for a user who may not. */
+  /** Set if the service account may run the statement when the user is denied. */
   upkeep?: Upkeep | undefined;
 }
 
-/** A step of a load that takes more privileges than the load's effect does: of replacing a table, or of undoing its own CREATE. */
+/**
+ * DDL that a load runs for itself, and that needs more privileges than the load does: replacing a table, or undoing its
+ * own CREATE.
+ */
 export type Upkeep = 'replace' | 'undo';
 
 export interface Login {
@@ -39,7 +42,7 @@ export interface Login {
 
 /** Runs any statement. */
 export interface Tidb {
-  /** The service account's, except in a user's own services. */
+  /** The service account's login. In a user's own services (session/user-services.ts) it is that user's. */
   readonly serviceLogin: Login;
   /** A connection with no state but the context's. The caller releases it. */
   open(login: Login, context: LinkContext): Promise<Link>;

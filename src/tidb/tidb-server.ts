@@ -1,3 +1,6 @@
+// A real TiDB, reached over MySQL's protocol; sql-server.ts has the interface. A `Link` (link.ts) is one connection,
+// and link-pool.ts dials and reuses them. reply.ts streams a statement's answer, which frames.ts turns into Arrow.
+// probes.ts asks what a user may do. Which statements come here is decided in session/routing/.
 import { TiflightError } from '../model/errors.js';
 import type { Address } from '../settings/addresses.js';
 import type { Certificates } from '../tls/certificates.js';

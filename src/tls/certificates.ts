@@ -45,7 +45,7 @@ export class Certificates {
     return this.material;
   }
 
-  /** Gives the way to stop listening. */
+  /** Returns a function that removes the listener. */
   onChange(listener: () => void): () => void {
     this.changes.on('change', listener);
     return () => this.changes.off('change', listener);
@@ -82,7 +82,7 @@ export class Certificates {
   }
 }
 
-/** Of the bytes, since a file that is swapped through a link can keep its time. */
+/** Hashes the contents, since a file that is swapped through a symbolic link can keep its modification time. */
 async function digestOf({ ca, cert, key }: TlsFiles): Promise<string> {
   const hash = createHash('sha256');
   for (const file of [ca, cert, key]) if (file) hash.update(await readBytes(file));

@@ -3,7 +3,7 @@ import { checkServerIdentity, createSecureContext, type PeerCertificate } from '
 import { type ChannelCredentials, type ChannelOptions, credentials } from '@grpc/grpc-js';
 import type { Material } from './material.js';
 
-/** TLS has no place for an address as the name that a client asks for, and grpc-js would put it there. */
+/** TLS forbids an IP address as the server name (SNI), and grpc-js would send one. */
 const NAME_FOR_ADDRESSES = { 'grpc.ssl_target_name_override': 'address.invalid' };
 
 /** The last two arguments of a gRPC client for `HOST:PORT`. Without material it talks in the clear. */

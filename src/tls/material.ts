@@ -4,7 +4,7 @@ import { messageOf } from '../model/errors.js';
 import { contentsOf, readBytes, type TlsFile, unusable } from './contents.js';
 
 export interface TlsFiles {
-  /** Who may vouch for the other side. Without it a client trusts Node's list, and a server asks for no certificate. */
+  /** The authorities to trust. Without them a client trusts Node's list, and a server asks for no certificate. */
   ca?: TlsFile | undefined;
   /** Our certificate with its chain, and with its key unless `key` has that. */
   cert?: TlsFile | undefined;
@@ -61,7 +61,7 @@ async function loadIdentity(certFile: TlsFile, keyFile: TlsFile): Promise<Materi
   return identity;
 }
 
-/** A store keeps no order, and may hold strangers. */
+/** Builds a certificate's chain from a key store's certificates, which have no order and may include unrelated ones. */
 function chainOf(certificate: X509Certificate, pool: X509Certificate[]): X509Certificate[] {
   const others = pool.filter(({ fingerprint256 }) => fingerprint256 !== certificate.fingerprint256);
   const issuer = others.find((other) => certificate.checkIssued(other) && !validityProblem(other));

@@ -36,7 +36,7 @@ export class Connection {
   }
 
   async close(): Promise<void> {
-    // A server that cannot be told ends the connection when it has been idle.
+    // A failure is harmless: the server drops the connection once it has been idle.
     if (this.client.headers.get('cookie').length > 0) await this.client.closeSession().catch(() => {});
     this.reader.close();
     this.client.close();

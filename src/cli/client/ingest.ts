@@ -44,7 +44,7 @@ export async function ingestFiles(flags: IngestFlags): Promise<void> {
   );
 }
 
-/** The columns by which text is read, if the load goes into a definition that is there. */
+/** The table's columns, by which text files are read. Nothing if the load will make a new definition. */
 async function targetOf(connection: Connection, table: string, mode: string, signal: AbortSignal) {
   const columns = mode === 'create' ? undefined : await describeTable(connection, table, signal);
   if (mode !== 'replace') return columns;
@@ -114,7 +114,7 @@ class Upload {
     progress.fraction = 1;
   }
 
-  /** The server's message, with places in the files for its numbers of rows. */
+  /** The server's message, with the places in the files of the rows that it numbers. */
   async locate(message: string): Promise<string> {
     const rows = ROW_NUMBERS.exec(message)?.slice(1).filter(Boolean).map(Number) ?? [];
     const places = rows.map((row) => {

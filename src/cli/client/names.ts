@@ -10,7 +10,7 @@ const TABLE_NAME = new RegExp(`^(?:(${PART})\\.)?(${PART})$`);
 export interface TableName {
   database?: string;
   table: string;
-  /** For a statement. */
+  /** The name in backticks, for use in a statement. */
   quoted: string;
 }
 

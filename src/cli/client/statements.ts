@@ -7,7 +7,7 @@ export interface ScriptStatement {
 }
 
 const LEADING_REMARKS = /^(?:\s|(?:#|--(?=\s))[^\n]*)*/;
-/** A fault that begins so is a string, name or comment that a later line may close. */
+/** A lexer error at one of these is an unclosed string, name or comment, which a later line may close. */
 const OPENING = /^(?:@*['"`]|\/\*)/;
 
 /** Cuts a script into statements as its lines come. */
@@ -42,7 +42,7 @@ export class StatementSplitter {
       this.unread = this.unread.slice(1);
       this.hasTokens = true;
     }
-    // To the server, a remark goes on after a CR.
+    // The server does not end a line comment at a CR, so that becomes an LF.
     if (line.endsWith('\r')) this.pending = this.pending.replace(/\r$/, '\n');
   }
 
@@ -53,7 +53,7 @@ export class StatementSplitter {
     return [...this.cut(0)];
   }
 
-  /** At the semicolon so far from the end. */
+  /** Cuts off a statement at the semicolon that lies `fromEnd` characters before the end of `pending`. */
   private *cut(fromEnd: number): Generator<ScriptStatement> {
     const whole = this.pending.slice(0, this.pending.length - fromEnd);
     const [remarks = ''] = LEADING_REMARKS.exec(whole) ?? [];

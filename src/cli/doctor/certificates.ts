@@ -10,7 +10,10 @@ const expiriesIn = (pem: string): number[] =>
     Date.parse(new X509Certificate(block).validTo),
   );
 
-/** Files that cannot be used at all were refused on loading. A chain ends with its first link, authorities with their last. */
+/**
+ * Reports expiry; unusable files were refused on loading. A chain expires with its earliest certificate, and a set of
+ * authorities with its latest.
+ */
 export function* certificateFindings(peer: string, { cert, ca }: Material): Generator<Finding> {
   if (cert) yield expiryFinding(`Certificate for ${peer}`, Math.min(...expiriesIn(cert)));
   if (ca) yield expiryFinding(`Authorities for ${peer}`, Math.max(...expiriesIn(ca)));

@@ -1,3 +1,6 @@
+// Arrow into a table's rows. ipc/ decodes the client's messages into batches, and values/ reads Arrow's layouts. For
+// each column, a kernel (kernels/) stores the usual values straight into the row's cells, and leaves the rare or bad
+// ones to ../cast/. losses/ finds the values that a cast would round.
 import type { Data, DataType } from 'apache-arrow';
 import { familyOf, isNotNull } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';

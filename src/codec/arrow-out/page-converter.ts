@@ -1,3 +1,6 @@
+// The coprocessor's pages into Arrow. This file cuts a page into batches, and frame-writer.ts lays each out as a Flight
+// message. One kernel for each column type (kernels/) copies the cells straight into that message's body. schema.ts
+// gives the Arrow schema.
 import type { ColumnType } from '../../model/column-type.js';
 import type { ResultColumn } from '../../model/result-column.js';
 import { chunkWidth, splitChunk } from '../chunk/chunk.js';

@@ -20,7 +20,7 @@ export function originDefaultValue(column: Column): Value {
 }
 
 /**
- * What an insert that omits the column stores. Throws 1364 if it has no default, and `unsupported` if that is an
+ * What an insert that omits the column stores. Throws 1364 if it has no default, and `needs-tidb` if that is an
  * expression. Automatic ids are for the caller to supply.
  */
 export function insertDefaultValue(column: Column): Value {

@@ -5,7 +5,8 @@ import { MARKS, parseOffset, roundFraction } from './date-text.js';
 import { showValue } from './errors.js';
 import { widenYear } from './number.js';
 
-// How a query reads text or a number as a date. A zero month or day passes, and what is no date gives nothing.
+// How a query reads text or a number as a date (`parseDatetime` in TiDB's pkg/types/time.go). A zero month or day
+// passes, and what is no date gives nothing.
 
 export interface DateRules {
   /** Digits of the seconds to round to. */

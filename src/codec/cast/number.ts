@@ -79,7 +79,7 @@ export function castDecimal(type: ColumnType, text: string): Decimal {
   return { unscaled, scale: type.scale };
 }
 
-/** It must hold as written, and again once the exponent is applied. */
+/** Whether the digits fit TiDB's decimal. They must as written, and again once the exponent is applied. */
 function fitsGroups(digitsBefore: number, digitsAfter: number): boolean {
   return Math.ceil(Math.max(digitsBefore, 0) / 9) + Math.ceil(Math.max(digitsAfter, 0) / 9) <= MAX_DIGITS / 9;
 }

@@ -23,8 +23,9 @@ export interface CastOptions {
 }
 
 /**
- * What an INSERT in strict mode stores for a string literal, or an error with TiDB's code. The message names the value
- * but not the column. A string that comes back may be a view of `text`.
+ * What an INSERT in strict mode stores for a string literal (`Datum.ConvertTo` in TiDB's pkg/types/datum.go), or an
+ * error with TiDB's code. The message names the value but not the column. A string that comes back may be a view of
+ * `text`.
  */
 export function castText(type: ColumnType, text: string | Uint8Array, options: CastOptions = {}): Value {
   const { timeZone = UTC, allowZeroDates = false, newCollations = true } = options;

@@ -7,7 +7,7 @@ import { type WeightsName, weightsOf } from './weights.js';
 /** One past the table of `utf8mb4_0900_ai_ci`, where TiDB 8.5.3 fails. */
 const UNWEIGHABLE = 0x2cea1;
 
-/** As in `KeyRules`. A process serves one cluster; until it has met that, it follows the recorded release. */
+/** See `KeyRules.cutsAtReplacement`. It is 8.5.3's behaviour until the process has learnt its cluster's release. */
 let comparisonsCut: boolean | undefined = true;
 
 /** Sets how `sortKey` treats U+FFFD, for every comparison, grouping and KEY partition of this process. */
@@ -18,7 +18,7 @@ export function compareAs(cutsAtReplacement: boolean | undefined): void {
 /** Bytes that compare as the string does under the collation. Throws if that depends on what we do not know of TiDB. */
 export function sortKey(collation: Collation, text: Uint8Array): Uint8Array {
   const out = new ByteWriter();
-  // The recorded release has been seen to stop wherever a key is left unfinished.
+  // 8.5.3 itself compares by the unfinished key, so for that release it is exact.
   if (writeSortKey(out, collation, text, 0, text.length, comparisonsCut) || comparisonsCut) return out.finish();
   const problem = `A string holds U+FFFD, U+2CEA1 or malformed text, which TiDB's versions compare differently under ${collation.name}`;
   throw new TiflightError('needs-tidb', problem, { remedy: "Use a _bin collation, or SET tiflight_route = 'tidb'" });

@@ -3,6 +3,7 @@ import { type ByteReader, damagedData } from '../byte-reader.js';
 // TiDB's binary JSON is one of these bytes and a value, all little-endian. A container is
 //   u32 count, u32 size, key entries (u32 offset, u16 length), value entries (type, u32 offset), keys, values
 // with offsets and size counted from its count field. Only a literal lies in its value entry.
+// The source is TiDB's pkg/types/json_binary.go.
 export const JsonType = {
   Object: 0x01,
   Array: 0x03,

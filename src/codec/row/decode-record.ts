@@ -9,7 +9,7 @@ import { RECORD_PREFIX_LENGTH } from '../table-keys.js';
 import { decodeRow } from './decode-row.js';
 
 export interface DecodedRecord {
-  /** They follow the columns. A virtual column is not computed, and is null. */
+  /** In the order of the columns. A virtual column is not computed, and is null. */
   values: Value[];
   /** Only where the table's handle is `_tidb_rowid`. */
   rowId: bigint | undefined;

@@ -5,6 +5,7 @@ import { KeyPartsWriter, type KeyRules } from './key-parts.js';
 import { type RestoredData, restoredInVersion0, restoredInVersion1 } from './restored-data.js';
 import type { RowCells } from './row-cells.js';
 
+// As `GenIndexKey` and `GenIndexValuePortal` in TiDB's pkg/tablecodec/tablecodec.go.
 // An entry is distinct if its index is unique and none of its columns is NULL. The handle then lies in the value, and
 // otherwise ends the key. A value is one of
 //   version 1   0, 0x7d, 1, segments

@@ -1,3 +1,4 @@
+// Prefix indexes, as `TruncateIndexValue` in TiDB's pkg/tablecodec/tablecodec.go.
 import type { IndexPart } from '../../model/table.js';
 import type { ByteWriter } from '../byte-writer.js';
 import { codePointAt, encodedLength, endOfCharacters, MALFORMED } from '../collation/utf8.js';

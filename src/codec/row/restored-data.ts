@@ -9,7 +9,8 @@ import { RowCells } from './row-cells.js';
 import { RowValueWriter } from './row-format.js';
 
 // A sort key can lose letter case, accents and trailing spaces. An index entry's value then holds "restored data", a
-// row of format 2 from which a reader gets the strings back.
+// row of format 2 from which a reader gets the strings back. See `GenIndexValuePortal` in TiDB's
+// pkg/tablecodec/tablecodec.go.
 
 /** Whether the column's value cannot be read back from a key. */
 export function needsRestoredData(type: ColumnType, newCollations: boolean): boolean {
@@ -34,7 +35,7 @@ export function restoredInVersion0(table: Table, index: Index, newCollations: bo
   return new RestoredData(index.parts.map((part) => restoreWhole(table, part)));
 }
 
-/** Those of version 1 restore just the columns that need it, of the index and of the primary key. */
+/** Index values of version 1 restore just the columns that need it, of the index and of the primary key. */
 export function restoredInVersion1(
   table: Table,
   index: Index,
@@ -45,7 +46,8 @@ export function restoredInVersion1(
   const own = index.parts.filter((part) => isNeeded(part) && !sameColumnIn(primary, part));
   const ofHandle = primary.parts.filter(isNeeded).map((part) => longerOf(part, sameColumnIn(index, part) ?? part));
   const parts = [
-    // TiDB counts spaces with a sign in the one case and without in the other; the bytes differ from 128 up.
+    // TiDB stores the count of spaces unsigned for the index's columns and signed for the handle's. The bytes differ
+    // from 128 up.
     ...own.map((part) => restoreBriefly(table, part, TypeFlag.Unsigned)),
     ...ofHandle.map((part) => restoreBriefly(table, part, 0)),
   ];

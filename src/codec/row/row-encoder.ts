@@ -1,3 +1,6 @@
+// Rows as TiKV stores them: one record, and one entry for each index, byte for byte as TiDB writes them
+// (pkg/table/tables/tables.go). A row comes in as `RowCells` (row-cells.ts). row-format.ts writes the record's value,
+// and index-encoder.ts the index entries. decode-record.ts is the way back.
 import { hasFlag, TypeFlag } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';

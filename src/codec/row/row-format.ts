@@ -1,7 +1,7 @@
 import { ByteWriter } from '../byte-writer.js';
 import type { RowCells } from './row-cells.js';
 
-// Row format 2, all little-endian:
+// Row format 2 (TiDB's pkg/util/rowcodec/row.go), all little-endian:
 //   0x80, flags, u16 count of values, u16 count of NULLs, ids of values, ids of NULLs, end offsets, data, [checksum]
 // Both lists of ids ascend. Ids are u8 and offsets u16, or both u32 in a large row.
 

@@ -12,8 +12,9 @@ export class OpenWriteError extends TiflightError {
 }
 
 /**
- * A write whose locks stand may have passed its schema check already and commit its rows, without the new index, at any
- * moment. Any other write has either been decided, so that the backfill sees it, or will check the schema after us.
+ * Refuses to backfill an index while a write holds locks on the table: that write may have passed its schema check, and
+ * could commit rows without the index. Any other write is either decided, so that the backfill sees it, or will check
+ * the schema later.
  */
 export function checkNoOpenWrite(edit: SchemaEdit, table: string, physicalIds: readonly number[]): void {
   const ranges = physicalIds.map((id) => prefixRange(tablePrefix(id)));

@@ -158,7 +158,10 @@ export class SchemaEdit {
     this.#setText(schemaDiffKey(version), JSON.stringify(diff));
   }
 
-  /** Drawn on only during the commit, so that a large index is never held in memory. A throw there aborts it. */
+  /**
+   * `changes` is iterated only during the commit, so that a large index is never in memory. If it throws, nothing
+   * commits.
+   */
   writeRows(changes: Iterable<Change>): void {
     this.#rowChanges.push(changes);
   }

@@ -41,7 +41,10 @@ export function findConflict(
   };
 }
 
-/** One Prewrite request. Run it atomically: any key error leaves nothing written. */
+/**
+ * One Prewrite request, as in TiKV's src/storage/txn/actions/prewrite.rs. Run it atomically: any key error leaves
+ * nothing written.
+ */
 export class Prewrite {
   private readonly startTs: bigint;
   private readonly forUpdateTs: bigint;
@@ -97,7 +100,10 @@ export class Prewrite {
     return this.isAsync ? { minCommitTs: toUint64(minCommitTs) } : {};
   }
 
-  /** Only its own pessimistic lock. A key that it has prewritten already keeps the first write. */
+  /**
+   * Whether the prewrite may replace a lock: only its own pessimistic one. A key already prewritten keeps the first
+   * write.
+   */
   private mayReplace(lock: Lock): boolean {
     if (lock.startTs === this.startTs) {
       if (lock.isPessimistic && this.forUpdateTs === 0n) throw new KeyRefusal({ abort: 'LockTypeNotMatch' });

@@ -1,3 +1,5 @@
+// CheckTxnStatus and CheckSecondaryLocks, as in TiKV's src/storage/txn/commands/check_txn_status.rs and
+// check_secondary_locks.rs.
 import { kvrpcpb } from '#proto';
 import { equalBytes } from '../../codec/bytes.js';
 import { fromLong, toUint64 } from '../../codec/long.js';

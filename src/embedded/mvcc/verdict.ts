@@ -9,7 +9,7 @@ import { stampOf } from './stamp.js';
 
 const { Op } = kvrpcpb;
 
-/** Stands in for a commit timestamp, as it does on the wire. */
+/** The commit timestamp that means "rolled back", as it does in TiKV's protocol. */
 export const ROLLED_BACK = 0n;
 
 /** The commit timestamp or ROLLED_BACK, if this key has a record of the transaction. */

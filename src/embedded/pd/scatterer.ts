@@ -9,7 +9,9 @@ export class Scatterer {
 
   constructor(private readonly regions: Regions) {}
 
-  /** Gives the percentage that it knew. As in PD, an unknown region is an error only if it is named alone. */
+  /**
+   * Returns the percentage of the regions that exist. As in PD, an unknown one is an error only if it is named alone.
+   */
   scatter(ids: readonly number[], group: string): number {
     const { regions } = this;
     const known = ids.flatMap((id) => regions.withId(id) ?? []);

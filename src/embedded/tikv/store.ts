@@ -10,7 +10,7 @@ import type { Storage } from '../storage/storage.js';
 
 type Context = kvrpcpb.IContext | null | undefined;
 
-/** Shared by all stores, as a new leader catches up with it in TiKV. */
+/** The latest read's timestamp (TiKV's max_ts). All stores share it, as in TiKV a new leader catches up with it. */
 interface ReadMark {
   latestTs: bigint;
 }

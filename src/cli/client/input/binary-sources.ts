@@ -44,7 +44,7 @@ export async function openBinary(file: SizedFile, format: 'parquet' | 'arrow'): 
   return { path, schema: reader.schema, batches, placeOf: async (row) => `${path}, row ${row}` };
 }
 
-/** At some damage the library panics outside of any promise, and `work` never settles. */
+/** On some damaged files the Parquet library panics outside any promise, and `work` never settles. */
 async function orPanic<T>(work: Promise<T>): Promise<T> {
   let listener = (_: Error) => {};
   const panic = new Promise<never>((_, reject) => {
@@ -89,7 +89,9 @@ async function parquetReader(file: SizedFile): Promise<Reader> {
   return { schema, batches };
 }
 
-/** Of a file or a stream. The server's own decoder knows more compressions and layouts than apache-arrow's. */
+/**
+ * Reads Arrow's file or stream format with the server's decoder, which knows more codecs and layouts than apache-arrow.
+ */
 async function arrowReader(file: SizedFile): Promise<Reader> {
   const isFile = String(await readAt(file, 0, MAGIC.length)) === MAGIC;
   const messages = isFile ? fileMessages(file) : streamMessages(file);

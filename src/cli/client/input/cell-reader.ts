@@ -21,7 +21,7 @@ export type Cell = string | Uint8Array | null;
 const TRUTHS: ReadonlyMap<string, string> = new Map(Object.entries({ true: '1', false: '0' }));
 const HEX = /^0x[\da-fA-F]*$/;
 
-/** What a column's other values show of those that can be read in two ways. */
+/** The date orders and decimal marks that a column's clear values use, which decide its ambiguous ones. */
 interface Habits {
   orders: Set<DateOrder | undefined>;
   marks: Set<DecimalMark | undefined>;

@@ -46,7 +46,7 @@ export async function openCsv(path: string, read: ReadText, columns: TargetColum
     const names = columns.map(({ name }) => name).join(', ');
     throw invalid(`${path} has no header: none of its first lines names a column of the table (${names})`);
   }
-  // A file may have guards only if it begins exactly as an export does.
+  // Apostrophes that guard formulas (../csv-cells.ts) are removed only if the file begins exactly as an export does.
   const unguarded = layout.header.map(withoutGuard);
   const exported = `${unguarded.map((name) => csvCell(name, true)).join(layout.delimiter)}\n`;
   const isGuarded = removesGuards && [',', '\t'].includes(layout.delimiter) && sample.startsWith(exported);
@@ -137,7 +137,10 @@ async function* recordsOf(
   }
 }
 
-/** Only without quotes is a cell blank, or `\N` NULL. The parser's own way to tell is several times as slow. */
+/**
+ * A cell counts as blank, or `\N` as NULL, only if it is not quoted. Asking the parser about quotes is several times
+ * slower.
+ */
 function cellsOf(
   record: string[],
   raw: string,

@@ -77,7 +77,7 @@ class Survey {
     return this.shapes.size !== 1 || (this.hasGroups && !this.hasDecimals) ? 'text' : [...this.shapes][0];
   }
 
-  /** As what the cells must be read. Text is left as it is. */
+  /** The kind by which the cells must be respelt, or `text` if they can go as they are. */
   get kind(): Kind {
     return this.isRespelt ? this.shape : 'text';
   }

@@ -22,7 +22,7 @@ export interface TextRecord {
 export interface TextFile {
   path: string;
   names: string[];
-  /** Of a CSV. One other than a comma may come from where numbers are written as `1.234,5`. */
+  /** A CSV's delimiter. One other than a comma suggests a locale that writes numbers as `1.234,5`. */
   delimiter?: string;
   records(advance?: (fraction: number) => void): AsyncIterable<TextRecord>;
 }

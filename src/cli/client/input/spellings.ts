@@ -2,7 +2,7 @@ import { showValue } from '../../../codec/cast/errors.js';
 import type { IngestFlags } from '../arguments.js';
 import { invalid } from '../errors.js';
 
-// People's spellings of dates and numbers, as TiDB's. What is not recognised is left for the server to judge.
+// Rewrites everyday spellings of dates and numbers as TiDB's. What is not recognised is left for the server to judge.
 
 export type DateOrder = NonNullable<IngestFlags['date-order']>;
 export type DecimalMark = NonNullable<IngestFlags['decimal-mark']>;
@@ -71,7 +71,7 @@ export function decimalMarkOf(text: string): DecimalMark | undefined {
   return isPoint ? 'point' : 'comma';
 }
 
-/** As `1,234` and `1.234` do. */
+/** Whether a number's value depends on which mark is the decimal one, as for `1,234` and `1.234`. */
 export const dependsOnMark = (text: string): boolean => /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/.test(withPlainSign(text));
 
 export function standardNumber(text: string, stated: DecimalMark | undefined, doubtsPoint = false): string {

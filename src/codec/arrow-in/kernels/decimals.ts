@@ -80,7 +80,9 @@ const floatIntoDecimal: Kernel = (data, target) => {
   };
 };
 
-/** Uses `value` up, writing it at the column's precision and scale, last group first. False if it does not fit. */
+/**
+ * Writes `value` at the column's precision and scale, last group first, which destroys it. False if it does not fit.
+ */
 function decimalStore({ cells, position, type }: CellTarget, value: Magnitude, valueScale: number): () => boolean {
   const groups = Uint8Array.from(decimalGroups(type.length, type.scale));
   const sizes = groups.map(groupBytes);

@@ -9,7 +9,7 @@ export interface CellTarget {
   cells: RowCells;
   position: number;
   type: ColumnType;
-  /** The connection's. */
+  /** The connection's time zone. */
   timeZone: TimeZone;
   newCollations: boolean;
   allowZeroDates?: ZeroDates;

@@ -57,7 +57,7 @@ export const intoFloat: Kernel = (data, { cells, position, type }) => {
   };
 };
 
-/** From a boolean or an integer, which is its own 64 bits, even if negative: as text, its characters would be. */
+/** From a boolean or an integer, whose own 64 bits are stored, even if negative. As text, its characters would be. */
 export const intoBit: Kernel = (data, { cells, position, type }) => {
   const numberAt = numbersOf(data);
   const words = isWideInteger(data.type) ? wordsOf(data.values) : undefined;

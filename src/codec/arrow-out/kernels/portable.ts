@@ -21,8 +21,9 @@ import { vectorKernel } from './vectors.js';
 
 const UINT64_DIGITS = 20;
 /**
- * To Arrow an empty zone is none. To the JDBC driver it makes a plain TIMESTAMP that can also be read as an Instant: it
- * refuses that without a zone, and refuses `getObject` with a named one. apache-arrow would leave out an unboxed ''.
+ * The time zone of a portable timestamp. Arrow takes an empty zone for none. The JDBC driver needs exactly that: with
+ * no zone it refuses to give an Instant, and with a named one it refuses `getObject`. The string is boxed because
+ * apache-arrow would leave out a plain ''.
  */
 const EMPTY_ZONE: string = Object('');
 

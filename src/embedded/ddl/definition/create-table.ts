@@ -78,7 +78,7 @@ function emptyTable(statement: CreateTable, database: StoredDatabase): TableInfo
   return table;
 }
 
-/** TiDB numbers the keys written on columns after those written beside them. */
+/** TiDB numbers the keys in column definitions after those that are table constraints. */
 function keysOf({ columns, constraints }: CreateTable): IndexRequest[] {
   const onColumns = columns.flatMap((column): IndexRequest[] => {
     const parts = [columnPart(column.name)];
