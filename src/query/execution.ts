@@ -1,18 +1,19 @@
 import { lastRelease } from '../catalog/release.js';
+import { Batch } from '../codec/batch/batch.js';
 import { rowsIn } from '../codec/chunk/chunk.js';
 import type { Chunks, InputLeaf } from '../compute/job.js';
 import type { ComputePool } from '../compute/pool.js';
+import { recyclePage } from '../kv/grpc/reply-memory.js';
 import type { KeyRange } from '../model/key-range.js';
 import type { QueryPlan, StoreRead } from '../planner/plan.js';
 import { isSmallRead } from '../planner/read-size.js';
 import type { ColumnRef } from '../sql/bound/expr.js';
 import type { Relation } from '../sql/bound/relation.js';
 import { isStep, mapLeaves, stepsOf } from '../sql/bound/relation-tree.js';
-import { Block } from './block.js';
 import type { Meter } from './meter.js';
 import { rangesOf, readAll, readRanges } from './read.js';
-import { type Blocks, runStep } from './row-steps.js';
 import type { SmallReads } from './small-reads.js';
+import { type Batches, encoded, runStep } from './steps.js';
 import type { StoreSession } from './store.js';
 
 /** Pages of chunks, and the columns that those hold, which include the plan's outputs. */
@@ -26,7 +27,7 @@ type SmallPages = ReturnType<SmallReads['start']>;
 export const mayStopEarly = (relation: Relation<StoreRead>): boolean =>
   stepsOf(relation).some((step) => step.kind === 'limit' && step.input.kind !== 'sort');
 
-/** One run of a plan: of all of it, or on the scan route of the `part` that one endpoint has. */
+/** One run of a plan. On the scan route, `part` confines it to the key ranges of one Flight endpoint. */
 export class Execution {
   constructor(
     private readonly plan: QueryPlan,
@@ -36,11 +37,13 @@ export class Execution {
     private readonly meter?: Meter,
   ) {}
 
-  start(): Pages {
+  /** `borrowsPages` promises that nothing of a page is kept once the next is asked for, so memory can be reused. */
+  start(borrowsPages: boolean): Pages {
     const { route, relation, outputs } = this.plan;
     if (route === 'compute') return { columns: outputs, pages: this.watch(relation, this.computed(), rowsIn) };
     if (relation.kind === 'read') return { columns: relation.columns, pages: this.read(relation) };
-    return { columns: outputs, pages: encoded(this.blocks(relation), outputs) };
+    const batches = this.batches(relation, borrowsPages);
+    return { columns: outputs, pages: encoded(batches, outputs, borrowsPages, this.store.signal) };
   }
 
   private computed(): AsyncIterable<Chunks> {
@@ -56,7 +59,7 @@ export class Execution {
     const job = { relation: mapLeaves(relation, inputOf), outputs, newCollations, cutsAtReplacement };
     let started: (SmallPages | undefined)[] | undefined;
     const open = (index: number, signal: AbortSignal) => {
-      // DuckDB reads one input after another. The small ones all come meanwhile, once the query has a worker.
+      // DuckDB opens its inputs one after another. So that their round trips overlap, the first starts all small ones.
       started ??= reads.map((read) => (this.store.readsToEnd ? this.startIfSmall(read) : undefined));
       return this.read(reads[index], signal, started[index]);
     };
@@ -76,21 +79,20 @@ export class Execution {
     return this.watch(read, readRanges(store, read, this.part ?? rangesOf(read)), rowsIn);
   }
 
-  private async *blocks(relation: Relation<StoreRead>): Blocks {
+  private async *batches(relation: Relation<StoreRead>, borrowsPages: boolean): Batches {
     if (isStep(relation)) {
-      const rowsOf = (blocks: Block[]) => blocks.reduce((sum, { rows }) => sum + rows, 0);
-      yield* this.watch(relation, runStep(relation, this.blocks(relation.input)), rowsOf);
+      const rowsOf = (batches: Batch[]) => batches.reduce((sum, { rows }) => sum + rows, 0);
+      const input = this.batches(relation.input, borrowsPages);
+      yield* this.watch(relation, runStep(relation, input, this.store.signal), rowsOf);
     } else if (relation.kind === 'read') {
-      for await (const chunks of this.read(relation))
-        yield chunks.map((chunk) => Block.ofChunk(chunk, relation.columns));
-    } else yield [new Block(1, new Map())];
+      for await (const chunks of this.read(relation)) {
+        yield chunks.map((chunk) => Batch.ofChunk(chunk, relation.columns));
+        if (borrowsPages) recyclePage(chunks);
+      }
+    } else yield [Batch.ofValues(1, [], [])];
   }
 
   private watch<T>(step: object, items: AsyncIterable<T>, rowsOf: (item: T) => number): AsyncIterable<T> {
     return this.meter?.watch(step, items, rowsOf) ?? items;
   }
-}
-
-async function* encoded(input: Blocks, columns: readonly ColumnRef[]): AsyncGenerator<Chunks> {
-  for await (const blocks of input) yield blocks.map((block) => block.toChunk(columns));
 }

@@ -1,3 +1,4 @@
+import { Batch } from '../codec/batch/batch.js';
 import { ByteWriter } from '../codec/byte-writer.js';
 import { compareBytes, prefixEnd } from '../codec/bytes.js';
 import { writeKeyDatum } from '../codec/datum.js';
@@ -8,14 +9,13 @@ import { flattened } from '../model/lists.js';
 import type { Value } from '../model/value.js';
 import type { Lookup } from '../planner/plan.js';
 import { type ColumnRef, columnRef } from '../sql/bound/expr.js';
-import { Block } from './block.js';
 import { joinAdjacent } from './endpoints.js';
 import { interleave } from './interleave.js';
 import { fetchPages, type StoreSession } from './store.js';
 
 /** Fewer handles are not worth a call of their own. */
 const LEAST_BATCH_ROWS = 256;
-/** No column of a plan has it. */
+/** The id of the handle column that `scanSpan` adds. No column of a plan has this id. */
 const SPAN_HANDLE_ID = Number.MIN_SAFE_INTEGER;
 
 interface RowKey {
@@ -55,7 +55,7 @@ export class RowFetcher {
       const prefix = prefixes.get(physicalId);
       return prefix ? [{ physicalId, key: this.recordKey(prefix, row), handle: row[0] }] : [];
     };
-    return flattened(chunks.map((chunk) => flattened(Block.ofChunk(chunk, handleColumns).mapRows(ids, keyOf))));
+    return flattened(chunks.map((chunk) => flattened(Batch.ofChunk(chunk, handleColumns).mapRows(ids, keyOf))));
   }
 
   private recordKey(prefix: Uint8Array, row: readonly Value[]): Uint8Array {
@@ -90,7 +90,7 @@ export class RowFetcher {
     }
   }
 
-  /** The span also holds rows of other batches, and rows that the index does not point to at all. */
+  /** Reads many keys of a region as one range, and drops the rows between them that were not asked for. */
   private async *scanSpan(
     request: Lookup['request'],
     span: KeyRange,
@@ -99,8 +99,10 @@ export class RowFetcher {
     const scanned = [...this.columns, columnRef(SPAN_HANDLE_ID, this.lookup.handleColumns[0].type)];
     for await (const chunks of fetchPages(this.store, request, [span], scanned)) {
       yield chunks.map((chunk) => {
-        const block = Block.ofChunk(chunk, scanned);
-        return block.keep(block.values(SPAN_HANDLE_ID).map((handle) => handles.has(handle))).toChunk(this.columns);
+        const batch = Batch.ofChunk(chunk, scanned);
+        const read = batch.rowReader([SPAN_HANDLE_ID]);
+        const wanted = batch.select(batch.selection.filter((row) => handles.has(read(row)[0])));
+        return wanted.writeChunk(new ByteWriter(), this.columns).finish();
       });
     }
   }

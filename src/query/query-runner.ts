@@ -1,5 +1,13 @@
+/**
+ * query/ runs the plans that planner/ makes. `QueryRunner` is the way in: it keeps TiKV's garbage collection away from
+ * the plan's snapshot, and gives the rows as Flight frames for a client or as values for DML. An `Execution` reads the
+ * plan's leaves (read.ts): by a scan of TiKV (store.ts), through an index (lookup.ts), or merged with the transaction's
+ * own writes (written-rows.ts). On the scan route, the filters, projections and limits that were not pushed down then
+ * run here on column batches (steps.ts). On the compute route, the leaves' pages go to DuckDB in compute/.
+ */
 import { learnRelease } from '../catalog/release.js';
 import { PageConverter } from '../codec/arrow-out/page-converter.js';
+import { Batch } from '../codec/batch/batch.js';
 import { rowsIn } from '../codec/chunk/chunk.js';
 import type { ComputePool } from '../compute/pool.js';
 import type { Cluster, SnapshotHold } from '../kv/cluster.js';
@@ -12,7 +20,6 @@ import type { Value } from '../model/value.js';
 import type { Plan, QueryPlan } from '../planner/plan.js';
 import { mapLeaves, stepsOf } from '../sql/bound/relation-tree.js';
 import { NO_LONGER_WANTED, onAbort } from '../util/abort.js';
-import { Block } from './block.js';
 import { Execution, mayStopEarly, type Pages } from './execution.js';
 import { Meter } from './meter.js';
 import { regionsOf } from './read.js';
@@ -70,28 +77,23 @@ export class QueryRunner {
       yield* new PageConverter(plan.columns).frames({ encoding: 'datum', chunks: [plan.datums] });
       return;
     }
-    yield* this.run(
-      plan,
-      ranges.length > 0 ? ranges : undefined,
-      signal,
-      undefined,
-      async function* ({ columns, pages }) {
-        const positions = plan.outputs.map((output) => columns.findIndex(({ id }) => id === output.id));
-        const converter = new PageConverter(plan.columns, { types: columns.map(({ type }) => type), positions });
-        for await (const chunks of pages) {
-          yield* converter.frames({ encoding: 'chunk', chunks });
-          recyclePage(chunks);
-        }
-      },
-    );
+    const part = ranges.length > 0 ? ranges : undefined;
+    yield* this.run(plan, { part, borrowsPages: true }, signal, async function* ({ columns, pages }) {
+      const positions = plan.outputs.map((output) => columns.findIndex(({ id }) => id === output.id));
+      const converter = new PageConverter(plan.columns, { types: columns.map(({ type }) => type), positions });
+      for await (const chunks of pages) {
+        yield* converter.frames({ encoding: 'chunk', chunks });
+        recyclePage(chunks);
+      }
+    });
   }
 
   /** The whole plan's rows, as the values of its outputs. A page is read only when the one before has been taken. */
   rows(plan: QueryPlan, signal: AbortSignal): AsyncGenerator<Value[][]> {
     const ids = plan.outputs.map(({ id }) => id);
-    return this.run(plan, undefined, signal, undefined, async function* ({ columns, pages }) {
+    return this.run(plan, {}, signal, async function* ({ columns, pages }) {
       for await (const chunks of pages) {
-        yield flattened(chunks.map((chunk) => Block.ofChunk(chunk, columns).mapRows(ids, (row) => row.slice())));
+        yield flattened(chunks.map((chunk) => Batch.ofChunk(chunk, columns).mapRows(ids, (row) => row.slice())));
       }
     });
   }
@@ -99,7 +101,7 @@ export class QueryRunner {
   /** Runs the whole plan and drops its rows. */
   async measure(plan: QueryPlan, signal: AbortSignal): Promise<Meter> {
     const meter = new Meter();
-    for await (const _chunks of this.run(plan, undefined, signal, meter, ({ pages }) =>
+    for await (const _chunks of this.run(plan, { meter, borrowsPages: true }, signal, ({ pages }) =>
       meter.watch(plan, pages, rowsIn),
     ));
     return meter;
@@ -107,13 +109,12 @@ export class QueryRunner {
 
   private async *run<T>(
     plan: QueryPlan,
-    part: KeyRange[] | undefined,
+    { part, meter, borrowsPages = false }: { part?: KeyRange[]; meter?: Meter; borrowsPages?: boolean },
     signal: AbortSignal,
-    meter: Meter | undefined,
     consume: (pages: Pages) => AsyncIterable<T>,
   ): AsyncGenerator<T> {
     this.checkAge(plan);
-    // The plan may be another gateway's.
+    // Another gateway may have made the plan, so this one may not know the cluster's release yet.
     await learnRelease(this.cluster, signal);
     const hold = await this.cluster.holdSnapshot(plan.snapshotTs, signal);
     // A client that stops reading must not hold back GC for ever.
@@ -132,7 +133,9 @@ export class QueryRunner {
     };
     try {
       yield* consume(
-        new Execution(plan, part, store, { compute: this.compute, smallReads: this.smallReads }, meter).start(),
+        new Execution(plan, part, store, { compute: this.compute, smallReads: this.smallReads }, meter).start(
+          borrowsPages,
+        ),
       );
     } finally {
       stopListening();

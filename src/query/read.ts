@@ -40,7 +40,7 @@ export async function* readAll(store: StoreSession, read: StoreRead): AsyncGener
   );
 }
 
-/** The read's ranges in each region. One key needs no word from PD. */
+/** The read's ranges in each region. A single key lies in one region, so PD is not asked. */
 export async function regionsOf(
   { cluster, signal }: Pick<StoreSession, 'cluster' | 'signal'>,
   read: StoreRead,
@@ -50,7 +50,10 @@ export async function regionsOf(
   return read.written || (read.isPoints && ranges.length === 1) ? [ranges] : cluster.splitByRegion(ranges, signal);
 }
 
-/** A region is always read to its end: should it have split meanwhile, its parts come in ascending order. */
+/**
+ * Reads regions from one end until there are enough rows for ORDER BY … LIMIT. Each is read whole: if it has split
+ * meanwhile, its parts come in ascending order, so going backwards the rows that are wanted come last.
+ */
 async function* readTop(
   store: StoreSession,
   read: StoreRead,

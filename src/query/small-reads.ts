@@ -12,9 +12,9 @@ import { abortable, NO_LONGER_WANTED, onAbort } from '../util/abort.js';
 import { readAll } from './read.js';
 import type { StoreSession } from './store.js';
 
-/** For the reads under way, and as much again for those that are done. */
+/** The reads under way may hold this much, and so may the finished ones that are cached. */
 const BUDGET_BYTES = 32 << 20;
-/** From planning, which reads a join's small sides, to the DoGet that reads them again. */
+/** Planning reads a join's small sides, and DoGet reads them again. They are cached for long enough to span that. */
 const KEPT_MS = 5000;
 
 const bytesIn = (pages: readonly Chunks[]): number => flattened(pages).reduce((sum, { length }) => sum + length, 0);
@@ -57,7 +57,7 @@ export class SmallReads {
 
   private fetch(identity: string, store: StoreSession, read: StoreRead): Promise<Chunks[] | undefined> {
     const whole = this.collect(store, read);
-    // The failure may be this statement's own, such as a cancel, so any other reads for itself.
+    // A failure may concern only this statement, as a cancel does, so others that wait here then read for themselves.
     const forOthers = whole
       .catch(() => undefined)
       .then((pages) => {

@@ -21,7 +21,7 @@ export interface StoreSession {
   writtenViews: WrittenViews;
 }
 
-/** The answer to one request over ascending ranges, a page at a time, each vouched for once it is here. */
+/** The answer to one request over ascending ranges, a page at a time, with a safe-point check after each. */
 export async function* fetchPages(
   { cluster, snapshotTs, readOptions, checkSafePoint, signal, counters, readsToEnd }: StoreSession,
   request: StoreRequest,
@@ -36,6 +36,6 @@ export async function* fetchPages(
     await checkSafePoint();
     yield encoding === 'chunk' ? chunks : chunks.map((datums) => chunkFromDatums(datums, types));
   }
-  // Pages without rows are not handed over, and collected rows leave just such pages.
+  // If GC removed the last rows, their pages were empty and never reached the loop above.
   await checkSafePoint();
 }

@@ -1,5 +1,5 @@
+import { Batch } from '../codec/batch/batch.js';
 import { ByteWriter } from '../codec/byte-writer.js';
-import { writeValues } from '../codec/chunk/values.js';
 import { decodeRecord } from '../codec/row/decode-record.js';
 import { physicalIdIn } from '../codec/table-keys.js';
 import type { Chunks } from '../compute/job.js';
@@ -19,7 +19,7 @@ export interface WrittenView {
   close(): Promise<void>;
 }
 
-/** What this process's transactions have lent to their queries, by the ids that plans carry. */
+/** The views of this process's open transactions. A plan names one by its id, since a ticket cannot hold a view. */
 export type WrittenViews = Map<string, { table: Table; view: WrittenView }>;
 
 export async function* readWritten(
@@ -43,15 +43,13 @@ export async function* readWritten(
     for await (const records of view.scan(ranges, signal)) {
       await checkSafePoint();
       const rows = records.map((record) => decodeRecord(table, record));
-      const chunk = new ByteWriter();
-      for (const [at, { type }] of columns.entries()) {
-        const values = rows.map(({ values, rowId = null }, row) => {
+      const values = columnIds.map((id, at) =>
+        rows.map(({ values, rowId = null }, row) => {
           if (positions[at] >= 0) return values[positions[at]];
-          return columnIds[at] === ROW_ID_COLUMN_ID ? rowId : BigInt(physicalIdIn(records[row].key));
-        });
-        writeValues(chunk, type, values);
-      }
-      yield [chunk.finish()];
+          return id === ROW_ID_COLUMN_ID ? rowId : BigInt(physicalIdIn(records[row].key));
+        }),
+      );
+      yield [Batch.ofValues(rows.length, columns, values).writeChunk(new ByteWriter(), columns).finish()];
     }
     await checkSafePoint();
   } finally {

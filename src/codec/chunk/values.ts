@@ -134,15 +134,18 @@ const CODECS: Readonly<Record<TypeFamily, CellCodec<Value>>> = {
   vector: BYTES,
 };
 
-/** Strings are views of the chunk. */
-export function readValues(column: ChunkColumn, type: ColumnType): Value[] {
+/** Gives the value of a row by its number. Strings are views of the chunk. */
+export function cellReader(column: ChunkColumn, type: ColumnType): (row: number) => Value {
   const { read } = CODECS[familyOf(type)];
   const width = chunkWidth(type);
   const startOf = (row: number) => (width === VARIABLE_WIDTH ? cellStart(column, row) : column.dataAt + width * row);
+  return (row) => (isNullAt(column, row) ? null : read(column, startOf(row), startOf(row + 1), type));
+}
+
+export function readValues(column: ChunkColumn, type: ColumnType): Value[] {
+  const read = cellReader(column, type);
   const values: Value[] = [];
-  for (let row = 0; row < column.rows; row++) {
-    values.push(isNullAt(column, row) ? null : read(column, startOf(row), startOf(row + 1), type));
-  }
+  for (let row = 0; row < column.rows; row++) values.push(read(row));
   return values;
 }
 
@@ -152,33 +155,12 @@ export const readDecimalCell = (column: ChunkColumn, row: number, type: ColumnTy
 /** Appends one column of a chunk. */
 export function writeValues(out: ByteWriter, type: ColumnType, values: readonly Value[]): void {
   const { write, suits } = CODECS[familyOf(type)];
-  const isNull = (row: number) => values[row] === null;
-  writeColumn(out, chunkWidth(type), values.length, isNull, (row) => {
-    if (!suits(values[row])) throw damagedData(`a value does not suit its ${familyOf(type)} column`);
-    write(out, values[row], type);
-  });
-}
-
-/** Appends the chosen rows of a column, as they are. */
-export function writeRows(out: ByteWriter, column: ChunkColumn, width: number, rows: ArrayLike<number>): void {
-  const startOf = (row: number) => (width === VARIABLE_WIDTH ? cellStart(column, row) : column.dataAt + width * row);
-  const isNull = (at: number) => isNullAt(column, rows[at]);
-  writeColumn(out, width, rows.length, isNull, (at) =>
-    out.range(column.bytes, startOf(rows[at]), startOf(rows[at] + 1)),
-  );
-}
-
-function writeColumn(
-  out: ByteWriter,
-  width: number,
-  rows: number,
-  isNull: (row: number) => boolean,
-  writeCell: (row: number) => void,
-): void {
+  const width = chunkWidth(type);
+  const rows = values.length;
   const bitmap = new Uint8Array((rows + 7) >> 3);
   let nulls = 0;
   for (let row = 0; row < rows; row++) {
-    if (isNull(row)) nulls++;
+    if (values[row] === null) nulls++;
     else bitmap[row >> 3] |= 1 << (row & 7);
   }
   out.uint32(rows).uint32(nulls);
@@ -188,8 +170,9 @@ function writeColumn(
   const dataAt = out.length;
   const emptyCell = new Uint8Array(width);
   for (let row = 0; row < rows; row++) {
-    if (isNull(row)) out.bytes(emptyCell);
-    else writeCell(row);
+    if (values[row] === null) out.bytes(emptyCell);
+    else if (suits(values[row])) write(out, values[row], type);
+    else throw damagedData(`a value does not suit its ${familyOf(type)} column`);
     if (width === VARIABLE_WIDTH) out.buffer.writeUInt32LE(out.length - dataAt, offsetsAt + 8 * (row + 1));
   }
 }

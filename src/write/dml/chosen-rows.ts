@@ -6,6 +6,7 @@ import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Value } from '../../model/value.js';
 import type { RowChoice } from '../../sql/binder/dml/row-choice.js';
 import { ROW_ID_COLUMN_ID } from '../../sql/bound/relation.js';
+import { isSliceOver, nextSlice } from '../../util/time-slice.js';
 import { fullName } from '../eligibility.js';
 import { StoredRows } from '../transaction/stored-rows.js';
 import type { WriteBuffer } from '../transaction/write-buffer.js';
@@ -15,7 +16,7 @@ import type { RowBatches, Run } from './run.js';
 const ROWS_PER_FETCH = 512;
 const FETCHES_AT_ONCE = 2;
 
-/** Some of the rows that a choice's query gave, and their records' keys. */
+/** Some of the rows that an UPDATE or a DELETE selected, and their records' keys. */
 interface Chosen {
   rows: Value[][];
   keys: Uint8Array[];
@@ -52,13 +53,14 @@ export async function visitChosen(
     for (const [at, record] of (await records).entries()) {
       visit(stored, record ?? missing(choice, keys[at]), rows[at].slice(choice.identity.length));
       if (buffer.isBehind) await buffer.catchUp(signal);
+      if (isSliceOver()) await nextSlice(signal);
     }
     fetching.shift();
   };
   try {
     for await (const chosen of chosenKeys(buffer, choice, identities)) {
       const records = stored.recordsUnder(chosen.keys, signal);
-      // Its failure is thrown in its turn.
+      // A failure is thrown when `visitOldest` gets to it. Until then it must not count as unhandled.
       records.catch(() => {});
       if (fetching.push({ ...chosen, records }) === FETCHES_AT_ONCE) await visitOldest();
     }

@@ -21,6 +21,6 @@ export async function deleteRows(run: Run, choice: RowChoice, identities: RowBat
   }
 }
 
-/** A row that has only its record need not be read, if its key is of integers, which have just one encoding. */
+/** Without index entries to remove, a row is deleted unread if its key can be rebuilt exactly, as one of integers can. */
 const isKnownByIdentity = ({ encoder }: WriteBuffer, { identity }: RowChoice): boolean =>
   !encoder.hasIndexes && identity.every(({ column }) => familyOf(column.type) === 'integer');

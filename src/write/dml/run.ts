@@ -5,11 +5,11 @@ import { fullName } from '../eligibility.js';
 import { placed } from '../rows/row-reader.js';
 import type { Transaction } from '../transaction/transaction.js';
 
-/** What one run of a statement writes under. */
+/** The transaction and settings for one execution of a DML statement. */
 export interface Run {
   transaction: Transaction;
   binding: Binding;
-  /** As for `Transaction.apply`. */
+  /** The transaction commits straight after this statement. */
   isLast: boolean;
   signal: AbortSignal;
 }
