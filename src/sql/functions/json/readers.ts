@@ -4,12 +4,9 @@ import {
   depthOf,
   elementsOf,
   entriesOf,
-  findKey,
   isArray,
   isObject,
   type JsonNode,
-  memberOf,
-  membersOf,
   rootOf,
 } from '../../../codec/json/node.js';
 import { encodeArray, encodeString } from '../../../codec/json/parse.js';
@@ -17,13 +14,14 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Value } from '../../../model/value.js';
 import type { Call } from '../../bound/expr.js';
 import { invalid, unsupported } from '../../errors.js';
-import { compareNodes, kindOf } from '../conditions/compare-json.js';
+import { kindOf } from '../conditions/compare-json.js';
 import { compileLike } from '../conditions/like-pattern.js';
 import { integerType, jsonType, stringType } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
 import { strict } from '../strict.js';
 import { fromRawText, rawText } from '../strings/characters.js';
 import { jsonFunction, MANY } from './arguments.js';
+import { contains, isEqual, overlaps } from './containment.js';
 import { isMultiple, parsePath, single } from './path.js';
 import { extract, search, select } from './select.js';
 
@@ -34,26 +32,6 @@ const NUMBER_NAMES: Readonly<Record<number, string | undefined>> = {
   [JsonType.Uint]: 'UNSIGNED INTEGER',
   [JsonType.Double]: 'DOUBLE',
 };
-
-const isEqual = (a: JsonNode, b: JsonNode): boolean => compareNodes(a, b) === 0;
-
-function hasEntry(object: JsonNode, [key, value]: [Uint8Array, JsonNode], fits: typeof isEqual): boolean {
-  const at = findKey(object, key);
-  return at >= 0 && fits(memberOf(object, at), value);
-}
-
-function contains(whole: JsonNode, part: JsonNode): boolean {
-  if (isObject(whole)) return isObject(part) && entriesOf(part).every((entry) => hasEntry(whole, entry, contains));
-  if (!isArray(whole)) return isEqual(whole, part);
-  if (isArray(part)) return membersOf(part).every((element) => contains(whole, element));
-  return membersOf(whole).some((element) => contains(element, part));
-}
-
-function overlaps(a: JsonNode, b: JsonNode): boolean {
-  if (isObject(a) && isObject(b)) return entriesOf(b).some((entry) => hasEntry(a, entry, isEqual));
-  const others = elementsOf(b);
-  return elementsOf(a).some((element) => others.some((other) => isEqual(element, other)));
-}
 
 /** What `read` makes of the document, or of the value at the path if one is given. */
 function readAt(call: Call, json: Uint8Array, path: Uint8Array | undefined, read: (node: JsonNode) => Value): Value {
