@@ -4,14 +4,24 @@ import { expressionsOf, inputsOf, isStep, stepsOf } from '../sql/bound/relation-
 
 export type BoundRelation = Relation<TableLeaf>;
 
-/** The columns that a relation gives. */
-export const columnsOf = (relation: BoundRelation): Set<number> => new Set(givenBy(relation));
+const given = new WeakMap<BoundRelation, ReadonlySet<number>>();
 
-function givenBy(relation: BoundRelation): number[] {
+/** The columns that a relation gives. They are remembered, since the rules ask at every level of a tree. */
+export function columnsOf(relation: BoundRelation): ReadonlySet<number> {
+  const columns = given.get(relation) ?? givenBy(relation);
+  given.set(relation, columns);
+  return columns;
+}
+
+function givenBy(relation: BoundRelation): ReadonlySet<number> {
   const passesOn = !('columns' in relation) && relation.kind !== 'project' && relation.kind !== 'aggregate';
   const hidesRight = relation.kind === 'subquery' || (relation.kind === 'join' && /semi|anti/.test(relation.type));
-  const inputs = passesOn ? inputsOf(relation).slice(0, hidesRight ? 1 : 2) : [];
-  return [...inputs.flatMap(givenBy), ...madeBy(relation)];
+  const passed = (passesOn ? inputsOf(relation).slice(0, hidesRight ? 1 : 2) : []).map(columnsOf);
+  const made = madeBy(relation);
+  if (passed.length === 1 && made.length === 0) return passed[0];
+  const columns = new Set<number>();
+  for (const ids of [...passed, made]) for (const id of ids) columns.add(id);
+  return columns;
 }
 
 function madeBy(relation: BoundRelation): number[] {
@@ -36,8 +46,8 @@ export function outerColumnsOf(relation: BoundRelation): Set<number> {
   for (const step of steps) {
     // An output that passes a column on under its own id does not make it.
     const passed = step.kind === 'project' ? step.outputs : step.kind === 'aggregate' ? step.groups : [];
-    const kept = idsOf(passed.filter(({ id, expr }) => expr.kind === 'column' && expr.id === id));
-    for (const id of madeBy(step)) if (!kept.includes(id)) used.delete(id);
+    const kept = new Set(idsOf(passed.filter(({ id, expr }) => expr.kind === 'column' && expr.id === id)));
+    for (const id of madeBy(step)) if (!kept.has(id)) used.delete(id);
   }
   return used;
 }
@@ -50,7 +60,7 @@ export function wantedBelow(relation: BoundRelation, wanted: ReadonlySet<number>
 }
 
 export const usesOnly = (expr: Expr, ids: ReadonlySet<number>): boolean =>
-  [...columnIdsOf([expr])].every((id) => ids.has(id));
+  expr.kind === 'call' ? expr.args.every((arg) => usesOnly(arg, ids)) : expr.kind === 'constant' || ids.has(expr.id);
 
 export const usesAny = (expr: Expr, ids: ReadonlySet<number>): boolean =>
-  [...columnIdsOf([expr])].some((id) => ids.has(id));
+  expr.kind === 'call' ? expr.args.some((arg) => usesAny(arg, ids)) : expr.kind === 'column' && ids.has(expr.id);

@@ -1,6 +1,7 @@
 import { familyOf, isUnsigned } from '../model/column-type.js';
 import type { Call, ColumnRef, Expr } from '../sql/bound/expr.js';
 import type { BoundRelation } from './columns.js';
+import { groupBy } from './group-by.js';
 
 /** `from = to`, for two columns whose equal values compare alike with any constant. */
 interface Equality {
@@ -33,17 +34,26 @@ function areAlike({ type: a }: ColumnRef, { type: b }: ColumnRef): boolean {
 
 /** Conditions that every row of the relation meets. */
 export function factsOf(relation: BoundRelation): Expr[] {
-  if (relation.kind === 'filter') return [...factsOf(relation.input), ...relation.conditions];
-  if (relation.kind === 'join' && relation.type === 'inner')
-    return [...factsOf(relation.left), ...factsOf(relation.right), ...relation.conditions];
-  return 'left' in relation ? factsOf(relation.left) : [];
+  const lists: Expr[][] = [];
+  const visit = (step: BoundRelation): void => {
+    const isInner = step.kind === 'join' && step.type === 'inner';
+    if (step.kind === 'filter') visit(step.input);
+    if ('left' in step) visit(step.left);
+    if (isInner) visit(step.right);
+    if (isInner || step.kind === 'filter') lists.push(step.conditions);
+  };
+  visit(relation);
+  return lists.flat();
 }
 
-/** The column, and all that the equalities tie to it. */
-export function equalTo(column: ColumnRef, equalities: readonly Equality[]): ColumnRef[] {
-  const found = new Map([[column.id, column]]);
-  for (const id of found.keys()) {
-    for (const { from, to } of equalities) if (from.id === id && !found.has(to.id)) found.set(to.id, to);
-  }
-  return [...found.values()];
+/** Gives for any column that column, and then all that the equalities tie to it. */
+export function equalColumns(equalities: readonly Equality[]): (column: ColumnRef) => ColumnRef[] {
+  const byColumn = groupBy(equalities, ({ from }) => from.id);
+  return (column) => {
+    const found = new Map([[column.id, column]]);
+    for (const id of found.keys()) {
+      for (const { to } of byColumn.get(id) ?? []) if (!found.has(to.id)) found.set(to.id, to);
+    }
+    return [...found.values()];
+  };
 }

@@ -2,9 +2,10 @@ import { type ColumnType, familyOf, MAX_PRECISION } from '../model/column-type.j
 import type { ResultColumn } from '../model/result-column.js';
 import { columnRef, idsOf } from '../sql/bound/expr.js';
 import type { BoundQuery, Relation } from '../sql/bound/relation.js';
-import { stepsOf } from '../sql/bound/relation-tree.js';
+import { inputsOf, stepsOf } from '../sql/bound/relation-tree.js';
 import { unsupported } from '../sql/errors.js';
 import { isFloating } from '../sql/functions/conversions/types.js';
+import type { BoundRelation } from './columns.js';
 import type { PlanContext } from './context.js';
 import type { QueryPlan, StoreRead } from './plan.js';
 import { planReads } from './pushdown/plan-reads.js';
@@ -34,15 +35,23 @@ const RULES: readonly Rule[] = [
   pruneOutputs,
 ];
 const ROW_WISE = new Set(['read', 'one-row', 'filter', 'project', 'limit']);
+/** The rules look at all that lies beneath each join, and DuckDB at the orders of the joins. */
+const MAX_STACKED_JOINS = 64;
 const WIDEST_ARROW_DECIMAL = 76;
 
 export function rewriteQuery(query: BoundQuery): BoundQuery {
   for (const { table } of query.objects) {
     if (table.needsTidb) throw unsupported(`a query on '${table.database.name}.${table.name}': ${table.needsTidb}`);
   }
+  if (stackedJoins(query.relation) > MAX_STACKED_JOINS)
+    throw unsupported(`more than ${MAX_STACKED_JOINS} joins in a row`);
   const wanted = new Set(idsOf(query.outputs));
   return { ...query, relation: RULES.reduce((relation, rule) => rule(relation, wanted), query.relation) };
 }
+
+/** The most on any path from the relation to a table. */
+const stackedJoins = (relation: BoundRelation): number =>
+  Number(relation.kind === 'join') + inputsOf(relation).reduce((most, input) => Math.max(most, stackedJoins(input)), 0);
 
 /** For a query that has been through `rewriteQuery`. */
 export function planRewritten(query: BoundQuery, context: PlanContext): QueryPlan {

@@ -2,6 +2,7 @@ import { type ColumnType, familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Aggregate, AggregateName, Output } from '../../sql/bound/relation.js';
+import { termOf } from './expression.js';
 import { groupConcatSql } from './group-concat.js';
 import { groupKeyOf, keyOf } from './keys.js';
 import { rescaled, wideDecimal } from './numbers.js';
@@ -27,7 +28,8 @@ export function aggregateSql(
     ...aggregates.map((it, at) => `${valueSql(stage, it, args[at], grouping)} AS ${columnName(it.id)}`),
   ];
   const groupBy = grouping.length > 0 ? ` GROUP BY ${grouping.join(', ')}` : '';
-  return `SELECT ${columns.join(', ') || 'count(*)'} FROM ${stage.sql}${groupBy}`;
+  const defined = groups.map(({ id, expr }) => ({ name: columnName(id), sql: termOf(translation, expr).sql }));
+  return translation.fences.around(`SELECT ${columns.join(', ') || 'count(*)'} FROM ${stage.sql}${groupBy}`, defined);
 }
 
 /** Repeats each row for every count of leading groups. DuckDB's own ROLLUP would give a total of no rows. */

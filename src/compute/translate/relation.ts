@@ -92,12 +92,17 @@ function subquerySql(translation: Translation, subquery: Subquery<InputLeaf>): s
 
 /** Each gives the whole's own columns. */
 function branchesSql(translation: Translation, whole: Union<InputLeaf> | Recursion<InputLeaf>): string[] {
-  return whole.branches.map(({ relation, columns }) => {
+  const selects = whole.branches.map(({ relation, columns }) => {
     const list = whole.columns.map(
       ({ id, type }, at) => `${rescaled(translation, termOf(translation, columns[at]), type)} AS ${columnName(id)}`,
     );
     return `SELECT ${list.join(', ') || '1'} FROM ${source(translation, relation)}`;
   });
+  for (const [at, { id }] of whole.columns.entries()) {
+    const sources = whole.branches.map(({ columns }) => columnName(columns[at].id));
+    translation.fences.merge(columnName(id), sources);
+  }
+  return selects;
 }
 
 function filterSql(translation: Translation, { input, conditions }: StepOf<'filter'>): string {
@@ -105,8 +110,9 @@ function filterSql(translation: Translation, { input, conditions }: StepOf<'filt
 }
 
 function projectSql(translation: Translation, { input, outputs }: StepOf<'project'>): string {
-  const columns = outputs.map(({ id, expr }) => `${termOf(translation, expr).sql} AS ${columnName(id)}`);
-  return `SELECT ${columns.join(', ') || '1'} FROM ${source(translation, input)}`;
+  const columns = outputs.map(({ id, expr }) => ({ name: columnName(id), sql: termOf(translation, expr).sql }));
+  const list = columns.map(({ name, sql }) => `${sql} AS ${name}`);
+  return translation.fences.around(`SELECT ${list.join(', ') || '1'} FROM ${source(translation, input)}`, columns);
 }
 
 function sortSql(translation: Translation, { input, keys }: StepOf<'sort'>): string {

@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../model/column-type.js';
 import type { CatalogFolders } from '../../model/file-table.js';
 import type { Evaluator } from '../../sql/functions/definition.js';
+import { Fences } from './fence.js';
 import { type Layout, type Storage, storageOf } from './storage.js';
 
 /** A piece of SQL, and the type of its values. */
@@ -36,6 +37,7 @@ export class Translation {
   readonly inputs = new Map<number, InputShape>();
   /** The inputs that are read more than once. Each is read into a table first. */
   readonly keptInputs = new Set<number>();
+  readonly fences = new Fences();
   /** The columns of the queries around the one that is being translated. */
   outerIds: ReadonlySet<number> = new Set();
   private names = 0;

@@ -3,7 +3,7 @@ import { type Call, type ColumnRef, columnRef, type Expr } from '../../sql/bound
 import type { Output, TableLeaf } from '../../sql/bound/relation.js';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
 import { type BoundRelation, columnsOf } from '../columns.js';
-import { equalitiesIn, equalTo } from '../equalities.js';
+import { equalColumns, equalitiesIn } from '../equalities.js';
 
 export interface TableColumn {
   leaf: TableLeaf;
@@ -19,18 +19,31 @@ export interface Link {
 
 type Role = 'source' | 'target';
 
-/** The preserved side of an outer or anti join, and the outer side of a subquery, is never a target. */
+/** Tables joined on one key have a link for each pair of them. Links only save work, so any may be left out. */
+const MAX_LINKS = 500;
+
 export function linksIn(root: BoundRelation): Link[] {
-  return stepsOf(root).flatMap((relation) => {
-    if (relation.kind === 'subquery') {
-      const filters = stepsOf(relation.right).filter((step) => step.kind === 'filter');
-      return filters.flatMap(({ input, conditions }) => linksAcross(relation.left, input, conditions));
-    }
-    if (relation.kind !== 'join') return [];
-    const { left, right, conditions, type } = relation;
-    const backwards = type === 'inner' || type === 'semi' ? linksAcross(right, left, conditions) : [];
-    return [...linksAcross(left, right, conditions), ...backwards];
-  });
+  const links: Link[][] = [];
+  let count = 0;
+  for (const step of stepsOf(root)) {
+    if (count >= MAX_LINKS) break;
+    const own = linksOf(step);
+    links.push(own);
+    count += own.length;
+  }
+  return links.flat().slice(0, MAX_LINKS);
+}
+
+/** The preserved side of an outer or anti join, and the outer side of a subquery, is never a target. */
+function linksOf(relation: BoundRelation): Link[] {
+  if (relation.kind === 'subquery') {
+    const filters = stepsOf(relation.right).filter((step) => step.kind === 'filter');
+    return filters.flatMap(({ input, conditions }) => linksAcross(relation.left, input, conditions));
+  }
+  if (relation.kind !== 'join') return [];
+  const { left, right, conditions, type } = relation;
+  const backwards = type === 'inner' || type === 'semi' ? linksAcross(right, left, conditions) : [];
+  return [...linksAcross(left, right, conditions), ...backwards];
 }
 
 function linksAcross(giving: BoundRelation, taking: BoundRelation, conditions: readonly Expr[]): Link[] {
@@ -48,9 +61,19 @@ function linksAcross(giving: BoundRelation, taking: BoundRelation, conditions: r
  * The stored columns that a relation's column equals wherever it is not NULL. A source may have more values than
  * arrive; from a target, rows must be removable without a change to the rows that have other values.
  */
-function originsOf(relation: BoundRelation, column: ColumnRef, equality: Call, role: Role): TableColumn[] {
+function originsOf(
+  relation: BoundRelation,
+  column: ColumnRef,
+  equality: Call,
+  role: Role,
+  seen = new Map<BoundRelation, Set<number>>(),
+): TableColumn[] {
+  // Several equalities can lead to one column, and following each would double the walk at every join.
+  const followed = seen.get(relation) ?? new Set();
+  if (followed.has(column.id)) return [];
+  seen.set(relation, followed.add(column.id));
   const within = (input: BoundRelation, ref = column) =>
-    columnsOf(input).has(ref.id) ? originsOf(input, ref, equality, role) : [];
+    columnsOf(input).has(ref.id) ? originsOf(input, ref, equality, role, seen) : [];
   const behind = (input: BoundRelation, outputs: readonly Output[]) => {
     const expr = outputs.find(({ id }) => id === column.id)?.expr;
     return expr?.kind === 'column' ? within(input, expr) : [];
@@ -77,7 +100,7 @@ function originsOf(relation: BoundRelation, column: ColumnRef, equality: Call, r
       const { type, left, right, conditions } = relation;
       if (type === 'left' || type === 'anti') return within(left);
       const ties = equalitiesIn(conditions).filter(({ call }) => call.collation === equality.collation);
-      return equalTo(column, ties).flatMap((ref) => [...within(left, ref), ...within(right, ref)]);
+      return equalColumns(ties)(column).flatMap((ref) => [...within(left, ref), ...within(right, ref)]);
     }
     default:
       return [];

@@ -6,6 +6,7 @@ import { isVolatile } from '../../sql/functions/table.js';
 import { NarrowingCache } from '../access/narrowing-cache.js';
 import { type BoundRelation, columnsOf, usesOnly, wantedBelow } from '../columns.js';
 import type { PlanContext } from '../context.js';
+import { groupBy } from '../group-by.js';
 import type { QueryPlan } from '../plan.js';
 import { planRewritten } from '../plan-query.js';
 import { TableReader } from '../pushdown/table-reader.js';
@@ -41,6 +42,7 @@ interface Probe {
 export class RuntimeJoinFilters {
   private readonly context: PlanContext;
   private readonly links: Link[];
+  private readonly linksFrom: Map<TableLeaf, Link[]>;
   /** What can be tested of each table alone. */
   private readonly conditions = new Map<TableLeaf, Expr[]>();
   /** The columns that the query needs of each table, once those conditions are tested. */
@@ -69,6 +71,7 @@ export class RuntimeJoinFilters {
       this.conditions.set(step.input, usable);
     }
     this.links = links.filter(({ source, target }) => !checked.has(source.leaf) && !checked.has(target.leaf));
+    this.linksFrom = groupBy(this.links, ({ source }) => source.leaf);
     if (this.links.length > 0) this.noteWanted(query.relation, new Set(idsOf(query.outputs)));
   }
 
@@ -158,9 +161,7 @@ export class RuntimeJoinFilters {
     for (const leaf of reached) {
       if (this.isLarge(leaf)) return true;
       if (this.probed.has(leaf)) continue;
-      for (const { source, target } of this.links) {
-        if (source.leaf === leaf && target.leaf !== giver) reached.add(target.leaf);
-      }
+      for (const { target } of this.linksFrom.get(leaf) ?? []) if (target.leaf !== giver) reached.add(target.leaf);
     }
     return false;
   }

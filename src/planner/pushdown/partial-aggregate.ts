@@ -43,11 +43,13 @@ export function splitAggregation(
   newId: () => number,
 ): Record<'partial' | 'final', Aggregation> {
   const partial: Aggregation = { groups: [], aggregates: [] };
+  const groupedColumns = new Map<number, Output>();
   const grouped = (expr: Expr): Expr => {
-    const isSame = (other: Output) =>
-      other.expr.kind === 'column' && expr.kind === 'column' && other.expr.id === expr.id;
-    const output = partial.groups.find(isSame) ?? { id: newId(), expr };
-    if (!partial.groups.includes(output)) partial.groups.push(output);
+    const known = expr.kind === 'column' && groupedColumns.get(expr.id);
+    if (known) return outputRef(known);
+    const output = { id: newId(), expr };
+    partial.groups.push(output);
+    if (expr.kind === 'column') groupedColumns.set(expr.id, output);
     return outputRef(output);
   };
   const merged = (aggregate: Aggregate): Aggregate => {

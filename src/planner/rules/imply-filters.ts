@@ -1,16 +1,17 @@
 import { type ColumnRef, conjunctsOf, type Expr, hasGuard, substitute } from '../../sql/bound/expr.js';
-import { sameExpr } from '../../sql/bound/same-expr.js';
+import { ExprSet } from '../../sql/bound/same-expr.js';
 import { booleanType } from '../../sql/functions/conversions/types.js';
 import { isVolatile } from '../../sql/functions/table.js';
 import { type BoundRelation, columnsOf, usesOnly } from '../columns.js';
-import { equalitiesIn, equalTo, factsOf } from '../equalities.js';
+import { equalColumns, equalitiesIn, factsOf } from '../equalities.js';
+import { groupBy } from '../group-by.js';
 import { bottomUp } from './rule.js';
 
 const CONNECTIVES = new Set(['and', 'or', 'not']);
 /** These give one answer for all values that are equal. LIKE does not: it sees trailing spaces. */
 const COMPARISONS = new Set(['=', '<>', '<', '<=', '>', '>=', 'in', 'between']);
-
-const has = (conditions: readonly Expr[], condition: Expr): boolean => conditions.some((it) => sameExpr(it, condition));
+/** For one join. Many conditions times many equal columns would cost more to plan than they save. */
+const MAX_IMPLIED = 200;
 
 const connected = (name: 'and' | 'or', args: Expr[]): Expr =>
   args.length === 1 ? args[0] : { kind: 'call', name, args, type: booleanType() };
@@ -30,9 +31,11 @@ export const factorAlternatives = bottomUp((relation) =>
 function factored(condition: Expr): Expr[] {
   const alternatives = disjunctsOf(condition).map(conjunctsOf);
   if (alternatives.length === 1 || isVolatile(condition) || hasGuard(condition)) return [condition];
-  const shared = alternatives[0].filter((part) => alternatives.every((parts) => has(parts, part)));
+  const sets = alternatives.map((parts) => new ExprSet(parts));
+  const shared = alternatives[0].filter((part) => sets.every((parts) => parts.has(part)));
   if (shared.length === 0) return [condition];
-  const rests = alternatives.map((parts) => parts.filter((part) => !has(shared, part)));
+  const taken = new ExprSet(shared);
+  const rests = alternatives.map((parts) => parts.filter((part) => !taken.has(part)));
   return [...shared, ...anyOf(rests)];
 }
 
@@ -55,27 +58,30 @@ export const implyFilters = bottomUp((join) => {
   const { left, right, type } = join;
   const known = [...factsOf(left), ...factsOf(right), ...join.conditions];
   const sides = type === 'inner' || type === 'semi' ? [left, right] : [right];
-  const sources = sides.flatMap(sourcesIn).map(columnsOf);
-  const ofAlternatives = join.conditions.flatMap((condition) => sources.flatMap((ids) => partOn(ids, condition)));
-  const added: Expr[] = [];
-  for (const condition of [...ofAlternatives, ...acrossEqualities([...known, ...ofAlternatives])]) {
-    const isNew = !has(known, condition) && !has(added, condition);
-    if (isNew && sources.some((ids) => usesOnly(condition, ids))) added.push(condition);
-  }
+  const sources = sides.flatMap((side) => sourcesIn(side)).map(columnsOf);
+  const ofAlternatives = join.conditions.flatMap((condition) => partsOn(sources, condition));
+  const seen = new ExprSet(known);
+  const added = [...ofAlternatives, ...acrossEqualities([...known, ...ofAlternatives])].filter(
+    (condition) => seen.add(condition) && sources.some((ids) => usesOnly(condition, ids)),
+  );
   return { ...join, conditions: [...join.conditions, ...added] };
 });
 
 /** The tables and derived tables whose columns a side of a join gives. */
-function sourcesIn(relation: BoundRelation): BoundRelation[] {
-  if (relation.kind === 'filter') return sourcesIn(relation.input);
-  if (relation.kind === 'join' && relation.type === 'inner') return [relation.left, relation.right].flatMap(sourcesIn);
-  return 'left' in relation ? sourcesIn(relation.left) : [relation];
+function sourcesIn(relation: BoundRelation, found: BoundRelation[] = []): BoundRelation[] {
+  if (relation.kind === 'filter') return sourcesIn(relation.input, found);
+  if ('left' in relation) sourcesIn(relation.left, found);
+  else found.push(relation);
+  return relation.kind === 'join' && relation.type === 'inner' ? sourcesIn(relation.right, found) : found;
 }
 
-function partOn(ids: ReadonlySet<number>, condition: Expr): Expr[] {
+/** What an OR asks of each source alone. */
+function partsOn(sources: readonly ReadonlySet<number>[], condition: Expr): Expr[] {
   const alternatives = disjunctsOf(condition).map(conjunctsOf);
-  if (alternatives.length === 1 || usesOnly(condition, ids)) return [];
-  return anyOf(alternatives.map((parts) => parts.filter((part) => usesOnly(part, ids) && cannotFail(part))));
+  if (alternatives.length === 1) return [];
+  return sources
+    .filter((ids) => !usesOnly(condition, ids))
+    .flatMap((ids) => anyOf(alternatives.map((parts) => parts.filter((it) => usesOnly(it, ids) && cannotFail(it)))));
 }
 
 function cannotFail(expr: Expr): boolean {
@@ -85,16 +91,21 @@ function cannotFail(expr: Expr): boolean {
 }
 
 function acrossEqualities(known: readonly Expr[]): Expr[] {
-  const equalities = equalitiesIn(known);
-  return known.flatMap((condition) => {
+  const byCollation = groupBy(equalitiesIn(known), ({ call }) => call.collation);
+  const equalUnder = new Map([...byCollation].map(([collation, equalities]) => [collation, equalColumns(equalities)]));
+  const made = new ExprSet();
+  const implied: Expr[] = [];
+  for (const condition of known) {
     const tested = testedColumn(condition);
-    if (!tested) return [];
-    const { column, collation } = tested;
-    const alike = equalities.filter(({ call }) => call.collation === collation);
-    return equalTo(column, alike)
-      .slice(1)
-      .map((other) => substitute(condition, () => other));
-  });
+    // One that has been made from another would only give the same again.
+    if (!tested || made.has(condition)) continue;
+    for (const other of equalUnder.get(tested.collation)?.(tested.column).slice(1) ?? []) {
+      const copy = substitute(condition, () => other);
+      if (made.add(copy)) implied.push(copy);
+      if (implied.length === MAX_IMPLIED) return implied;
+    }
+  }
+  return implied;
 }
 
 /** The one column that a condition compares with constants, and the one collation that it does so under. */

@@ -3,7 +3,7 @@ import type { Expr } from '../../sql/bound/expr.js';
 import type { Join, TableLeaf, Union } from '../../sql/bound/relation.js';
 import { isVolatile } from '../../sql/functions/table.js';
 import { type BoundRelation, columnsOf, usesOnly } from '../columns.js';
-import { filtered, inTermsOf, overInputs } from './rule.js';
+import { filtered, inTermsOf, overInputs, staysSmallIn } from './rule.js';
 
 /**
  * Moves each condition as far down as it keeps its meaning. Conditions that end in one place keep their order, which
@@ -15,19 +15,24 @@ export const pushFilters = (relation: BoundRelation): BoundRelation => push(rela
 
 function push(relation: BoundRelation, conditions: Expr[]): BoundRelation {
   if (relation.kind === 'filter') return push(relation.input, [...relation.conditions, ...conditions]);
-  const open = openColumns(relation);
-  const [moving, staying] = divide(conditions, open);
+  if (conditions.length === 0) return pushInto(relation, []);
+  const outputs = relation.kind === 'project' ? relation.outputs : relation.kind === 'aggregate' ? relation.groups : [];
+  const [moving, staying] = divide(conditions, openColumns(relation), staysSmallIn(outputs));
   return filtered(pushInto(relation, moving), staying);
 }
 
 /** Those that can be decided from these columns alone, and the others. */
-function divide(conditions: Expr[], columns: ReadonlySet<number> | undefined): [Expr[], Expr[]] {
-  const moves = (condition: Expr) => columns !== undefined && usesOnly(condition, columns) && !isVolatile(condition);
+function divide(
+  conditions: Expr[],
+  columns: ReadonlySet<number> | undefined,
+  mayMove: (condition: Expr) => boolean = () => true,
+): [Expr[], Expr[]] {
+  const moves = (it: Expr) => columns !== undefined && usesOnly(it, columns) && !isVolatile(it) && mayMove(it);
   return [conditions.filter(moves), conditions.filter((condition) => !moves(condition))];
 }
 
 /** The columns on which a condition may pass below the relation; nothing if none may pass. */
-function openColumns(relation: BoundRelation): Set<number> | undefined {
+function openColumns(relation: BoundRelation): ReadonlySet<number> | undefined {
   switch (relation.kind) {
     case 'project':
       return relation.outputs.some(({ expr }) => isVolatile(expr)) ? undefined : columnsOf(relation);

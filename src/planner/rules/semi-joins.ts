@@ -3,7 +3,7 @@ import { conjunctsOf, type Expr } from '../../sql/bound/expr.js';
 import type { Subquery, TableLeaf } from '../../sql/bound/relation.js';
 import { isVolatile } from '../../sql/functions/table.js';
 import { type BoundRelation, columnsOf, outerColumnsOf, usesAny, usesOnly, wantedBelow } from '../columns.js';
-import { filtered, inTermsOf, overInputs, type Rule } from './rule.js';
+import { filtered, inTermsOf, overInputs, type Rule, staysSmallIn } from './rule.js';
 
 /**
  * Turns a subquery that only decides whether a row passes into a join. NOT IN is one only if it is never NULL.
@@ -44,7 +44,7 @@ function unwrapped(relation: BoundRelation, conditions: Expr[]): { relation: Bou
   if (relation.kind === 'sort') return unwrapped(relation.input, conditions);
   if (relation.kind === 'limit' && conditions.length === 0 && relation.count > 0n && relation.offset === 0n)
     return unwrapped(relation.input, conditions);
-  if (relation.kind !== 'project') return { relation, conditions };
+  if (relation.kind !== 'project' || !conditions.every(staysSmallIn(relation.outputs))) return { relation, conditions };
   return unwrapped(relation.input, conditions.map(inTermsOf(relation.outputs)));
 }
 

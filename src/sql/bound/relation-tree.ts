@@ -16,7 +16,13 @@ export function inputsOf<L extends Leaf>(relation: Relation<L>): Relation<L>[] {
 
 /** The relation and all that it stands on, each before its inputs. */
 export function stepsOf<L extends Leaf>(relation: Relation<L>): Relation<L>[] {
-  return [relation, ...inputsOf(relation).flatMap((input) => stepsOf<L>(input))];
+  const steps: Relation<L>[] = [];
+  const visit = (step: Relation<L>): void => {
+    steps.push(step);
+    for (const input of inputsOf(step)) visit(input);
+  };
+  visit(relation);
+  return steps;
 }
 
 /** The same relation over other inputs. */

@@ -1,6 +1,6 @@
 import { type ColumnRef, columnRef, type Expr } from '../../bound/expr.js';
 import type { Aggregate, Output, Relation, TableLeaf } from '../../bound/relation.js';
-import { sameData, sameExpr } from '../../bound/same-expr.js';
+import { ExprMap, hashOfAll, sameData } from '../../bound/same-expr.js';
 import { unsupported } from '../../errors.js';
 import { standIn } from '../expressions/rows.js';
 
@@ -11,6 +11,10 @@ import { standIn } from '../expressions/rows.js';
 export class Grouping {
   private readonly groups: Output[] = [];
   private readonly aggregates: Aggregate[] = [];
+  private readonly groupsByKey = new ExprMap<Output>();
+  private readonly aggregatesByHash = new Map<number, Aggregate[]>();
+  /** Of the groups and the aggregates. */
+  private readonly ids = new Set<number>();
 
   constructor(
     keys: readonly Expr[],
@@ -20,21 +24,25 @@ export class Grouping {
     private readonly isAbove: (id: number) => boolean = () => false,
   ) {
     for (const expr of keys) {
-      if (!this.keyOf(expr)) this.groups.push({ id: newColumnId(), expr });
+      if (!this.keyOf(expr)) this.addGroup(expr);
       else if (rollup) throw unsupported('WITH ROLLUP over a repeated expression');
     }
   }
 
   keyOf(expr: Expr): ColumnRef | undefined {
-    const group = this.groups.find((it) => sameExpr(it.expr, expr));
+    const group = this.groupsByKey.get(expr);
     return group && standIn(group.id, group.expr);
   }
 
   add(wanted: Omit<Aggregate, 'id'>): ColumnRef {
-    let aggregate = this.aggregates.find((it) => sameData(it, { ...wanted, id: it.id }));
+    const hash = hashOfAll([...wanted.args, ...(wanted.concat?.orderBy ?? []).map(({ expr }) => expr)]);
+    const alike = this.aggregatesByHash.get(hash) ?? [];
+    let aggregate = alike.find((it) => sameData(it, { ...wanted, id: it.id }));
     if (!aggregate) {
       aggregate = { ...wanted, id: this.newColumnId() };
       this.aggregates.push(aggregate);
+      this.aggregatesByHash.set(hash, [...alike, aggregate]);
+      this.ids.add(aggregate.id);
     }
     return columnRef(aggregate.id, aggregate.type);
   }
@@ -45,7 +53,7 @@ export class Grouping {
     const key = this.keyOf(expr);
     if (key) return key;
     if (expr.kind === 'call') return { ...expr, args: expr.args.map((arg) => this.lift(arg, ungrouped)) };
-    if (this.isAbove(expr.id) || [...this.groups, ...this.aggregates].some(({ id }) => id === expr.id)) return expr;
+    if (this.isAbove(expr.id) || this.ids.has(expr.id)) return expr;
     if (ungrouped) return ungrouped(expr);
     if (this.rollup) throw unsupported('WITH ROLLUP and a column that is neither grouped nor aggregated');
     return this.fromAnyRow(expr);
@@ -58,5 +66,12 @@ export class Grouping {
   /** To be called when nothing is left to lift. */
   over(input: Relation<TableLeaf>): Relation<TableLeaf> {
     return { kind: 'aggregate', input, groups: this.groups, aggregates: this.aggregates, rollup: this.rollup };
+  }
+
+  private addGroup(expr: Expr): void {
+    const group = { id: this.newColumnId(), expr };
+    this.groups.push(group);
+    this.groupsByKey.add(expr, group);
+    this.ids.add(group.id);
   }
 }
