@@ -5,7 +5,7 @@ import { FILE_TEXT, fieldType } from '../compute/files/field-types.js';
 import { CatalogFolder, type TableFiles } from '../compute/files/folder.js';
 import { sourceOf } from '../compute/files/source.js';
 import type { Snapshot } from '../kv/cluster.js';
-import { sentences, TiflightError } from '../model/errors.js';
+import { TiflightError } from '../model/errors.js';
 import type { CatalogFolders, FileField, FileSource } from '../model/file-table.js';
 import { MysqlCode } from '../model/mysql-codes.js';
 import { foldName, suggestName } from '../model/names.js';
@@ -50,8 +50,11 @@ export class FileCatalogs {
     const databases = this.databases(catalog);
     const found = databases.includes(name) ? name : databases.find((it) => foldName(it) === foldName(name));
     if (found !== undefined) return found;
-    const message = sentences(`Unknown database '${catalog}.${name}'.`, suggestName(name, databases));
-    throw new TiflightError('not-found', message, { mysqlCode: MysqlCode.BadDB });
+    const hint = suggestName(name, databases);
+    throw new TiflightError('not-found', `Unknown database '${catalog}.${name}'.`, {
+      hint,
+      mysqlCode: MysqlCode.BadDB,
+    });
   }
 
   /** No file is opened, so a damaged one is listed like any other. */

@@ -76,9 +76,9 @@ const CODES_BY_KIND: readonly [ErrorKind, readonly number[]][] = [
 ];
 
 /** The error for one of MySQL's or TiDB's codes. */
-export function mysqlError(code: number, message: string): TiflightError {
+export function mysqlError(code: number, message: string, hint?: string): TiflightError {
   const kind = CODES_BY_KIND.find(([, codes]) => codes.includes(code))?.[0] ?? 'invalid';
-  return new TiflightError(kind, message, { mysqlCode: code });
+  return new TiflightError(kind, message, { mysqlCode: code, hint });
 }
 
 /** Errors that close the connection, and so do not say whether the statement took effect. */

@@ -205,6 +205,12 @@ describe('a users file', () => {
     await expect(bob.execute('SELECT * FROM nots')).rejects.toThrow("Did you mean 'notes'?");
   });
 
+  test('a missing table in DDL draws no suggestion from the tables of others', async () => {
+    const grants = [{ privileges: ['all'], database: 'test', table: 'n*' }];
+    const bob = await loggedIn(await startAnother({}, usersFile({ bob: { ...users.bob, grants } })), 'bob', PASSWORD);
+    await expect(bob.execute('ALTER TABLE nsecrets ADD COLUMN n INT')).rejects.toThrow(/doesn't exist\.$/);
+  });
+
   test('a change takes effect without a restart, and a broken file lets nobody in', async () => {
     const path = usersFile(users);
     const bob = await loggedIn(await startAnother({}, path), 'bob', PASSWORD);

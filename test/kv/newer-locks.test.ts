@@ -152,7 +152,7 @@ describe('locks', () => {
     const errors = [{ locked: holder(5n, 9, FUTURE_LOCK, 1) }];
     world.embedded.faults.respond('prewrite', { errors }, { ...ofRows, times: 2 });
     const insert = 'INSERT INTO t VALUES (1)';
-    await expect(connect()(insert)).rejects.toMatchObject({ kind: 'needs-tidb' });
+    await expect(connect()(insert)).rejects.toMatchObject({ kind: 'unsupported' });
     await expect(connect()('BEGIN', insert, 'COMMIT')).rejects.toMatchObject({ kind: 'conflict' });
     expect(await world.rows('t')).toEqual([]);
   });

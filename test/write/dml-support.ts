@@ -32,7 +32,8 @@ export function useConnections(world) {
 /** The row count, the MySQL code as a negative number, or `unsupported`. */
 export const outcomeOf = (running) =>
   running.catch((error) => {
-    if (error.kind === 'needs-tidb') return error.kind;
+    // With no TiDB to take over, the session reports it as unsupported.
+    if (error.kind === 'unsupported') return 'needs-tidb';
     if (error.mysqlCode) return -error.mysqlCode;
     throw error;
   });

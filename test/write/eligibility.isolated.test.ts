@@ -27,7 +27,7 @@ describe('which tables need TiDB:', () => {
   ])('%s', async (definition, reason) => {
     await world.ddl(`CREATE TABLE t ${definition}`);
     expect(await why('insert')).toContain(reason);
-    await expect(run('INSERT INTO t (a) VALUES (1)')).rejects.toMatchObject({ kind: 'needs-tidb' });
+    await expect(run('INSERT INTO t (a) VALUES (1)')).rejects.toMatchObject({ kind: 'unsupported' });
   });
 
   test('not one with a virtual column that nothing is built on', async () => {
@@ -43,7 +43,7 @@ describe('which tables need TiDB:', () => {
     await run('CREATE TABLE t (a INT)', 'INSERT INTO t VALUES (1)');
     await world.editTable('t', (stored) => Object.assign(stored, { constraint_info: [{ enforced: true, state: 5 }] }));
     expect([await why('update'), await why('delete')]).toEqual([expect.stringContaining('CHECK'), undefined]);
-    await expect(run('UPDATE t SET a = 2')).rejects.toMatchObject({ kind: 'needs-tidb' });
+    await expect(run('UPDATE t SET a = 2')).rejects.toMatchObject({ kind: 'unsupported' });
     expect(await run('DELETE FROM t')).toBe(1);
   });
 

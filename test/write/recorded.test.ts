@@ -96,7 +96,9 @@ describe.each([
 
   test.each(cases(({ id }) => NEEDS_TIDB.has(id)))('%s is left to TiDB', async (_, write) => {
     const { outcome, stored } = await replay(write, run);
-    expect(outcome).toMatchObject({ kind: 'needs-tidb', message: expect.stringContaining('only TiDB') });
+    // A statement goes through a session, which has no TiDB to hand it to.
+    const kind = run === load ? 'needs-tidb' : 'unsupported';
+    expect(outcome).toMatchObject({ kind, message: expect.stringContaining('only TiDB') });
     expect(stored).toEqual(write.before);
   });
 });

@@ -48,8 +48,8 @@ export class ColumnReader {
     try {
       cells.setValue(position, castText(type, text, { timeZone, newCollations, allowZeroDates }));
     } catch (error) {
-      // An error about a JSON document or a vector says what is wrong with it, but not which one it is.
-      if (!(error instanceof TiflightError) || !['json', 'vector'].includes(familyOf(type))) throw error;
+      // An error about a JSON document says what is wrong with it, but not which one it is.
+      if (!(error instanceof TiflightError) || familyOf(type) !== 'json') throw error;
       throw error.with({ problem: `${error.problem}, in ${showValue(text)}` });
     }
   }

@@ -1,5 +1,4 @@
 import type { StoredDatabase } from '../../catalog/stored-schema.js';
-import { sentences } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { suggestName } from '../../model/names.js';
 import type { TableName } from '../../sql/ast/node.js';
@@ -33,7 +32,7 @@ export function databaseOf(scope: Scope, name: TableName): StoredDatabase {
   const database = scope.edit.findDatabase(wanted);
   if (database) return database;
   const names = scope.edit.databases.map(({ db_name }) => db_name.O);
-  throw mysqlError(MysqlCode.BadDB, sentences(`Unknown database '${wanted}'.`, suggestName(wanted, names)));
+  throw mysqlError(MysqlCode.BadDB, `Unknown database '${wanted}'.`, suggestName(wanted, names));
 }
 
 export const findTable = (scope: Scope, name: TableName): PlacedTable | undefined =>
@@ -49,7 +48,8 @@ export function baseTable(scope: Scope, name: TableName): PlacedTable {
   const names = database ? scope.edit.tablesOf(database).map(({ info }) => info.name.O) : [];
   throw mysqlError(
     MysqlCode.NoSuchTable,
-    sentences(`Table '${fullName(scope, name)}' doesn't exist.`, suggestName(name.name, names)),
+    `Table '${fullName(scope, name)}' doesn't exist.`,
+    suggestName(name.name, names),
   );
 }
 

@@ -1,4 +1,4 @@
-import { needsTidb, TiflightError } from '../../model/errors.js';
+import { needsTidb, sentences, TiflightError } from '../../model/errors.js';
 import { tokenize } from '../../sql/syntax/lexer.js';
 import { traced } from '../../telemetry/traces.js';
 import type { ConnectionState } from '../connection-state.js';
@@ -33,7 +33,7 @@ export async function dispatch<Result>(
     reason = choice.reason;
   } catch (error) {
     if (!needsTidb(error)) throw error;
-    if (notForTidb) throw error.with({ kind: 'unsupported', remedy: notForTidb });
+    if (notForTidb) throw error.with({ kind: 'unsupported', remedy: sentences(error.remedy, notForTidb) });
     if (!route) throw withRemedy(error, state.route !== undefined);
     reason = error.problem;
   }

@@ -12,6 +12,7 @@ import { withRemedy } from './refusals.js';
 
 /** How long a result may keep a TiDB connection before anyone fetches it. */
 const UNFETCHED_MS = 60_000;
+const RUN_ON_TIDB = "SET tiflight_route = 'tidb', and run the query again";
 
 /** What a ticket knows of a statement that TiDB has begun to answer. */
 export interface TidbResult {
@@ -71,7 +72,9 @@ export class TidbResults {
     } catch (error) {
       if (!this.tidb) throw withRemedy(error, false);
       const login = user ? user.login : this.tidb.serviceLogin;
-      if (hasBegun || !fallback || !login || !needsTidb(error)) throw error;
+      if (!needsTidb(error)) throw error;
+      if (hasBegun || !fallback || !login)
+        throw error.with({ kind: 'unsupported', remedy: error.remedy ?? RUN_ON_TIDB });
       progress.route = 'tidb';
       const { sql, parameters, zoneName, ...context } = fallback;
       const link = await this.tidb.open(login, { ...context, timeZone: parseTimeZone(zoneName) });

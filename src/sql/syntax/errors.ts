@@ -21,5 +21,5 @@ export function syntaxError(
   problem: string,
   mysqlCode: number = MysqlCode.Parse,
 ): TiflightError {
-  return new TiflightError('invalid', `Syntax error at ${describePosition(text, offset)}: ${problem}.`, { mysqlCode });
+  return new TiflightError('invalid', `Syntax error at ${describePosition(text, offset)}: ${problem}`, { mysqlCode });
 }

@@ -3,7 +3,7 @@ import { ColumnReader } from '../../codec/arrow-in/column-reader.js';
 import { zeroDatesUnder } from '../../codec/cast/date.js';
 import type { RowCells } from '../../codec/row/row-cells.js';
 import { TypeFlag, typeName } from '../../model/column-type.js';
-import { sentences, TiflightError } from '../../model/errors.js';
+import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName, suggestName } from '../../model/names.js';
 import type { Column, Table } from '../../model/table.js';
@@ -29,11 +29,11 @@ export function matchColumns(table: Table, schema: Schema): Column[] {
     }
     if (column) return column;
     const names = table.columns.map(({ name }) => name);
-    const message = sentences(
-      `Unknown column '${field.name}' in '${fullName(table)}'.`,
-      suggestName(field.name, names),
-    );
-    throw new TiflightError('invalid', message, { mysqlCode: MysqlCode.BadField });
+    const hint = suggestName(field.name, names);
+    throw new TiflightError('invalid', `Unknown column '${field.name}' in '${fullName(table)}'.`, {
+      hint,
+      mysqlCode: MysqlCode.BadField,
+    });
   });
 }
 

@@ -41,7 +41,7 @@ function checkText(column: ChunkColumn, name: string): ChunkColumn {
   }
   if (isValid) return column;
   throw new TiflightError(
-    'unsupported',
+    'needs-tidb',
     `Column '${name}' holds text that is not UTF-8, which Arrow cannot carry. Leave the column out, or mend its values in TiDB`,
   );
 }
