@@ -3,6 +3,7 @@ import type { TimeZone } from '../codec/time-zone.js';
 import { TiflightError } from '../model/errors.js';
 import { MysqlCode } from '../model/mysql-codes.js';
 import { abortError, onAbort } from '../util/abort.js';
+import { WakeUps } from '../util/wake-ups.js';
 import { resultColumnOf, type TidbColumn, withShownScale } from './columns.js';
 import { countWarnings } from './warnings.js';
 
@@ -44,7 +45,7 @@ export class Reply {
   /** Why the rows were discarded. The statement itself may still succeed. */
   private loss: TiflightError | undefined;
   private killing: Promise<void> | undefined;
-  private waiters: (() => void)[] = [];
+  private readonly changes = new WakeUps();
 
   constructor(
     command: Query,
@@ -137,7 +138,7 @@ export class Reply {
     if (this.bytes < PAGE_BYTES) return;
     if (!this.isSettling) this.source.flow.pause();
     else if (this.bytes > SETTLED_BYTES) this.drop(tooLargeToKeep());
-    this.wake();
+    this.changes.wake();
   }
 
   private drop(reason: TiflightError): void {
@@ -156,15 +157,11 @@ export class Reply {
 
   private finish(): void {
     this.isEnded = true;
-    this.wake();
-  }
-
-  private wake(): void {
-    for (const waiter of this.waiters.splice(0)) waiter();
+    this.changes.wake();
   }
 
   private async until(isReady: () => boolean): Promise<void> {
-    while (!isReady()) await new Promise<void>((resolve) => this.waiters.push(resolve));
+    while (!isReady()) await this.changes.wait();
   }
 }
 
