@@ -10,8 +10,7 @@ const constantOf = (value) =>
 /** A connection as a function, which gives a statement's row count. `rows` are its parameters. */
 export function connect(services) {
   const session = new Session(services);
-  const { signal } = new AbortController();
-  return async (sql, rows = undefined) => {
+  return async (sql, rows = undefined, signal = new AbortController().signal) => {
     const parameters = rows?.map((row) => row.map(constantOf));
     const parsed = { ...(await session.parse(sql, signal)), parameters };
     return (await session.execute(parsed, session.context(signal))).affectedRows;

@@ -4,6 +4,7 @@ import { TiflightError } from '../../model/errors.js';
 import type { KeyValue } from '../../model/key-range.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Value } from '../../model/value.js';
+import { widestRowBytes } from '../../planner/read-size.js';
 import type { RowChoice } from '../../sql/binder/dml/row-choice.js';
 import { ROW_ID_COLUMN_ID } from '../../sql/bound/relation.js';
 import { isSliceOver, nextSlice } from '../../util/time-slice.js';
@@ -14,6 +15,9 @@ import type { RowBatches, Run } from './run.js';
 
 /** The query gives only keys, so its pages say nothing of how large the rows are. */
 const ROWS_PER_FETCH = 512;
+/** Where the table's types allow larger fetches than this, each is sized by the largest record of an earlier one. */
+const BYTES_PER_FETCH = 8 << 20;
+const ROWS_OF_UNKNOWN_SIZE = 16;
 const FETCHES_AT_ONCE = 2;
 
 /** Some of the rows that an UPDATE or a DELETE selected, and their records' keys. */
@@ -26,11 +30,13 @@ export async function* chosenKeys(
   buffer: WriteBuffer,
   choice: RowChoice,
   identities: RowBatches,
+  rowsWanted = () => ROWS_PER_FETCH,
 ): AsyncGenerator<Chosen> {
   const keyOf = keyMaker(buffer, choice);
   for await (const batch of identities) {
-    for (let first = 0; first < batch.length; first += ROWS_PER_FETCH) {
-      const rows = batch.slice(first, first + ROWS_PER_FETCH);
+    for (let first = 0; first < batch.length; ) {
+      const rows = batch.slice(first, first + rowsWanted());
+      first += rows.length;
       yield { rows, keys: rows.map(keyOf) };
     }
   }
@@ -48,9 +54,12 @@ export async function visitChosen(
   const view = await transaction.view(table, signal);
   const stored = new StoredRows(table, binding.newCollations, view, buffer.settings.cutsAtReplacement);
   const fetching: (Chosen & { records: Promise<(KeyValue | undefined)[]> })[] = [];
+  let fetchRows = Math.max(ROWS_OF_UNKNOWN_SIZE, rowsFitting(widestRowBytes(table.columns)));
   const visitOldest = async (): Promise<void> => {
     const [{ rows, keys, records }] = fetching;
-    for (const [at, record] of (await records).entries()) {
+    const found = await records;
+    fetchRows = rowsFitting(Math.max(...found.map((record) => record?.value.length ?? 0)));
+    for (const [at, record] of found.entries()) {
       visit(stored, record ?? missing(choice, keys[at]), rows[at].slice(choice.identity.length));
       if (buffer.isBehind) await buffer.catchUp(signal);
       if (isSliceOver()) await nextSlice(signal);
@@ -58,7 +67,7 @@ export async function visitChosen(
     fetching.shift();
   };
   try {
-    for await (const chosen of chosenKeys(buffer, choice, identities)) {
+    for await (const chosen of chosenKeys(buffer, choice, identities, () => fetchRows)) {
       const records = stored.recordsUnder(chosen.keys, signal);
       // A failure is thrown when `visitOldest` gets to it. Until then it must not count as unhandled.
       records.catch(() => {});
@@ -70,6 +79,9 @@ export async function visitChosen(
     await view.close();
   }
 }
+
+const rowsFitting = (rowBytes: number): number =>
+  Math.max(1, Math.min(ROWS_PER_FETCH, Math.floor(BYTES_PER_FETCH / rowBytes)));
 
 function keyMaker({ encoder }: WriteBuffer, { table, identity }: RowChoice): (values: Value[]) => Uint8Array {
   const cells = new RowCells(table.columns);
