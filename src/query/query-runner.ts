@@ -1,14 +1,14 @@
 /**
  * query/ runs the plans that planner/ makes. `QueryRunner` is the way in: it keeps TiKV's garbage collection away from
- * the plan's snapshot, and gives the rows as Flight frames for a client or as values for DML. An `Execution` reads the
+ * the plan's snapshot, and gives the rows as pages for flight/ to frame or as values for DML. An `Execution` reads the
  * plan's leaves (read.ts): by a scan of TiKV (store.ts), through an index (lookup.ts), or merged with the transaction's
  * own writes (written-rows.ts). On the scan route, the filters, projections and limits that were not pushed down then
  * run here on column batches (steps.ts). On the compute route, the leaves' pages go to DuckDB in compute/.
  */
 import { learnRelease } from '../catalog/release.js';
-import { PageConverter } from '../codec/arrow-out/page-converter.js';
 import { Batch } from '../codec/batch/batch.js';
 import { rowsIn } from '../codec/chunk/chunk.js';
+import type { Chunks } from '../compute/job.js';
 import type { ComputePool } from '../compute/pool.js';
 import type { Cluster, SnapshotHold } from '../kv/cluster.js';
 import { recyclePage } from '../kv/grpc/reply-memory.js';
@@ -18,6 +18,7 @@ import type { KeyRange } from '../model/key-range.js';
 import { flattened } from '../model/lists.js';
 import type { Value } from '../model/value.js';
 import type { Plan, QueryPlan } from '../planner/plan.js';
+import type { ColumnRef } from '../sql/bound/expr.js';
 import { mapLeaves, stepsOf } from '../sql/bound/relation-tree.js';
 import { NO_LONGER_WANTED, onAbort } from '../util/abort.js';
 import { Execution, mayStopEarly, type Pages } from './execution.js';
@@ -34,6 +35,12 @@ export interface OpenQuery {
   plan: Plan;
   /** The ranges in each region, if each can be read by itself. Otherwise the plan is read whole, with no ranges. */
   regions: KeyRange[][] | undefined;
+}
+
+/** Some rows. `columns` are the same for a whole run, and include the plan's outputs. */
+export interface Page {
+  columns: readonly ColumnRef[];
+  chunks: Chunks;
 }
 
 /** Runs plans. It needs nothing but the plan, so any process can run any part of one. */
@@ -71,18 +78,15 @@ export class QueryRunner {
     await this.checkSafePoint(plan, hold).finally(() => hold.release(this.lingerMs(plan)));
   }
 
-  /** Serialised FlightData, each valid until the next is asked for. Ends only when every row has been given. */
-  async *frames(plan: Plan, ranges: KeyRange[], signal: AbortSignal): AsyncGenerator<Uint8Array> {
-    if (plan.kind === 'constants') {
-      yield* new PageConverter(plan.columns).frames({ encoding: 'datum', chunks: [plan.datums] });
-      return;
-    }
+  /**
+   * The rows within `ranges`, or all if there are none. Each page is valid until the next is asked for, since its
+   * memory is reused. Ends only when every row has been given.
+   */
+  pages(plan: QueryPlan, ranges: KeyRange[], signal: AbortSignal): AsyncGenerator<Page> {
     const part = ranges.length > 0 ? ranges : undefined;
-    yield* this.run(plan, { part, borrowsPages: true }, signal, async function* ({ columns, pages }) {
-      const positions = plan.outputs.map((output) => columns.findIndex(({ id }) => id === output.id));
-      const converter = new PageConverter(plan.columns, { types: columns.map(({ type }) => type), positions });
+    return this.run(plan, { part, borrowsPages: true }, signal, async function* ({ columns, pages }) {
       for await (const chunks of pages) {
-        yield* converter.frames({ encoding: 'chunk', chunks });
+        yield { columns, chunks };
         recyclePage(chunks);
       }
     });

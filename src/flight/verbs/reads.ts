@@ -12,6 +12,7 @@ import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
 import { decode } from '../transport/messages.js';
 import { isPlainDescriptor, takesManyEndpoints } from './replies/endpoint-limit.js';
+import { planFrames } from './replies/plan-frames.js';
 import { resultFormat, withTimeZone } from './replies/result-format.js';
 import { contextOf } from './requests/context.js';
 import { commandToRead } from './requests/descriptors.js';
@@ -124,7 +125,7 @@ export async function* doGet(
       const frames =
         subject.kind === 'tidb'
           ? tidbResults.frames(subject, signal)
-          : tidbResults.orFallback(queries.frames(subject, ranges, signal), subject, { signal, user, progress });
+          : tidbResults.orFallback(planFrames(queries, subject, ranges, signal), subject, { signal, user, progress });
       return compressed(frames, subject.compression ?? 'none');
     });
   });
