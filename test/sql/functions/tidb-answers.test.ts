@@ -54,10 +54,12 @@ describe('columns', () => {
   );
 });
 
-test('a function that only TiDB has is told from one that does not exist', () => {
-  expect(answerOf("sm3('a')")).toBe('needs-tidb');
-  expect(answerOf('no_such_function(1)')).toBe(1305);
-  expect(answerOf('no_such_function(1)', { database: '' })).toBe(1046);
+test.each([
+  ["sm3('a')", 'test', 1305],
+  ['no_such_function(1)', 'test', 1305],
+  ['no_such_function(1)', '', 1046],
+])("%s is left to TiDB, with TiDB's code for an unknown function", (sql, database, mysqlCode) => {
+  expect(() => evaluateSql(sql, { database })).toThrow(expect.objectContaining({ kind: 'needs-tidb', mysqlCode }));
 });
 
 test.each(["cast('1' as json) between x'41' and 'b'", 'truncate(cast(5 as unsigned), null)'])(

@@ -186,6 +186,7 @@ function bindCall({ name, database, args }: ast.FunctionCall, context: Expressio
   if (database !== undefined) throw invalid(MysqlCode.SpDoesNotExist, `FUNCTION ${database}.${name} does not exist`);
   if (INTERNAL_NAMES.includes(name)) throw invalid(MysqlCode.SpDoesNotExist, `FUNCTION ${name} does not exist`);
   if (name === 'grouping') throw misplacedAggregate();
+  // Their arguments are not values, so they are refused before those are bound.
   if (['values', 'nextval', 'lastval', 'setval'].includes(name))
     throw unsupported(`the function ${name.toUpperCase()}`);
   if (name === 'any_value' && args.length === 1) return bindExpression(args[0], context);
