@@ -40,7 +40,7 @@ const MAX_STACKED_JOINS = 64;
 const WIDEST_ARROW_DECIMAL = 76;
 
 export function rewriteQuery(query: BoundQuery): BoundQuery {
-  for (const { table } of query.objects) {
+  for (const { table } of stepsOf(query.relation).filter((step) => step.kind === 'table')) {
     if (table.needsTidb) throw unsupported(`a query on '${table.database.name}.${table.name}': ${table.needsTidb}`);
   }
   if (stackedJoins(query.relation) > MAX_STACKED_JOINS)

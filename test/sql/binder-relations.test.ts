@@ -1,5 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { isNotNull, isUnsigned } from '../../src/model/column-type.js';
+import { rewriteQuery } from '../../src/planner/plan-query.js';
 import { bindQuery } from '../../src/sql/binder/query.js';
 import { stepsOf } from '../../src/sql/bound/relation-tree.js';
 import { parseStatement } from '../../src/sql/parser.js';
@@ -100,11 +101,18 @@ const withViews = (selects) => (name) => {
   return { ...table, id: name.name, name: name.name, kind: 'view', view, columns: table.columns.slice(0, 1) };
 };
 
-test('each object is listed with the views that lead to it', () => {
+test("a view does not see the statement's common tables", () => {
   const tables = withViews({ v: 'SELECT id FROM w', w: 'SELECT id FROM o_child' });
-  const { objects } = bind('WITH w AS (SELECT 1) SELECT 1 FROM v, w, orders', tables);
-  const paths = objects.map(({ table, views }) => [...views, table].map(({ name }) => name).join(' '));
-  expect(paths).toEqual(['v', 'v w', 'v w o_child', 'orders']);
+  const { relation } = bind('WITH w AS (SELECT 1) SELECT 1 FROM v, w, orders', tables);
+  expect(stepsOf(relation).flatMap(({ table }) => table?.name ?? [])).toEqual(['o_child', 'orders']);
+});
+
+test.each(['v', 'w', 'o_child'])('a query needs TiDB if %s does, however it is reached', (marked) => {
+  const views = withViews({ v: 'SELECT id FROM w', w: 'SELECT id FROM o_child' });
+  const tables = (name) => ({ ...views(name), needsTidb: name.name === marked ? 'it is new' : undefined });
+  expect(() => rewriteQuery(bind('SELECT (SELECT MAX(id) FROM v) FROM orders', tables))).toThrow(
+    expect.objectContaining({ kind: 'needs-tidb', message: expect.stringContaining(`${marked}': it is new`) }),
+  );
 });
 
 test.each([

@@ -2,7 +2,6 @@ import type { Table } from '../../model/table.js';
 import type { ColumnReference } from '../ast/expression.js';
 import type { TableName } from '../ast/node.js';
 import type { Constant, Expr } from '../bound/expr.js';
-import type { NamedObject } from '../bound/relation.js';
 import { unsupported } from '../errors.js';
 import type { Binding } from '../functions/definition.js';
 import type { BoundRows } from './expressions/rows.js';
@@ -22,9 +21,7 @@ export interface StatementEnvironment extends StatementInputs {
   newColumnId(): number;
   /** Definitions and references alike. Throws once the statement has too many. */
   countCommonTables(more: number): void;
-  /** Grows as the statement is bound. */
-  objects: NamedObject[];
-  /** Those that this part lies within, the outermost first. */
+  /** The views that this part lies within, the outermost first. */
   views: readonly Table[];
   /** By folded name. Each call gives the rows under new ids. */
   commonTables: ReadonlyMap<string, () => BoundRows>;
@@ -48,5 +45,5 @@ export function newEnvironment(inputs: StatementInputs): StatementEnvironment {
     if (references > MAX_REFERENCES)
       throw unsupported(`more than ${MAX_REFERENCES} common tables and references to them`);
   };
-  return { ...inputs, newColumnId, countCommonTables, objects: [], views: [], commonTables: new Map() };
+  return { ...inputs, newColumnId, countCommonTables, views: [], commonTables: new Map() };
 }

@@ -34,7 +34,7 @@ export function bindQuery(query: Query, inputs: StatementInputs): BoundQuery {
     type: sentType(id, type),
     origin,
   }));
-  return { relation, outputs, objects: environment.objects };
+  return { relation, outputs };
 }
 
 /** The relation is a `project` of just the columns. */

@@ -157,18 +157,10 @@ export interface TableLeaf {
   isHinted: boolean;
 }
 
-/** A table or a view that a statement reads. */
-export interface NamedObject {
-  table: Table;
-  /** Those through which it is reached, the outermost first; none if the statement names it. See `View.security`. */
-  views: readonly Table[];
-}
-
 export interface BoundQuery {
   relation: Relation<TableLeaf>;
   /** The result: columns that the relation gives, in order. */
   outputs: (ResultColumn & { id: number })[];
-  objects: NamedObject[];
 }
 
 export const outputRef = ({ id, expr }: Output): ColumnRef => columnRef(id, expr.type);

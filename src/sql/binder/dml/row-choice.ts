@@ -88,7 +88,6 @@ export class RowChoice {
     return {
       relation: { kind: 'project', input, outputs: outputs.map((expr) => ({ id: expr.id, expr })) },
       outputs: outputs.map(({ id, type }, at) => ({ id, type, name: this.identity.at(at)?.column.name ?? 'subquery' })),
-      objects: [{ table: this.table, views: [] }, ...this.environment.objects],
     };
   }
 

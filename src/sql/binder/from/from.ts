@@ -50,7 +50,6 @@ function bindNamed(from: TableReference, environment: StatementEnvironment, isPa
   if (common && hasTableOptions) throw unsupported(`PARTITION or an index hint on '${name}', which is no table`);
   if (common) return derived(common(), from.alias ?? name);
   const table = environment.tables({ ...from.table, database });
-  environment.objects.push({ table, views });
   if (table.files) return bindFileTable(from, table, table.files, environment);
   if (table.kind === 'view' && !hasTableOptions) {
     return derived(bindView(table, environment), from.alias ?? table.name, table.database.name);

@@ -13,6 +13,7 @@ export function bindView(view: Table, environment: StatementEnvironment): BoundR
   const fullName = `${view.database.name}.${view.name}`;
   if (views.some(({ id }) => id === view.id))
     throw invalid(MysqlCode.ViewRecursive, `${fullName} contains view recursion`);
+  if (view.needsTidb) throw unsupported(`a query on '${fullName}': ${view.needsTidb}`);
   const inside = { ...environment, views: [...views, view], commonTables: new Map(), outer: undefined };
   const { relation, columns } = asViewError(fullName, () => bindRows(viewQuery(view), inside));
   const names = visibleColumns(view).map(({ name }) => name);
