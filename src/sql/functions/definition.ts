@@ -2,6 +2,7 @@ import type { TimeZone } from '../../codec/time-zone.js';
 import type { ColumnType } from '../../model/column-type.js';
 import type { Value } from '../../model/value.js';
 import type { Call, Expr } from '../bound/expr.js';
+import type { Signature } from './signatures.js';
 
 /** All that there is to say about one function or operator. */
 export interface FunctionDefinition {
@@ -27,13 +28,13 @@ export interface FunctionDefinition {
 export type Evaluator = (row: readonly Value[]) => Value;
 
 export interface TikvForm {
-  /** Every number that `signatureOf` can give. The embedded coprocessor takes each for a call of this function. */
-  signatures: readonly number[];
+  /** All that `signatureOf` can give. The embedded coprocessor takes each for a call of this function. */
+  signatures: readonly Signature[];
   /**
    * Nothing unless TiKV, asked in UTC, gives exactly the value or the error of `evaluate` for every input, with these
    * arguments in this order. Only `and`, `or` and `xor` may have more arguments than TiKV takes.
    */
-  signatureOf(call: Call): number | undefined;
+  signatureOf(call: Call): Signature | undefined;
   /** Whether some input is an error. TiKV evaluates every branch, so such a call is not sent beneath AND, OR, IF or CASE. */
   mayFail?(call: Call): boolean;
 }

@@ -7,6 +7,7 @@ import { columnRef } from '../../../src/sql/bound/expr.js';
 import { integerConstant } from '../../../src/sql/bound/literals.js';
 import { compileLike } from '../../../src/sql/functions/conditions/like-pattern.js';
 import { compileExpr } from '../../../src/sql/functions/evaluate.js';
+import { Signature } from '../../../src/sql/functions/signatures.js';
 import { findFunction } from '../../../src/sql/functions/table.js';
 import { check } from '../../codec/property.js';
 import { bindSql, evaluateSql, protocolText, testBinding } from '../../support/evaluate-sql.js';
@@ -178,13 +179,13 @@ test('50,000 candidates make one list, and 1,000 ORs one call', () => {
 });
 
 test.each([
-  ['de < 1', 102],
-  ["d IN ('2024-01-01', '2024-01-02')", 4005],
+  ['de < 1', 'LTDecimal'],
+  ["d IN ('2024-01-01', '2024-01-02')", 'InTime'],
   ['i IN (1, 18446744073709551615)', undefined],
-  ["s LIKE 'é_'", 4310],
+  ["s LIKE 'é_'", 'LikeSig'],
   ["uca LIKE '😀'", undefined],
   ["s LIKE 'a%%' ESCAPE '%'", undefined],
 ])('TiKV is sent %s as %s', (sql, signature) => {
   const call = bind(sql);
-  expect(findFunction(call.name).tikv.signatureOf(call)).toBe(signature);
+  expect(Signature[findFunction(call.name).tikv.signatureOf(call)]).toBe(signature);
 });

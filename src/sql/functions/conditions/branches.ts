@@ -4,7 +4,7 @@ import { nullConstant } from '../../bound/literals.js';
 import { asCondition } from '../conversions/convert.js';
 import type { Binding, DuckdbDialect, Evaluator, FunctionDefinition } from '../definition.js';
 import { type Alternatives, makeChoice, unify, withTypedNulls } from './alternatives.js';
-import { consecutive, sqlAtScale, tikvVariants } from './forms.js';
+import { type BranchFamily, sqlAtScale, tikvVariants, variantsOf } from './forms.js';
 
 // IF and CASE have the same arguments: a condition and its value, any number of times, and perhaps a last value.
 
@@ -79,8 +79,8 @@ function coalesceSql(call: Call, args: string[]): string | undefined {
 }
 
 /** TiKV would cut a FLOAT's other branches to 32 bits. */
-const tikvChoice = (firstSignature: number) =>
-  tikvVariants(consecutive(firstSignature), ({ type }) => (familyOf(type) === 'float' ? undefined : type));
+const tikvChoice = (family: BranchFamily) =>
+  tikvVariants(variantsOf(family), ({ type }) => (familyOf(type) === 'float' ? undefined : type));
 
 export const BRANCHES: readonly FunctionDefinition[] = [
   {
@@ -88,7 +88,7 @@ export const BRANCHES: readonly FunctionDefinition[] = [
     arity: [3, 3],
     bind: (args, binding) => bindCase('if', args, binding),
     evaluate: evaluateCase,
-    tikv: tikvChoice(4107),
+    tikv: tikvChoice('If'),
     duckdb: caseSql,
   },
   {
@@ -96,7 +96,7 @@ export const BRANCHES: readonly FunctionDefinition[] = [
     arity: [2, Number.POSITIVE_INFINITY],
     bind: (args, binding) => bindCase('case', withTypedNulls(args), binding),
     evaluate: evaluateCase,
-    tikv: tikvChoice(4208),
+    tikv: tikvChoice('CaseWhen'),
     duckdb: caseSql,
   },
   {
@@ -104,7 +104,7 @@ export const BRANCHES: readonly FunctionDefinition[] = [
     arity: [2, 2],
     bind: (args, binding) => bindCoalesce('ifnull', args, binding),
     evaluate: evaluateCoalesce,
-    tikv: tikvChoice(4101),
+    tikv: tikvChoice('IfNull'),
     duckdb: coalesceSql,
   },
   {
@@ -112,7 +112,7 @@ export const BRANCHES: readonly FunctionDefinition[] = [
     arity: [1, Number.POSITIVE_INFINITY],
     bind: (args, binding) => bindCoalesce('coalesce', withTypedNulls(args), binding),
     evaluate: evaluateCoalesce,
-    tikv: tikvChoice(4201),
+    tikv: tikvChoice('Coalesce'),
     duckdb: coalesceSql,
   },
   {

@@ -7,7 +7,7 @@ import type { Binding, FunctionDefinition } from '../definition.js';
 import { strict } from '../strict.js';
 import { comparatorOf } from './compare-values.js';
 import { isNullConstant } from './comparison-kind.js';
-import { comparableSql, comparedType, consecutive, tikvVariants } from './forms.js';
+import { type ComparisonFamily, comparableSql, comparedType, tikvVariants, variantsOf } from './forms.js';
 import { alignOperands, type Comparison } from './operands.js';
 import { comparedTexts } from './text-operands.js';
 
@@ -22,7 +22,7 @@ export function makeComparison({ operator, left, right, collation }: Comparison,
   });
 }
 
-function comparison(name: string, firstSignature: number, holds: (order: number) => boolean): FunctionDefinition {
+function comparison(name: string, family: ComparisonFamily, holds: (order: number) => boolean): FunctionDefinition {
   return {
     name,
     arity: [2, 2],
@@ -31,7 +31,7 @@ function comparison(name: string, firstSignature: number, holds: (order: number)
       const compare = comparatorOf(args[0].type, collation);
       return (a, b) => (holds(compare(a, b)) ? 1n : 0n);
     }),
-    tikv: tikvVariants(consecutive(firstSignature), comparedType),
+    tikv: tikvVariants(variantsOf(family), comparedType),
     duckdb(call, args, dialect) {
       const sides = comparableSql(call, args, dialect);
       return sides && `(${sides.join(` ${name} `)})`;
@@ -62,7 +62,7 @@ const nullSafeEqual: FunctionDefinition = {
       return (a === null || b === null ? a === b : compare(a, b) === 0) ? 1n : 0n;
     };
   },
-  tikv: tikvVariants(consecutive(160), comparedType),
+  tikv: tikvVariants(variantsOf('NullEQ'), comparedType),
   duckdb(call, args, dialect) {
     const sides = comparableSql(call, args, dialect);
     return sides && `(${sides.join(' IS NOT DISTINCT FROM ')})`;
@@ -85,12 +85,12 @@ const strcmp: FunctionDefinition = {
 };
 
 export const COMPARISONS: readonly FunctionDefinition[] = [
-  comparison('<', 100, (order) => order < 0),
-  comparison('<=', 110, (order) => order <= 0),
-  comparison('>', 120, (order) => order > 0),
-  comparison('>=', 130, (order) => order >= 0),
-  comparison('=', 140, (order) => order === 0),
-  comparison('<>', 150, (order) => order !== 0),
+  comparison('<', 'LT', (order) => order < 0),
+  comparison('<=', 'LE', (order) => order <= 0),
+  comparison('>', 'GT', (order) => order > 0),
+  comparison('>=', 'GE', (order) => order >= 0),
+  comparison('=', 'EQ', (order) => order === 0),
+  comparison('<>', 'NE', (order) => order !== 0),
   nullSafeEqual,
   strcmp,
 ];

@@ -2,10 +2,11 @@ import { type ColumnType, carriedScale, familyOf, type TypeFamily } from '../../
 import type { Call, Expr } from '../../bound/expr.js';
 import { HUGEINT_DIGITS } from '../conversions/limits.js';
 import type { DuckdbDialect, TikvForm } from '../definition.js';
+import { Signature } from '../signatures.js';
 
 // What the TiKV and DuckDB forms of the conditions share.
 
-/** TiKV numbers the variants of most functions in this order. */
+/** Places in the list that `variantsOf` gives. */
 const VARIANT_OF: Partial<Record<TypeFamily, number>> = {
   integer: 0,
   year: 0,
@@ -20,10 +21,17 @@ const VARIANT_OF: Partial<Record<TypeFamily, number>> = {
   time: 5,
 };
 
-export const consecutive = (first: number): number[] => [0, 1, 2, 3, 4, 5].map((variant) => first + variant);
+export type ComparisonFamily = 'LT' | 'LE' | 'GT' | 'GE' | 'EQ' | 'NE' | 'NullEQ';
+export type BranchFamily = 'If' | 'IfNull' | 'CaseWhen' | 'Coalesce';
+
+export const variantsOf = (family: ComparisonFamily | BranchFamily | 'In'): Signature[] =>
+  (['Int', 'Real', 'Decimal', 'String', 'Time', 'Duration'] as const).map((type) => Signature[`${family}${type}`]);
 
 /** `signatures` are for integers, reals, decimals, strings, dates and durations. `typeOf` gives nothing to hold back. */
-export function tikvVariants(signatures: readonly number[], typeOf: (call: Call) => ColumnType | undefined): TikvForm {
+export function tikvVariants(
+  signatures: readonly Signature[],
+  typeOf: (call: Call) => ColumnType | undefined,
+): TikvForm {
   return {
     signatures,
     signatureOf(call) {

@@ -8,7 +8,7 @@ import { type DerivedCollation, deriveComparisonCollation } from './collation.js
 import { comparatorOf, hashKeyOf } from './compare-values.js';
 import { makeComparison } from './comparison.js';
 import { isNullConstant } from './comparison-kind.js';
-import { comparableSql, comparedType, consecutive, tikvVariants } from './forms.js';
+import { comparableSql, comparedType, tikvVariants, variantsOf } from './forms.js';
 import { alignOperands, type Comparison } from './operands.js';
 import { refineForInteger } from './refine-integer.js';
 
@@ -99,7 +99,7 @@ export const IN_LIST: FunctionDefinition = {
   arity: [2, Number.POSITIVE_INFINITY],
   bind: bindIn,
   evaluate: evaluateIn,
-  tikv: tikvVariants(consecutive(4001), (call) => (agreesOnSign(call) ? comparedType(call) : undefined)),
+  tikv: tikvVariants(variantsOf('In'), (call) => (agreesOnSign(call) ? comparedType(call) : undefined)),
   duckdb(call, args, dialect) {
     const sides = comparableSql(call, args, dialect);
     return sides && `(${sides[0]} IN (${sides.slice(1).join(', ')}))`;

@@ -6,11 +6,11 @@ import { unsupported } from '../../errors.js';
 import { asInteger } from '../conversions/convert.js';
 import { booleanType, notNullIf } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';
+import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { type Alphabet, compileLike, type Matcher, matchesAsBytes } from './like-pattern.js';
 import { comparedTexts } from './text-operands.js';
 
-const LIKE_SIGNATURE = 4310;
 /** The option of a call on a cluster without new collations, where even a binary string is matched by characters. */
 const BY_CHARACTERS = 'characters';
 /** With `_` or an escape, DuckDB tries every way to place each `%`. */
@@ -67,7 +67,10 @@ const like: FunctionDefinition = {
   evaluate: strict((call) =>
     patternMatcher((pattern, escapeCode) => compileLike(pattern, escapeCode, alphabetOf(call))),
   ),
-  tikv: { signatures: [LIKE_SIGNATURE], signatureOf: (call) => (tikvMatchesAlike(call) ? LIKE_SIGNATURE : undefined) },
+  tikv: {
+    signatures: [Signature.LikeSig],
+    signatureOf: (call) => (tikvMatchesAlike(call) ? Signature.LikeSig : undefined),
+  },
   duckdb(call, [text, pattern]) {
     const plain = plainPattern(call);
     const areTexts = call.args.slice(0, 2).every(({ type }) => type.charset.startsWith('utf8'));

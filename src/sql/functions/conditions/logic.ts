@@ -2,10 +2,10 @@ import { familyOf } from '../../../model/column-type.js';
 import type { Value } from '../../../model/value.js';
 import type { Expr } from '../../bound/expr.js';
 import { integerConstant } from '../../bound/literals.js';
-import { always } from '../always.js';
 import { asCondition, asInteger, asJson } from '../conversions/convert.js';
 import { booleanType, isTemporal, notNullIf } from '../conversions/types.js';
 import type { Binding, Evaluator, FunctionDefinition } from '../definition.js';
+import { always, Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { tikvVariants } from './forms.js';
 
@@ -20,7 +20,7 @@ function bindChain(name: string, args: Expr[], binding: Binding): Expr {
 }
 
 /** AND is settled by the first part that is false, and OR by the first that is true. */
-function chain(name: 'and' | 'or', signature: number): FunctionDefinition {
+function chain(name: 'and' | 'or', signature: Signature): FunctionDefinition {
   const [settled, otherwise] = name === 'or' ? [1n, 0n] : [0n, 1n];
   const settlesOnZero = name === 'and';
   return {
@@ -54,7 +54,7 @@ const xor: FunctionDefinition = {
     }
     return isOdd ? 1n : 0n;
   },
-  tikv: always(3103),
+  tikv: always(Signature.LogicalXor),
   duckdb(_, args, dialect) {
     if (args.length > LONGEST_XOR) return undefined;
     return `((${args.map((arg) => `CAST(${dialect.truth(arg)} AS INTEGER)`).join(' + ')}) % 2)`;
@@ -71,7 +71,7 @@ const not: FunctionDefinition = {
     return binding.make('not', [condition], notNullIf(booleanType(), [condition]));
   },
   evaluate: strict<[bigint]>(() => (value) => (value === 0n ? 1n : 0n)),
-  tikv: always(3104),
+  tikv: always(Signature.UnaryNotInt),
   duckdb: (_, [arg], dialect) => `(NOT ${dialect.truth(arg)})`,
 };
 
@@ -81,7 +81,7 @@ const asks =
   (row) =>
     holds(arg(row)) ? 1n : 0n;
 
-function truthTest(outcome: 'true' | 'false', signature: number): FunctionDefinition {
+function truthTest(outcome: 'true' | 'false', signature: Signature): FunctionDefinition {
   const name = `is${outcome}`;
   return {
     name,
@@ -98,16 +98,26 @@ const isNull: FunctionDefinition = {
   arity: [1, 1],
   bind: (args, binding) => binding.make('isnull', args, notNullIf(booleanType(), [])),
   evaluate: asks((value) => value === null),
-  tikv: tikvVariants([3116, 3113, 3111, 3114, 3115, 3112], ({ args }) => args[0].type),
+  tikv: tikvVariants(
+    [
+      Signature.IntIsNull,
+      Signature.RealIsNull,
+      Signature.DecimalIsNull,
+      Signature.StringIsNull,
+      Signature.TimeIsNull,
+      Signature.DurationIsNull,
+    ],
+    ({ args }) => args[0].type,
+  ),
   duckdb: (_, [arg]) => `(${arg} IS NULL)`,
 };
 
 export const LOGIC: readonly FunctionDefinition[] = [
-  chain('and', 3101),
-  chain('or', 3102),
+  chain('and', Signature.LogicalAnd),
+  chain('or', Signature.LogicalOr),
   xor,
   not,
-  truthTest('true', 3122),
-  truthTest('false', 3125),
+  truthTest('true', Signature.IntIsTrue),
+  truthTest('false', Signature.IntIsFalse),
   isNull,
 ];

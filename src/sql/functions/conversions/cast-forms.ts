@@ -9,24 +9,13 @@ import {
 } from '../../../model/column-type.js';
 import type { Call } from '../../bound/expr.js';
 import type { TikvForm } from '../definition.js';
+import { Signature } from '../signatures.js';
 import { castContext } from './cast-context.js';
 import { carriedDigits, roundedRight, shiftedLeft, withRoom } from './decimal-sql.js';
 import { BIGINT_DIGITS } from './limits.js';
 import { fspOf, integerDigits, isFloating, isIntegral, isNeverNegative } from './types.js';
 
 // Only casts that lose nothing, or only round, leave the gateway: TiKV and DuckDB differ from TiDB at the edges.
-
-const Signature = {
-  IntAsInt: 1,
-  IntAsReal: 2,
-  IntAsDecimal: 4,
-  RealAsReal: 11,
-  DecimalAsInt: 20,
-  DecimalAsReal: 21,
-  DecimalAsDecimal: 23,
-  StringAsString: 32,
-  TimeAsTime: 44,
-} as const;
 
 const isDecimal = (type: ColumnType): boolean => familyOf(type) === 'decimal';
 const digitsBeforePoint = (type: ColumnType): number =>
@@ -46,40 +35,53 @@ function keepsPackedDate(call: Call): boolean {
   return (from.code === to.code || isUtcClock) && fspOf(to) >= fspOf(from);
 }
 
-function signatureOf(call: Call): number | undefined {
+function signatureOf(call: Call): Signature | undefined {
   const [from, to] = [call.args[0].type, call.type];
   if (from.innerScale !== undefined || to.innerScale !== undefined) return undefined;
   switch (`${familyOf(from)} ${familyOf(to)}`) {
     case 'integer integer':
     case 'year integer':
     case 'enum integer':
-      return Signature.IntAsInt;
+      return Signature.CastIntAsInt;
     case 'integer double':
     case 'year double':
-      return isUnsigned(to) ? undefined : Signature.IntAsReal;
+      return isUnsigned(to) ? undefined : Signature.CastIntAsReal;
     case 'integer decimal':
     case 'year decimal':
-      return alwaysFits(from, to) ? Signature.IntAsDecimal : undefined;
+      return alwaysFits(from, to) ? Signature.CastIntAsDecimal : undefined;
     case 'float double':
     case 'double double':
-      return isUnsigned(to) ? undefined : Signature.RealAsReal;
+      return isUnsigned(to) ? undefined : Signature.CastRealAsReal;
     case 'decimal integer':
-      return alwaysFits(from, to) ? Signature.DecimalAsInt : undefined;
+      return alwaysFits(from, to) ? Signature.CastDecimalAsInt : undefined;
     case 'decimal double':
-      return isUnsigned(to) ? undefined : Signature.DecimalAsReal;
+      return isUnsigned(to) ? undefined : Signature.CastDecimalAsReal;
     case 'decimal decimal':
-      return alwaysFits(from, to) ? Signature.DecimalAsDecimal : undefined;
+      return alwaysFits(from, to) ? Signature.CastDecimalAsDecimal : undefined;
     case 'enum string':
-      return to.length < 0 ? Signature.StringAsString : undefined;
+      return to.length < 0 ? Signature.CastStringAsString : undefined;
     case 'datetime datetime':
     case 'timestamp datetime':
-      return keepsPackedDate(call) ? Signature.TimeAsTime : undefined;
+      return keepsPackedDate(call) ? Signature.CastTimeAsTime : undefined;
     default:
       return undefined;
   }
 }
 
-export const CAST_IN_TIKV: TikvForm = { signatures: Object.values(Signature), signatureOf };
+export const CAST_IN_TIKV: TikvForm = {
+  signatures: [
+    Signature.CastIntAsInt,
+    Signature.CastIntAsReal,
+    Signature.CastIntAsDecimal,
+    Signature.CastRealAsReal,
+    Signature.CastDecimalAsInt,
+    Signature.CastDecimalAsReal,
+    Signature.CastDecimalAsDecimal,
+    Signature.CastStringAsString,
+    Signature.CastTimeAsTime,
+  ],
+  signatureOf,
+};
 
 export function castInDuckdb(call: Call, [sql]: string[]): string | undefined {
   const [from, to] = [call.args[0].type, call.type];

@@ -1,13 +1,11 @@
 import { familyOf } from '../../../model/column-type.js';
 import type { Decimal } from '../../../model/value.js';
 import type { FunctionDefinition } from '../definition.js';
+import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { conversionOf } from './cast.js';
 import { CAST_IN_TIKV, castInDuckdb } from './cast-forms.js';
 import { isFloating } from './types.js';
-
-const REAL_IS_TRUE = 3143;
-const DECIMAL_IS_TRUE = 3144;
 
 export const CONVERSION_FUNCTIONS: readonly FunctionDefinition[] = [
   { name: 'cast', evaluate: strict<[never]>(conversionOf), tikv: CAST_IN_TIKV, duckdb: castInDuckdb },
@@ -18,9 +16,13 @@ export const CONVERSION_FUNCTIONS: readonly FunctionDefinition[] = [
       return number ? 1n : 0n;
     }),
     tikv: {
-      signatures: [REAL_IS_TRUE, DECIMAL_IS_TRUE],
+      signatures: [Signature.RealIsTrueWithNull, Signature.DecimalIsTrueWithNull],
       signatureOf: ({ args: [{ type }] }) =>
-        isFloating(type) ? REAL_IS_TRUE : familyOf(type) === 'decimal' ? DECIMAL_IS_TRUE : undefined,
+        isFloating(type)
+          ? Signature.RealIsTrueWithNull
+          : familyOf(type) === 'decimal'
+            ? Signature.DecimalIsTrueWithNull
+            : undefined,
     },
     duckdb: (_call, [sql]) => `(${sql} <> 0)`,
   },

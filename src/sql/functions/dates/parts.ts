@@ -3,10 +3,10 @@ import { unpackTime } from '../../../codec/packed-time.js';
 import { familyOf } from '../../../model/column-type.js';
 import type { Call, Expr } from '../../bound/expr.js';
 import { unsupported } from '../../errors.js';
-import { always } from '../always.js';
 import { asDatetime, asDuration, asInteger } from '../conversions/convert.js';
 import { hasDate, integerType, stringType } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';
+import { always, Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { asDatetimes, type Clock, clockOf, hasZeroPart, MIDNIGHT, withWholeDate } from './arguments.js';
 import {
@@ -54,7 +54,7 @@ function countingPart(name: string, digits: number, of: (time: CivilTime) => num
   return datePart(name, digits, of, { evaluate });
 }
 
-function clockPart(name: keyof Clock, digits: number, signature: number, sql: string): FunctionDefinition {
+function clockPart(name: keyof Clock, digits: number, signature: Signature, sql: string): FunctionDefinition {
   return {
     name,
     arity: [1, 1],
@@ -134,11 +134,17 @@ const extract: FunctionDefinition = {
 const secondsOf = ({ hour, minute, second }: Clock): number => hour * 3600 + minute * 60 + second;
 
 export const PART_FUNCTIONS: readonly FunctionDefinition[] = [
-  datePart('year', 4, (time) => time.year, { tikv: always(6029), duckdb: (_, [date]) => `((${date} >> 46) // 13)` }),
-  datePart('month', 2, (time) => time.month, { tikv: always(6017), duckdb: (_, [date]) => `((${date} >> 46) % 13)` }),
+  datePart('year', 4, (time) => time.year, {
+    tikv: always(Signature.Year),
+    duckdb: (_, [date]) => `((${date} >> 46) // 13)`,
+  }),
+  datePart('month', 2, (time) => time.month, {
+    tikv: always(Signature.Month),
+    duckdb: (_, [date]) => `((${date} >> 46) % 13)`,
+  }),
   datePart('dayofmonth', 2, (time) => time.day, {
     aliases: ['day'],
-    tikv: always(6022),
+    tikv: always(Signature.DayOfMonth),
     duckdb: (_, [date]) => `((${date} >> 41) & 31)`,
   }),
   datePart('quarter', 1, (time) => Math.ceil(time.month / 3), {
@@ -159,9 +165,9 @@ export const PART_FUNCTIONS: readonly FunctionDefinition[] = [
   dateName('monthname', (time) => MONTH_NAMES[time.month - 1]),
   // Not folded, so that a conversion can see it: as a number, TiDB takes it for WEEKDAY.
   dateName('dayname', (time) => (hasZeroPart(time) ? undefined : DAY_NAMES[dayOfWeek(time)]), { isVolatile: true }),
-  clockPart('hour', 3, 6013, '// 3600000000000'),
-  clockPart('minute', 2, 6014, '// 60000000000 % 60'),
-  clockPart('second', 2, 6015, '// 1000000000 % 60'),
-  clockPart('microsecond', 6, 6016, '// 1000 % 1000000'),
+  clockPart('hour', 3, Signature.Hour, '// 3600000000000'),
+  clockPart('minute', 2, Signature.Minute, '// 60000000000 % 60'),
+  clockPart('second', 2, Signature.Second, '// 1000000000 % 60'),
+  clockPart('microsecond', 6, Signature.MicroSecond, '// 1000 % 1000000'),
   extract,
 ];

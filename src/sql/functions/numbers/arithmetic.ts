@@ -5,6 +5,7 @@ import { carriedDigits, withRoom } from '../conversions/decimal-sql.js';
 import { MAX_SIGNED, overflow } from '../conversions/limits.js';
 import { decimalType, doubleType, integerType, notNullIf } from '../conversions/types.js';
 import type { Binding, FunctionDefinition, TikvForm } from '../definition.js';
+import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { addDecimals, hasRoom, multiplyDecimals, productScale } from './decimal-arithmetic.js';
 import { alignedOperands, finite, infix, integerOperands } from './number-sql.js';
@@ -20,8 +21,6 @@ import {
 } from './operands.js';
 
 type Operator = '+' | '-' | '*';
-
-const MULTIPLY_UNSIGNED = 218;
 
 function resultType(operator: Operator, args: Expr[], binding: Binding): ColumnType {
   const [left, right] = args.map((arg) => arg.type);
@@ -69,15 +68,15 @@ export function isPlainDecimal({ args, type }: Call): boolean {
   return isShown && type.length < MAX_PRECISION && hasRoom(type.length - type.scale + 9, type.scale + 9);
 }
 
-function tikvForm(operator: Operator, signatures: Record<NumberKind, number>): TikvForm {
+function tikvForm(operator: Operator, signatures: Record<NumberKind, Signature>): TikvForm {
   return {
-    signatures: [...Object.values(signatures), ...(operator === '*' ? [MULTIPLY_UNSIGNED] : [])],
+    signatures: [...Object.values(signatures), ...(operator === '*' ? [Signature.MultiplyIntUnsigned] : [])],
     signatureOf(call) {
       const kind = kindOf(call.type);
       if (kind === 'decimal' && !isPlainDecimal(call)) return undefined;
       if (kind !== 'integer' || !anyUnsigned(call.args)) return signatures[kind];
       if (!isUnsigned(call.type)) return undefined;
-      return operator === '*' ? MULTIPLY_UNSIGNED : signatures.integer;
+      return operator === '*' ? Signature.MultiplyIntUnsigned : signatures.integer;
     },
     mayFail({ args, type }) {
       if (kindOf(type) !== 'integer') return kindOf(type) === 'double';
@@ -109,7 +108,7 @@ export const ARITHMETIC: readonly FunctionDefinition[] = [
       decimal: strict(() => (left: Decimal, right: Decimal) => addDecimals(left, '+', right)),
       double: checkedDouble((left, right) => left + right),
     }),
-    tikv: tikvForm('+', { double: 200, decimal: 201, integer: 203 }),
+    tikv: tikvForm('+', { double: Signature.PlusReal, decimal: Signature.PlusDecimal, integer: Signature.PlusInt }),
     duckdb,
   },
   {
@@ -121,7 +120,7 @@ export const ARITHMETIC: readonly FunctionDefinition[] = [
       decimal: strict(() => (left: Decimal, right: Decimal) => addDecimals(left, '-', right)),
       double: checkedDouble((left, right) => left - right),
     }),
-    tikv: tikvForm('-', { double: 204, decimal: 205, integer: 207 }),
+    tikv: tikvForm('-', { double: Signature.MinusReal, decimal: Signature.MinusDecimal, integer: Signature.MinusInt }),
     duckdb,
   },
   {
@@ -133,7 +132,11 @@ export const ARITHMETIC: readonly FunctionDefinition[] = [
       decimal: strict(() => multiplyDecimals),
       double: checkedDouble((left, right) => left * right),
     }),
-    tikv: tikvForm('*', { double: 208, decimal: 209, integer: 210 }),
+    tikv: tikvForm('*', {
+      double: Signature.MultiplyReal,
+      decimal: Signature.MultiplyDecimal,
+      integer: Signature.MultiplyInt,
+    }),
     duckdb,
   },
 ];

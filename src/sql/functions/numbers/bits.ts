@@ -1,7 +1,7 @@
-import { always } from '../always.js';
 import { asInteger } from '../conversions/convert.js';
 import { integerType, notNullIf } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
+import { always, Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 
 const bitsOf = (value: bigint): bigint => BigInt.asUintN(64, value);
@@ -10,7 +10,7 @@ const bitsSql = (sql: string): string => `CAST(CAST(${sql} AS HUGEINT) & 1844674
 
 function onBits(
   name: string,
-  signature: number,
+  signature: Signature,
   operate: (...values: bigint[]) => bigint,
   sqlOf?: (...args: string[]) => string,
 ): FunctionDefinition {
@@ -38,34 +38,34 @@ function onBits(
 export const BITS: readonly FunctionDefinition[] = [
   onBits(
     '&',
-    3118,
+    Signature.BitAndSig,
     (a, b) => a & b,
     (a, b) => `(${a} & ${b})`,
   ),
   onBits(
     '|',
-    3119,
+    Signature.BitOrSig,
     (a, b) => a | b,
     (a, b) => `(${a} | ${b})`,
   ),
   onBits(
     '^',
-    3120,
+    Signature.BitXorSig,
     (a, b) => a ^ b,
     (a, b) => `xor(${a}, ${b})`,
   ),
   onBits(
     '~',
-    3121,
+    Signature.BitNegSig,
     (a) => ~a,
     (a) => `(~ ${a})`,
   ),
   onBits(
     'bit_count',
-    3128,
+    Signature.BitCount,
     (a) => BigInt(bitsOf(a).toString(2).replaceAll('0', '').length),
     (a) => `bit_count(${a})`,
   ),
-  onBits('<<', 3129, (a, b) => a << shiftOf(b)),
-  onBits('>>', 3130, (a, b) => bitsOf(a) >> shiftOf(b)),
+  onBits('<<', Signature.LeftShift, (a, b) => a << shiftOf(b)),
+  onBits('>>', Signature.RightShift, (a, b) => bitsOf(a) >> shiftOf(b)),
 ];

@@ -2,15 +2,13 @@ import { crc32 } from 'node:zlib';
 import { asBuffer } from '../../../codec/bytes.js';
 import { familyOf } from '../../../model/column-type.js';
 import { constant } from '../../bound/expr.js';
-import { always } from '../always.js';
 import { asInteger, asString, castTo, isBinaryLiteral } from '../conversions/convert.js';
 import { clamp, MAX_SIGNED, MAX_UNSIGNED, MIN_SIGNED, overflow } from '../conversions/limits.js';
 import { integerType, notNullIf, stringType } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
+import { always, Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { asEncoded } from '../strings/arguments.js';
-
-const CRC32 = 2139;
 
 /** The number that the text's first digits spell. */
 function leadingDigits(text: string, base: number): bigint {
@@ -43,7 +41,7 @@ export const DIGITS: readonly FunctionDefinition[] = [
       return binding.make('crc32', [bytes], notNullIf(integerType(true, 10), [bytes]));
     },
     evaluate: strict(() => (bytes: Uint8Array) => BigInt(crc32(bytes))),
-    tikv: always(CRC32),
+    tikv: always(Signature.CRC32),
   },
   {
     name: 'conv',

@@ -8,6 +8,7 @@ import { MAX_SIGNED } from '../conversions/limits.js';
 import { exactDecimal } from '../conversions/to-number.js';
 import { decimalType, doubleType, integerType, isFloating, isIntegral, isNeverNegative } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';
+import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { checkedDouble, isPlainDecimal } from './arithmetic.js';
 import { decimalRemainder, divideDecimals, quotientScale } from './decimal-arithmetic.js';
@@ -25,9 +26,7 @@ import {
 
 // A divisor of zero gives NULL throughout.
 
-const DIVIDE_REAL = 211;
-const INT_DIVIDE_INT = 213;
-const MOD = { double: 215, decimal: 216, integer: 217 } as const;
+const MOD = { double: Signature.ModReal, decimal: Signature.ModDecimal, integer: Signature.ModInt } as const;
 
 const areIntegers = ({ args }: Call): boolean => args.every((arg) => isIntegral(arg.type));
 const divideDoubles = checkedDouble((left, right) => (right === 0 ? null : left / right));
@@ -53,8 +52,8 @@ const divide: FunctionDefinition = {
   },
   evaluate: (call, args) => (isFloating(call.type) ? divideDoubles : decimalQuotient)(call, args),
   tikv: {
-    signatures: [DIVIDE_REAL],
-    signatureOf: (call) => (shrinks(call) ? DIVIDE_REAL : undefined),
+    signatures: [Signature.DivideReal],
+    signatureOf: (call) => (shrinks(call) ? Signature.DivideReal : undefined),
   },
   duckdb(call, args) {
     if (!isFloating(call.type)) return quotientSql(call, args, carriedScale(call.type));
@@ -106,8 +105,8 @@ const integerDivide: FunctionDefinition = {
   },
   evaluate: (call, args) => (areIntegers(call) ? integerQuotient : wholeQuotient)(call, args),
   tikv: {
-    signatures: [INT_DIVIDE_INT],
-    signatureOf: (call) => (areIntegers(call) ? INT_DIVIDE_INT : undefined),
+    signatures: [Signature.IntDivideInt],
+    signatureOf: (call) => (areIntegers(call) ? Signature.IntDivideInt : undefined),
     mayFail: (call) => anyUnsigned(call.args) || mayBeLowestByMinusOne(call),
   },
   duckdb(call, args) {

@@ -1,15 +1,13 @@
 import { unsupported } from '../../errors.js';
-import { always } from '../always.js';
 import { overflow } from '../conversions/limits.js';
 import { doubleType, notNullIf } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
+import { always, Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { asKind } from './operands.js';
 import { log2, log10, power } from './powers.js';
 
 // Most have no other form: TiKV's and DuckDB's libraries differ in the last bit, so the plan would decide the answer.
-
-const SQRT = 2141;
 
 /** `compute` gives NULL outside its domain. A result that is not finite is an error. */
 function real(
@@ -41,7 +39,7 @@ function logarithm(first: number, second?: number): number | null {
 }
 
 export const REAL_FUNCTIONS: readonly FunctionDefinition[] = [
-  { ...unary('sqrt', Math.sqrt, (value) => value >= 0), tikv: always(SQRT) },
+  { ...unary('sqrt', Math.sqrt, (value) => value >= 0), tikv: always(Signature.Sqrt) },
   { ...real('pow', [2, 2], power), aliases: ['power'] },
   unary('exp', Math.exp),
   unary('ln', Math.log, isPositive),

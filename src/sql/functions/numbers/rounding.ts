@@ -8,13 +8,13 @@ import { carriedDigits, roundedRight, shiftedLeft, shiftedRight, withRoom } from
 import { BIGINT_DIGITS, clamp, MIN_SIGNED, roundToEven } from '../conversions/limits.js';
 import { decimalType, doubleType, integerType, isNeverNegative, notNullIf } from '../conversions/types.js';
 import type { Binding, FunctionDefinition } from '../definition.js';
+import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { truncateDecimal } from './decimal-arithmetic.js';
 import { byKind, kindOf, type NumberKind } from './operands.js';
 
 /** Further from the point than any digit of any number. */
 const FURTHEST_PLACE = 400n;
-const ROUND_DECIMAL = 2123;
 
 const placeOf = (places = 0n): number => Number(clamp(BigInt.asIntN(64, places), -FURTHEST_PLACE, FURTHEST_PLACE));
 
@@ -107,8 +107,8 @@ const round: FunctionDefinition = {
     double: doubleAtPlace(roundToEven),
   }),
   tikv: {
-    signatures: [ROUND_DECIMAL],
-    signatureOf: ({ args, type }) => (args.length === 1 && kindOf(type) === 'decimal' ? ROUND_DECIMAL : undefined),
+    signatures: [Signature.RoundDec],
+    signatureOf: ({ args, type }) => (args.length === 1 && kindOf(type) === 'decimal' ? Signature.RoundDec : undefined),
   },
   duckdb: decimalSql,
 };
@@ -136,7 +136,7 @@ function wholeType(type: ColumnType): ColumnType {
   return integerType(keepsSign && isUnsigned(type));
 }
 
-function towards(name: 'ceil' | 'floor', signatures: Record<NumberKind, number>): FunctionDefinition {
+function towards(name: 'ceil' | 'floor', signatures: Record<NumberKind, Signature>): FunctionDefinition {
   const step = name === 'ceil' ? 1n : -1n;
   const ofDecimal = strict(({ type }) => {
     const staysDecimal = kindOf(type) === 'decimal';
@@ -170,6 +170,13 @@ function towards(name: 'ceil' | 'floor', signatures: Record<NumberKind, number>)
 export const ROUNDING: readonly FunctionDefinition[] = [
   round,
   truncate,
-  { ...towards('ceil', { integer: 2107, decimal: 2108, double: 2109 }), aliases: ['ceiling'] },
-  towards('floor', { integer: 2112, decimal: 2113, double: 2114 }),
+  {
+    ...towards('ceil', {
+      integer: Signature.CeilDecToInt,
+      decimal: Signature.CeilDecToDec,
+      double: Signature.CeilReal,
+    }),
+    aliases: ['ceiling'],
+  },
+  towards('floor', { integer: Signature.FloorDecToInt, decimal: Signature.FloorDecToDec, double: Signature.FloorReal }),
 ];

@@ -1,16 +1,14 @@
 import { type ColumnType, carriedScale } from '../../../model/column-type.js';
 import type { Decimal } from '../../../model/value.js';
 import type { Call, Expr } from '../../bound/expr.js';
-import { always } from '../always.js';
 import { asDouble, castTo } from '../conversions/convert.js';
 import { MAX_SIGNED, MIN_SIGNED, overflow } from '../conversions/limits.js';
 import { decimalType, doubleType, integerType, isNeverNegative, isTemporal, notNullIf } from '../conversions/types.js';
 import type { FunctionDefinition, TikvForm } from '../definition.js';
+import { always, Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { integerOperands } from './number-sql.js';
 import { asKind, byKind, greatestMagnitude, kindOf, type NumberKind } from './operands.js';
-
-const SIGN = 2140;
 
 const negative = ({ unscaled, scale }: Decimal): Decimal => ({ unscaled: -unscaled, scale });
 const hasNegative = (value: bigint): boolean => -value >= MIN_SIGNED && -value <= MAX_SIGNED;
@@ -26,7 +24,7 @@ function signedType(type: ColumnType, extraDigits: number): ColumnType {
   return kind === 'double' ? doubleType() : integerType(false, type.length < 0 ? 20 : type.length + extraDigits);
 }
 
-const tikvForm = (signatures: Record<NumberKind, number>): TikvForm => ({
+const tikvForm = (signatures: Record<NumberKind, Signature>): TikvForm => ({
   signatures: Object.values(signatures),
   signatureOf: ({ type }) => signatures[kindOf(type)],
   mayFail: ({ type, args }: Call) => kindOf(type) === 'integer' && greatestMagnitude(args[0]) > MAX_SIGNED,
@@ -54,7 +52,11 @@ export const SIGNS: readonly FunctionDefinition[] = [
       decimal: strict(() => negative),
       double: strict(() => (value: number) => -value),
     }),
-    tikv: tikvForm({ integer: 3108, double: 3109, decimal: 3110 }),
+    tikv: tikvForm({
+      integer: Signature.UnaryMinusInt,
+      double: Signature.UnaryMinusReal,
+      decimal: Signature.UnaryMinusDecimal,
+    }),
     duckdb: (call, args) => `(- ${integerOperands(call, args)[0]})`,
   },
   {
@@ -71,7 +73,7 @@ export const SIGNS: readonly FunctionDefinition[] = [
       decimal: strict(() => (value: Decimal) => (value.unscaled < 0n ? negative(value) : value)),
       double: strict(() => Math.abs),
     }),
-    tikv: tikvForm({ integer: 2101, double: 2103, decimal: 2104 }),
+    tikv: tikvForm({ integer: Signature.AbsInt, double: Signature.AbsReal, decimal: Signature.AbsDecimal }),
     duckdb: (_call, [sql]) => `abs(${sql})`,
   },
   {
@@ -79,7 +81,7 @@ export const SIGNS: readonly FunctionDefinition[] = [
     arity: [1, 1],
     bind: ([arg], binding) => binding.make('sign', [asDouble(arg, binding)], notNullIf(integerType(), [arg])),
     evaluate: strict(() => (value: number) => BigInt(Math.sign(value))),
-    tikv: always(SIGN),
+    tikv: always(Signature.Sign),
     duckdb: (_call, [sql]) => `sign(${sql})`,
   },
 ];

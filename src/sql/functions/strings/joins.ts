@@ -5,11 +5,11 @@ import { unsupported } from '../../errors.js';
 import { asInteger } from '../conversions/convert.js';
 import { stringType } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
+import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { bindString, isUnicode, MAX_BLOB_WIDTH, MAX_RESULT_BYTES, signed, totalLength } from './arguments.js';
 import { fromRawText, rawText, type Units, unitsOf } from './characters.js';
 
-const CONCAT = 7006;
 const MOST_BYTES_IN_CHARACTER = 4;
 
 function join(parts: Uint8Array[]): Uint8Array | null {
@@ -31,7 +31,7 @@ const concat: FunctionDefinition = {
       (...parts: Uint8Array[]) =>
         join(parts),
   ),
-  tikv: { signatures: [CONCAT], signatureOf: (call) => (staysShort(call) ? CONCAT : undefined) },
+  tikv: { signatures: [Signature.Concat], signatureOf: (call) => (staysShort(call) ? Signature.Concat : undefined) },
   duckdb: (call, parts) =>
     staysShort(call) && [call, ...call.args].every(({ type }) => isUnicode(type))
       ? `(${parts.join(' || ')})`

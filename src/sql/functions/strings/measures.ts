@@ -1,16 +1,13 @@
 import { toHex } from '../../../codec/bytes.js';
 import { isBinaryString } from '../../../model/column-type.js';
 import { constant } from '../../bound/expr.js';
-import { always } from '../always.js';
 import { asString } from '../conversions/convert.js';
 import { integerType, notNullIf } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
+import { always, Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { asEncoded, isUnicode } from './arguments.js';
 import { charactersOf, unitsOf } from './characters.js';
-
-const LENGTH = 7029;
-const CHAR_LENGTH = 7005;
 
 const ofBytes = (name: string, digits: number, measure: (bytes: Uint8Array) => number): FunctionDefinition => ({
   name,
@@ -42,7 +39,7 @@ export const MEASURE_FUNCTIONS: readonly FunctionDefinition[] = [
   {
     ...ofBytes('length', 10, (bytes) => bytes.length),
     aliases: ['octet_length'],
-    tikv: always(LENGTH),
+    tikv: always(Signature.Length),
     duckdb: ({ args }, [text]) => `${isBinaryString(args[0].type) ? 'octet_length' : 'strlen'}(${text})`,
   },
   ofBytes('bit_length', 10, (bytes) => bytes.length * 8),
@@ -56,7 +53,10 @@ export const MEASURE_FUNCTIONS: readonly FunctionDefinition[] = [
       const units = unitsOf(args[0].type);
       return (text: Uint8Array) => BigInt(units.count(text));
     }),
-    tikv: { signatures: [CHAR_LENGTH], signatureOf: ({ args }) => (isUnicode(args[0].type) ? CHAR_LENGTH : undefined) },
+    tikv: {
+      signatures: [Signature.CharLengthUTF8],
+      signatureOf: ({ args }) => (isUnicode(args[0].type) ? Signature.CharLengthUTF8 : undefined),
+    },
     duckdb: ({ args }, [text]) => (isUnicode(args[0].type) ? `length(${text})` : undefined),
   },
   ord,

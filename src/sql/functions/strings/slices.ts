@@ -4,12 +4,11 @@ import { type Call, constant } from '../../bound/expr.js';
 import { MAX_SIGNED } from '../conversions/limits.js';
 import { integerType, notNullIf } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
+import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { bindString, isUnicode, signed, smallConstant } from './arguments.js';
 import { fromRawText, rawText, unitsOf } from './characters.js';
 
-const SUBSTRING_FROM = 7053;
-const SUBSTRING_FROM_FOR = 7054;
 const SPACE = ' ';
 
 const hasSmallLength = (call: Call): boolean => call.args.length === 2 || smallConstant(call, 2, 0) !== undefined;
@@ -31,10 +30,10 @@ const substring: FunctionDefinition = {
     };
   }),
   tikv: {
-    signatures: [SUBSTRING_FROM, SUBSTRING_FROM_FOR],
+    signatures: [Signature.Substring2ArgsUTF8, Signature.Substring3ArgsUTF8],
     signatureOf(call) {
       if (!isUnicode(call.args[0].type) || !hasSmallLength(call)) return undefined;
-      return call.args.length === 2 ? SUBSTRING_FROM : SUBSTRING_FROM_FOR;
+      return call.args.length === 2 ? Signature.Substring2ArgsUTF8 : Signature.Substring3ArgsUTF8;
     },
   },
   duckdb(call, [text]) {
