@@ -21,18 +21,18 @@ const stepOf = (query, kind) => stepsOf(query.relation).find((step) => step.kind
 
 test("recorded queries bind to well-formed relations with TiDB's column names", () => {
   const cases = RECORDED.filter(({ group }) => ['scan', 'filter', 'aggregate'].includes(group));
-  let refused = 0;
-  for (const { sql, columns } of cases) {
+  const refused = [];
+  for (const { id, sql, columns } of cases) {
     try {
       const { relation, outputs } = bind(sql);
       expect(idsGivenBy(relation), sql).toEqual(outputs.map(({ id }) => id));
       expect(outputs.map(({ name }) => name)).toEqual(columns.map(({ name }) => name));
     } catch (error) {
       if (error.kind !== 'needs-tidb') throw new Error(sql, { cause: error });
-      refused++;
+      refused.push([id, error.problem]);
     }
   }
-  expect(refused).toBeLessThan(cases.length / 20);
+  expect(refused).toEqual([]);
 });
 
 test("recorded mistakes of names and grouping get TiDB's code", () => {

@@ -20,16 +20,16 @@ function bind(sql, tables = fixtureTable) {
 test("recorded analytic queries have TiDB's column names and types", () => {
   const cases = readRecording('fixture/queries.jsonl.gz').filter(({ group }) => group === 'analytic');
   const refused = [];
-  for (const { sql, columns } of cases) {
+  for (const { id, sql, columns } of cases) {
     try {
       const ours = bind(sql).outputs.map(({ name, type }) => [name, kindOf(type), isUnsigned(type)]);
       expect.soft(ours, sql).toEqual(columns.map((column) => [column.name, recordedKind(column), column.unsigned]));
     } catch (error) {
       if (error.kind !== 'needs-tidb') throw new Error(sql, { cause: error });
-      refused.push(error.message);
+      refused.push([id, error.problem]);
     }
   }
-  expect(refused.length, refused.join('\n')).toBeLessThan(cases.length / 20);
+  expect(refused).toEqual([]);
 });
 
 test.each([

@@ -37,7 +37,7 @@ test.each(['filter', 'expression'])("the conditions of the recorded group '%s' g
   const cases = RECORDED.filter(
     ({ group, sql }) => group === name && (name === 'filter' || CHOICE.test(sql)) && !NOT_ROW_BY_ROW.test(sql),
   );
-  let refused = 0;
+  const refused = [];
   for (const query of cases) {
     const { sql, columns } = query;
     try {
@@ -50,10 +50,10 @@ test.each(['filter', 'expression'])("the conditions of the recorded group '%s' g
       }
     } catch (error) {
       if (error.kind !== 'needs-tidb') throw new Error(sql, { cause: error });
-      refused++;
+      refused.push([query.id, error.problem]);
     }
   }
-  expect(refused).toBeLessThan(cases.length / 10);
+  expect(refused).toEqual([]);
 });
 
 test("recorded mistakes of collations and patterns get TiDB's code", () => {
