@@ -25,6 +25,12 @@ test.each([
   expect(await selectRows(gateway.client, `SELECT ${rest}`)).toEqual([row]);
 });
 
+test("an unknown function is refused with TiDB's code", async () => {
+  await expect(selectRows(gateway.client, 'SELECT no_such_function(id) FROM orders')).rejects.toThrow(
+    /ERROR 1305.*NO_SUCH_FUNCTION.*--tidb/,
+  );
+});
+
 test('a RANGE frame in the order of an ENUM is left to TiDB', async () => {
   await gateway.client.execute("CREATE TABLE test.graded (grade ENUM('b', 'a'))");
   const over = (frame) => selectRows(gateway.client, `SELECT COUNT(*) OVER (ORDER BY grade ${frame}) FROM test.graded`);

@@ -9,4 +9,5 @@ export async function expectNoDifference(options) {
   const total = options.rounds * options.queriesPerRound;
   expect(report.counts.agreed).toBeGreaterThan(0.8 * total);
   expect(report.counts.withRows).toBeGreaterThan(0.5 * total);
+  return report.counts;
 }

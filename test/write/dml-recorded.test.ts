@@ -7,8 +7,22 @@ import { useCluster } from './harness.js';
 const world = useCluster();
 const open = useConnections(world);
 
-const MAY_NEED_TIDB = /FOREIGN KEY|CHECK \(| AS \(| ARRAY\)|(KEY|INDEX) (\w+ )?\(\(|DEFAULT \(/;
-const KEY_DIFFERS_BY_VERSION = 'collation-replacement-character';
+/** Their tables have expression indexes, generated columns, checks or foreign keys. */
+const NEEDS_TIDB = [
+  'check-passes',
+  'delete-cascades',
+  'delete-expression-index',
+  'foreign-key-passes',
+  'generated',
+  'index-expression',
+  'index-multi-valued',
+  'index-multi-valued-strings',
+  'reject-check',
+  'reject-foreign-key',
+  'reject-generated-given',
+  'replace-multi-valued',
+  'replace-virtual-index',
+];
 
 test.each(writes.map((write) => [write.id, write]))(
   'the statement of %s does what it did in TiDB',
@@ -29,9 +43,8 @@ test.each(writes.map((write) => [write.id, write]))(
     const outcome = await outcomeOf(run(write.sql));
     const stored = world.keys(table).map(asPair);
 
-    const mayBeRefused = id === KEY_DIFFERS_BY_VERSION || MAY_NEED_TIDB.test([write.ddl, ...write.setup].join());
-    const isRefused = mayBeRefused && outcome === 'needs-tidb';
-    if (!isRefused) expect(outcome).toBe(write.error ? -write.error.code : write.affected_rows);
+    const isRefused = NEEDS_TIDB.includes(id);
+    expect(outcome).toBe(isRefused ? 'needs-tidb' : write.error ? -write.error.code : write.affected_rows);
     if (isRefused || write.error) expect(stored).toEqual(write.before);
     else if (write.exact) expect(stored).toEqual(write.after);
     else expect(stored).toHaveLength(write.after.length);
