@@ -1,3 +1,10 @@
+// The planner turns a bound query into a `QueryPlan`, which is plain data that any gateway can run. It does no I/O.
+// `rewriteQuery` applies the rules in rules/, which move conditions towards the tables and drop what is unused.
+// `planRewritten` then replaces each table with a read of the store: access/ chooses the index and the key ranges,
+// partitions/ prunes, and pushdown/ decides what TiKV evaluates and encodes the request. Between the two, join-keys/ may
+// narrow a large table to the keys of a small one. If every step that is left works row by row, the route is `scan`;
+// otherwise it is `compute`.
+
 import { type ColumnType, familyOf, MAX_PRECISION } from '../model/column-type.js';
 import type { ResultColumn } from '../model/result-column.js';
 import { columnRef, idsOf } from '../sql/bound/expr.js';
@@ -10,14 +17,12 @@ import type { PlanContext } from './context.js';
 import type { QueryPlan, StoreRead } from './plan.js';
 import { planReads } from './pushdown/plan-reads.js';
 import { readOptionsOf } from './read-options.js';
-import { dropConstantKeys } from './rules/drop-constant-keys.js';
 import { factorAlternatives, implyFilters } from './rules/imply-filters.js';
-import { liftProjections } from './rules/lift-projections.js';
 import { pruneOutputs } from './rules/prune-outputs.js';
 import { pushFilters } from './rules/push-filters.js';
 import type { Rule } from './rules/rule.js';
 import { semiJoins } from './rules/semi-joins.js';
-import { splitFilters } from './rules/split-filters.js';
+import { dropConstantKeys, liftProjections, splitFilters } from './rules/simplify.js';
 import { tightenJoins } from './rules/tighten-joins.js';
 
 const RULES: readonly Rule[] = [

@@ -1,3 +1,8 @@
+// The way from SQL text to a typed query has three parts. This parser, a recursive descent in syntax/, makes the tree of
+// ast/ and knows no tables. binder/ resolves its names and types, and gives the relations and expressions of bound/.
+// functions/ says what each function and operator means. None of them does I/O. The grammar is a subset of TiDB's
+// pkg/parser/parser.y.
+
 import type { Expression } from './ast/expression.js';
 import type { Node } from './ast/node.js';
 import type { Statement } from './ast/statement.js';

@@ -98,7 +98,7 @@ function exactSumSql(translation: Translation, sum: string, argType: ColumnType,
   return rescaled(translation, { sql: translation.cast(sum, sumType), type: sumType }, type);
 }
 
-/** DuckDB goes on with an infinity. */
+/** A DOUBLE that overflows is an error in TiDB, where DuckDB would give infinity. */
 function finite(translation: Translation, term: Term): string {
   const fail = translation.fail(
     term.type,

@@ -11,7 +11,7 @@ import type { Translation } from './translation.js';
 
 const INTEGER = columnType(TypeCode.BigInt);
 const COMPARISONS = ['=', '<=>', '<>', '<', '<=', '>', '>='];
-/** Their forms are BOOLEANs already. */
+/** Functions whose `duckdb` form is a BOOLEAN already, and so needs no `<> 0`. */
 const PREDICATES = ['in', 'like', 'isnull', 'istrue', 'isfalse'];
 
 type Comparison = Call & { args: [Expr, Expr] };
@@ -98,7 +98,7 @@ function cannotFail(expr: Expr): boolean {
   return isTotal && !expr.isGuarded && expr.args.every(cannotFail);
 }
 
-/** As a comparison makes of numbers of two kinds. */
+/** A cast to a wider kind of number, such as the binder adds to compare an integer with a decimal. It cannot fail. */
 function isWidening({ name, args, type }: Call): boolean {
   if (name !== 'cast') return false;
   const from = familyOf(args[0].type);

@@ -6,7 +6,7 @@ import { keyOf, orderTerm } from './keys.js';
 import type { Stage } from './stage.js';
 import type { Term } from './translation.js';
 
-/** Its hex must fit a string of DuckDB's. */
+/** The result is built as hex, twice as long, which must fit in a DuckDB string. */
 const MAX_BYTES = 2 ** 30;
 
 /**

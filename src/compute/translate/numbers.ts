@@ -3,7 +3,7 @@ import { type ColumnType, columnType, TypeCode } from '../../model/column-type.j
 import { fitsInteger, scaleOf } from './storage.js';
 import type { Term, Translation } from './translation.js';
 
-/** DuckDB refuses more, and no input has as many. */
+/** DuckDB refuses a larger LIMIT or OFFSET, and no input has as many rows. */
 const MAX_ROWS = 1n << 61n;
 
 export const cappedRows = (rows: bigint): bigint => (rows < MAX_ROWS ? rows : MAX_ROWS);

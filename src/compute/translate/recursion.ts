@@ -42,7 +42,7 @@ export function recursionSql(
   return `WITH RECURSIVE ${definition} SELECT ${renamed(columns)} FROM ${table} ORDER BY round`;
 }
 
-/** Rows of the last round that is allowed would need one more. */
+/** If the last round that is allowed adds rows, the recursion has not ended, which is an error. */
 function checkedRound(translation: Translation, round: string, maxRounds: number): string {
   const message = `Recursive query aborted after ${maxRounds + 1} iterations. Try increasing @@cte_max_recursion_depth to a larger value`;
   const fail = translation.fail(

@@ -1,3 +1,9 @@
+// Translates a job's relation into one DuckDB query, with a nested SELECT for each step. It runs in the compute worker.
+// Columns are named after their ids and strings are written as hex, so DuckDB never parses text of the user's. A function
+// becomes DuckDB's own SQL where its definition has a `duckdb` form that is exact; any other becomes a callback into
+// JavaScript. In the exact mode, which a job starts again in after an overflow, every function is a callback.
+// storage.ts says how values are held, and keys.ts how TiDB's collations are kept in sorting and grouping.
+
 import type { Join, Recursion, Relation, Step, Subquery, Union } from '../../sql/bound/relation.js';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
 import { fileSql } from '../files/file-sql.js';

@@ -9,7 +9,7 @@ export type Box = readonly ValueSet[];
 /** Each row that passes a condition is in one of these boxes. */
 interface Alternatives {
   boxes: Box[];
-  /** Each row in them passes, too. */
+  /** Every row in the boxes passes the condition, so it need not be tested again. */
   isExact: boolean;
 }
 

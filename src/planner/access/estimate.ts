@@ -12,7 +12,7 @@ const FIRST_EQUAL = 1 / 1000;
 const NEXT_EQUAL = 1 / 10;
 const BETWEEN = 1 / 40;
 const ONE_SIDED = 1 / 3;
-/** However long a list of values is, it is taken to pick rows out. */
+/** Without statistics, a list of values is taken to match at most this share of the rows, however long it is. */
 const MOST_LISTED = 1 / 20;
 
 /** Of more spans, only a sample is looked up in the histogram. */

@@ -12,7 +12,7 @@ interface Known {
   narrowed: Narrowed;
 }
 
-/** What one statement has worked out for conditions that begin with a long list, whose ranges are costly. */
+/** Remembers the key ranges of conditions that begin with a long list, since a statement may plan them more than once. */
 export class NarrowingCache {
   private readonly known: Known[] = [];
 

@@ -36,7 +36,7 @@ export function listsForStore(lists: readonly KeyList[], wanted: ReadonlySet<num
   const hasRanges = lists.some(({ target, count }) => count > 1 && leadsKey(target));
   return lists.filter(({ target, count }) => {
     if (count <= 1 || leadsKey(target)) return true;
-    // It would multiply the ranges.
+    // A list on a later column of a key would multiply the ranges that the first column's list makes.
     if (hasRanges && keyPlacesOf(target).length > 0) return false;
     if (count <= SHORT_LIST) return true;
     const sent = target.leaf.columns.filter(({ id }) => wanted.has(id));

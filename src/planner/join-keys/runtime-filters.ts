@@ -12,23 +12,23 @@ import { planRewritten } from '../plan-query.js';
 import { TableReader } from '../pushdown/table-reader.js';
 import { isSmallRead } from '../read-size.js';
 import { bottomUp, filtered } from '../rules/rule.js';
-import { splitFilters } from '../rules/split-filters.js';
+import { splitFilters } from '../rules/simplify.js';
 import { Selectivity } from '../selectivity.js';
 import { type KeyList, keyList, leadsKey, listsForStore } from './key-lists.js';
 import { type Link, linksIn, type TableColumn } from './links.js';
 
 /** A scan of fewer rows costs less than the call that would shorten it. */
 const LEAST_TARGET_ROWS = 1000;
-/** Keys are fetched if they bear on so many times the rows that it takes to find them. */
+/** A table's keys are fetched only if the scans that they may shorten have this many times its own rows. */
 const LEAST_GAIN = 2;
-/** What a filter saves of a row's cost, where a range saves all. */
+/** The share of a row's cost that is saved when TiKV filters it out. A row outside the key ranges costs nothing. */
 const FILTER_GAIN = 0.4;
-/** A list with more of a column's values than this narrows too little. */
+/** A list of keys is not used if it holds more than this share of the column's distinct values. */
 const MOST_LISTED = 1 / 3;
 const GUESSED_DISTINCT = 1000;
 /** To seek a key costs as much as to scan so many rows, its planning included. */
 const ROWS_PER_SEEK = 20;
-/** The same for a table that has been read, whose rows are likely to be at hand. */
+/** The same for a table that a probe has fetched whole: narrowing it would mean a second read. */
 const ROWS_PER_SEEK_AGAIN = 400;
 
 /** A query for the keys of one table. Each of its outputs is the source of some of the links. */
@@ -50,7 +50,7 @@ export class RuntimeJoinFilters {
   private readonly scanned = new Map<TableLeaf, number>();
   private lists: KeyList[] = [];
   private readonly probed = new Set<TableLeaf>();
-  /** Those whose probe asks the store just what the query would, so that one answer serves both. */
+  /** The tables whose probe is the very request that the query makes, so that one answer serves both. */
   private readonly fetched = new Set<TableLeaf>();
 
   constructor(
@@ -64,7 +64,7 @@ export class RuntimeJoinFilters {
     const checked = new Set<BoundRelation>();
     for (const step of links.length > 0 ? stepsOf(query.relation) : []) {
       if (step.kind !== 'filter' || step.input.kind !== 'table') continue;
-      // The checks of a statement that writes must see the rows that they would see anyway.
+      // In a statement that writes, a guarded condition fails on a bad value. Skipping rows could hide that error.
       if (step.conditions.some(hasGuard)) checked.add(step.input);
       const own = columnsOf(step.input);
       const usable = step.conditions.filter((condition) => usesOnly(condition, own) && !isVolatile(condition));
@@ -75,7 +75,7 @@ export class RuntimeJoinFilters {
     if (this.links.length > 0) this.noteWanted(query.relation, new Set(idsOf(query.outputs)));
   }
 
-  /** The cheapest that is worth its cost. Its keys may make another table small, so it is applied before the next. */
+  /** The cheapest probe that is worth its cost. Its keys may make another table small, so it is applied before the next. */
   nextProbe(): Probe | undefined {
     const open = this.links.filter((link) => !this.probed.has(link.source.leaf) && this.mayNarrow(link));
     const leaves = [...new Set(open.map(({ source }) => source.leaf))];

@@ -106,7 +106,7 @@ export class Dag {
         : { tp: ExecType.TypeLimit, limit: { limit } },
     );
     const [{ tblScan, idxScan }] = this.executors;
-    // Pages go forwards only, and switch a TopN off.
+    // TiKV pages only a forward scan, and does not apply a TopN to a paged request.
     this.isBounded = keys.length > 0 || Boolean((tblScan ?? idxScan)?.desc);
     return this;
   }

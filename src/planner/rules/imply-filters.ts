@@ -47,8 +47,8 @@ function anyOf(alternatives: Expr[][]): Expr[] {
 }
 
 /**
- * Adds to a join the conditions on one table that follow from the others. They meet rows that the originals never
- * would, so only such as cannot fail are made.
+ * Adds to a join the conditions on one table that follow from the others. They are tested before the join, on rows
+ * that the originals would never see, so only conditions that cannot raise an error are added.
  *
  *     a.x = b.x and a.x > 1                                gives   b.x > 1
  *     (a.x = 1 and b.y = 2) or (a.x = 3 and b.y = 4)       gives   a.x = 1 or a.x = 3, b.y = 2 or b.y = 4

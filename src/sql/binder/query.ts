@@ -1,3 +1,10 @@
+// The binder turns a parsed query into a tree of relations (../bound/) in which every column has an id that is unique in
+// the statement, every expression has TiDB's type, and every conversion is an explicit cast. A mistake gets TiDB's error
+// code, and what TiDB would run but we cannot throws `unsupported`. from/ binds tables, joins, views and common tables;
+// select/ the clauses of a SELECT and the set operations; expressions/ values and subqueries; windows/ the window
+// functions; dml/ INSERT, UPDATE and DELETE; and parameters/ guesses the types of `?`. The rules to match are those of
+// TiDB's pkg/planner/core/logical_plan_builder.go and expression_rewriter.go.
+
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { NestedQuery, Query, Select, SetOperation } from '../ast/query.js';
 import { sentTypes } from '../bound/decimal-room.js';

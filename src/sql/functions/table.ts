@@ -1,3 +1,15 @@
+// The table of all scalar functions and operators. One `FunctionDefinition` serves the binder (`bind`), the gateway and
+// the embedded coprocessor (`evaluate`), and the faster forms in TiKV (`tikv`) and DuckDB (`duckdb`). A name that is not
+// here sends the statement to TiDB.
+//
+// To add a function:
+//  1. Write its definition in the folder of its group, and add it to a list there. `bind` and `evaluate` are enough, and
+//     must match TiDB's pkg/expression/builtin_*.go. numbers/real-functions.ts has short examples.
+//  2. Give it a `tikv` form only for arguments on which TiKV's answer is exactly TiDB's. Its signatures go in
+//     proto/tipb.proto, and their types in embedded/coprocessor/signature-types.ts.
+//  3. Test it against answers from a real TiDB, as test/sql/functions/tidb-answers.test.ts does.
+//  4. Run `npm run build && node scripts/generate-functions-page.js` to renew docs/functions.md.
+
 import type { Expr } from '../bound/expr.js';
 import { CONDITION_FUNCTIONS } from './conditions/index.js';
 import { CONVERSION_FUNCTIONS } from './conversions/index.js';

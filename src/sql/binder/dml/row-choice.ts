@@ -115,7 +115,10 @@ export class RowChoice {
     );
   }
 
-  /** TiKV works out every branch of TiDB's WHERE, and so fails in one not taken. These do too, and otherwise hold. */
+  /**
+   * TiDB sends a WHERE to TiKV, which evaluates every branch, so a bad value is an error even in a branch not taken.
+   * These extra conditions evaluate such calls to raise the same error, and are otherwise always true.
+   */
   private checksIn(condition: Expr): Expr[] {
     const { binding } = this.environment;
     const holds = (call: Expr) => binding.call('>=', [binding.call('isnull', [call]), integerConstant(0n)]);

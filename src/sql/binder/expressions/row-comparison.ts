@@ -7,7 +7,7 @@ import { operandColumns } from '../errors.js';
 /** A value, or a row of values and rows. */
 export type Operand = Expr | Operand[];
 
-/** The condition grows with the square of the width. */
+/** A comparison of rows is written out as a condition whose size is the square of their width. */
 const MAX_ORDERED_WIDTH = 256;
 const STRICT: Partial<Record<ComparisonOperator, ComparisonOperator>> = { '<=': '<', '>=': '>' };
 

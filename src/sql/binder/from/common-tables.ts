@@ -37,7 +37,7 @@ export function withCommonTables(
     return defining(table, bind, before);
   }, environment);
   const rows = body(inside);
-  // Their mistakes count all the same.
+  // A table that nothing refers to is still bound, since TiDB reports its errors too.
   for (const bind of unused.values()) bind();
   return rows;
 }

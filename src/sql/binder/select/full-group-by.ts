@@ -67,7 +67,7 @@ export function checkUngrouped(select: Select, scope: Scope, fields: readonly Fi
   }
 }
 
-/** Those with one value in each group: the grouped ones, those that WHERE fixes, and all of a source whose key is such. */
+/** The columns with one value in each group: those grouped, those that WHERE fixes, and all of a table whose key is. */
 function determinedColumns({ where, from }: Select, scope: Scope, grouped: SourceColumn[]): Set<SourceColumn> {
   const find = (reference: ColumnReference) => scope.find(reference, 'where clause');
   const fixed = new Set(grouped);

@@ -43,7 +43,7 @@ export class SelectBlock {
   readonly fields: Field[];
   /** Absent unless the query aggregates. */
   readonly grouping: Grouping | undefined;
-  /** Those of WHERE, those of the keys and the aggregates' arguments, and those above them. */
+  /** By when they run: for WHERE, before aggregation (keys and aggregates' arguments), or after it. */
   readonly subqueries: Record<'where' | 'input' | 'output', Subqueries>;
   readonly windows: Windows;
   private readonly groupedColumns: SourceColumn[];
@@ -136,7 +136,7 @@ export class SelectBlock {
     return context;
   }
 
-  /** What it takes from this block is lifted at once, since it is out of reach afterwards. */
+  /** What a subquery uses of this block is lifted through `grouping` now, since its relation is not rewritten later. */
   private subquery(node: SubqueryNode, context: ExpressionContext, level: Level, clause?: Clause): Operand {
     const { where, input, output } = this.subqueries;
     refuseWindowIn(node);
@@ -168,7 +168,7 @@ export class SelectBlock {
     return column && { expression: reference, column };
   }
 
-  /** One whose columns all come from a block around this one aggregates that block's rows. */
+  /** In SQL, an aggregate whose columns all belong to an enclosing query aggregates that query's rows. */
   private refuseOuterAggregate({ args }: ast.Aggregate): void {
     const { scope } = this;
     const names = (test: (reference: ast.ColumnReference) => unknown) =>
