@@ -21,6 +21,8 @@ async function writeUsers(path, database) {
 
 /** The gateway is killed afterwards, since it may be stuck. */
 async function withGateway({ cluster, database, usersFile }, flags, work) {
+  // The store may still be at work on what the last gateway asked for. This call waits for it, as a start would not.
+  await cluster.runDdl(`CREATE DATABASE IF NOT EXISTS ${database}`);
   const { address, child } = await startServe(['--pd', cluster.pd, '--users-file', usersFile, ...flags.map(String)]);
   const exited = once(child, 'exit');
   const clients = [];
