@@ -66,7 +66,7 @@ export const CASES = {
   'open-cursors': {
     tables: ['words'],
     async run({ connect }) {
-      const sql = `SELECT * FROM words WHERE id IN (${times(165_000, (at) => at)})`;
+      const sql = `SELECT s, s AS b, s AS c, s AS d FROM words WHERE id IN (${times(157_000, (at) => 2 * at)})`;
       for (let count = 0; count < 13; count++) {
         const client = await connect('ana');
         await prepare(client, sql);

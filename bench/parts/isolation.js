@@ -88,6 +88,7 @@ export async function isolation(bench) {
     });
     const results = [];
     for (const name of cases) {
+      console.error(`Isolation: ${name}`);
       const { flags = [] } = CASES[name];
       results.push({ name, ...(await withGateway(setting, flags, (it) => measure(CASES[name], it, caseSeconds))) });
     }

@@ -1,8 +1,6 @@
 import { deserialize, serialize } from 'node:v8';
-import { TiflightError } from '../model/errors.js';
-import { Block } from '../spool/block.js';
-import type { SpoolSpace } from '../spool/space.js';
-import { type Extent, SpillFile } from '../spool/spill-file.js';
+import type { ResultFile } from '../spool/result-file.js';
+import type { Extent } from '../spool/spill-file.js';
 import { throwIfAborted } from '../util/abort.js';
 import { WakeUps } from '../util/wake-ups.js';
 import type { Chunks } from './job.js';
@@ -16,24 +14,21 @@ const PATIENCE_MS = 1000;
  */
 export class Backlog {
   private readonly pages: (Chunks | Extent)[] = [];
-  private readonly file: SpillFile;
   private readonly changes = new WakeUps();
   private lastMoveAt = performance.now();
   private ending: { error?: unknown } | undefined;
 
   constructor(
-    private readonly space: SpoolSpace,
+    private readonly file: ResultFile,
     private readonly isWorkerWanted: () => boolean,
     private readonly signal: AbortSignal,
-  ) {
-    this.file = new SpillFile(space);
-  }
+  ) {}
 
   async put(chunks: Chunks): Promise<void> {
     while (this.pages.length > 0 && !this.shouldSpill()) await this.changes.wait(this.signal, PATIENCE_MS / 4);
     throwIfAborted(this.signal);
     if (this.pages.length === 0) this.lastMoveAt = performance.now();
-    const page = this.pages.length === 0 ? chunks : await this.spill(chunks);
+    const page = this.pages.length === 0 ? chunks : await this.file.put(serialize(chunks));
     this.pages.push(page);
     this.changes.wake();
   }
@@ -51,7 +46,7 @@ export class Backlog {
     const page = this.pages.shift();
     this.lastMoveAt = performance.now();
     this.changes.wake();
-    return !page || Array.isArray(page) ? page : this.restore(page);
+    return !page || Array.isArray(page) ? page : deserialize(await this.file.take(page));
   }
 
   close(): Promise<void> {
@@ -60,26 +55,5 @@ export class Backlog {
 
   private shouldSpill(): boolean {
     return this.isWorkerWanted() && performance.now() - this.lastMoveAt > PATIENCE_MS;
-  }
-
-  private async spill(chunks: Chunks): Promise<Extent> {
-    const block = new Block(serialize(chunks));
-    block.claim(block.bytes.length);
-    try {
-      return await this.file.write(block);
-    } catch (cause) {
-      const problem = `The result was not being read, and there is no room for it in ${this.space.settings.directory}`;
-      throw new TiflightError('exhausted', problem, {
-        remedy: 'Read it sooner, or raise --compute-workers or --spool-disk-mib',
-        cause,
-      });
-    }
-  }
-
-  private async restore(extent: Extent): Promise<Chunks> {
-    const bytes = Buffer.allocUnsafe(extent.length);
-    await this.file.read(extent, bytes);
-    this.file.free(extent);
-    return deserialize(bytes);
   }
 }

@@ -1,4 +1,5 @@
 import { errorOf, TiflightError } from '../model/errors.js';
+import { ResultFile } from '../spool/result-file.js';
 import { SpoolSpace } from '../spool/space.js';
 import { traced } from '../telemetry/traces.js';
 import { LinkedAbortController, onAbort, throwIfAborted } from '../util/abort.js';
@@ -15,7 +16,10 @@ interface Run {
   give(chunks: Chunks): Promise<void>;
 }
 
-/** Runs jobs on DuckDB, one to a worker. Workers start when they are first needed. */
+/**
+ * Runs jobs on DuckDB, one to a worker. Workers start when they are first needed, and a free one goes to the user who
+ * has fewest. A job cannot be paused, so while some users hold several workers, one who has none gets an extra worker.
+ */
 export class ComputePool {
   private readonly turns: Semaphore;
   private readonly space: SpoolSpace;
@@ -26,16 +30,16 @@ export class ComputePool {
   private readonly closer = new AbortController();
 
   constructor(private readonly options: ComputeOptions) {
-    this.turns = new Semaphore(options.workers);
+    this.turns = new Semaphore(options.workers, options.workers);
     this.space = SpoolSpace.of(options.spool);
   }
 
-  async *run(job: ComputeJob, open: OpenInput, signal: AbortSignal): AsyncGenerator<Chunks> {
+  async *run(job: ComputeJob, open: OpenInput, signal: AbortSignal, user = ''): AsyncGenerator<Chunks> {
     const stopper = new LinkedAbortController(signal, this.closer.signal);
-    const backlog = new Backlog(this.space, () => this.runs.size > this.options.workers, stopper.signal);
+    const backlog = new Backlog(new ResultFile(this.space, user), () => this.turns.hasWaiters, stopper.signal);
     const run: Run = { job, open, signal: stopper.signal, give: (chunks) => backlog.put(chunks) };
     const running = this.turns
-      .run(1, run.signal, () => traced('compute', () => this.runOnWorker(run)))
+      .run(1, run.signal, () => traced('compute', () => this.runOnWorker(run)), user)
       .finally(() => this.runs.delete(running))
       .then(
         () => backlog.end({}),
@@ -67,7 +71,9 @@ export class ComputePool {
         throw error;
       })
       .finally(stopListening);
-    this.idle.push(worker);
+    this.idle = this.idle.filter(({ isAlive }) => isAlive);
+    if (this.idle.length + this.turns.used > this.options.workers) void worker.kill();
+    else this.idle.push(worker);
     if (ending.kind === 'broken') throw ending.error;
     if (ending.kind === 'failed') throw errorOf(ending.failure);
   }

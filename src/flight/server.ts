@@ -15,7 +15,7 @@ import type { Fleet } from './fleet.js';
 import type { FlightServices } from './services.js';
 import { Cancellations } from './tickets/cancellations.js';
 import { Tickets } from './tickets/tickets.js';
-import { after, type Method, registerMethod } from './transport/calls.js';
+import { after, type Method, registerMethod, type ServerCall } from './transport/calls.js';
 import { ClientSockets } from './transport/client-sockets.js';
 import { DEFAULT_DRAIN_SECONDS, drain } from './transport/drain.js';
 import { Health } from './transport/health.js';
@@ -87,7 +87,7 @@ export async function startFlightServer(
   const tracker = new StatementTracker(statements, logins, cancellations, tidbResults);
   const flightServices: FlightServices = {
     connections,
-    tickets: new Tickets(secret, logins),
+    tickets: new Tickets(secret, logins, services.memory.results),
     cancellations,
     tracker,
     queries,
@@ -104,12 +104,13 @@ export async function startFlightServer(
   });
   const { statementSeconds } = services.serverLimits;
   const running = new Set<Promise<void>>();
+  const uploads = { memory: services.memory.uploads, userOf: (call: ServerCall) => logins.of(call).user?.name ?? '' };
   for (const [name, method] of Object.entries(methodsOf(flightServices))) {
     const admitted = after(method, async (call) => {
       await logins.admit(call);
       if (name !== 'DoGet' && name !== 'Handshake') await connections.findLosses(call, (peer) => sockets.answers(peer));
     });
-    registerMethod(server, SERVICE_PATH + name, observed(admitted), { log, running, statementSeconds });
+    registerMethod(server, SERVICE_PATH + name, observed(admitted), { log, running, statementSeconds, uploads });
   }
   const health = new Health(services.cluster, log, options.pdSilenceSeconds);
   for (const [path, method] of Object.entries(health.methods)) {

@@ -7,7 +7,7 @@ import { abortError, onAbort, throwIfAborted } from '../util/abort.js';
 import { WakeUps } from '../util/wake-ups.js';
 import type { CallListener, ClientCall } from './grpc/call.js';
 import { type CallOptions, Connection } from './grpc/connection.js';
-import type { CallFailure } from './grpc/messages.js';
+import { type CallFailure, Declined } from './grpc/messages.js';
 import { FORWARD_HEADER, type MessageCodec, type Rpc } from './protocol.js';
 
 export type ClientRpc<Request, Response> = Rpc<
@@ -37,6 +37,12 @@ export class NoAnswerError extends TiflightError {
 export class ReplyTooLargeError extends TiflightError {
   constructor(address: string, bytes: number) {
     super('exhausted', `A reply of ${address} is larger than ${bytes} bytes; raise --grpc-framesize`);
+  }
+}
+
+export class ReplyDeclinedError extends TiflightError {
+  constructor(address: string) {
+    super('exhausted', `There was no memory for a reply of ${address}`);
   }
 }
 
@@ -78,7 +84,14 @@ export class Channel {
   ) {}
 
   /** With `forwardTo`, the server passes the call on to the store at that address. */
-  call(path: string, request: Uint8Array, timeoutMs: number, signal?: AbortSignal, forwardTo?: string) {
+  call(
+    path: string,
+    request: Uint8Array,
+    timeoutMs: number,
+    signal?: AbortSignal,
+    forwardTo?: string,
+    acceptsReply?: Options['acceptsReply'],
+  ) {
     const headers = forwardTo ? { [FORWARD_HEADER]: forwardTo } : undefined;
     return this.observed<Uint8Array>(path, (resolve, reject) => {
       let reply: Uint8Array | undefined;
@@ -87,7 +100,7 @@ export class Channel {
       };
       const end = (error?: TiflightError) =>
         reply && !error ? resolve(reply) : reject(error ?? new NoAnswerError(this.address, 'its reply was empty'));
-      this.start(path, { message, end }, { timeoutMs, signal, headers }).send(request, true);
+      this.start(path, { message, end }, { timeoutMs, signal, headers, acceptsReply }).send(request, true);
     });
   }
 
@@ -205,8 +218,10 @@ export class Channel {
     }
   }
 
-  private explain({ code, details, message }: CallFailure): TiflightError {
+  private explain(failure: CallFailure): TiflightError {
+    const { code, details, message } = failure;
     if (this.closed) return closedError();
+    if (failure instanceof Declined) return new ReplyDeclinedError(this.address);
     if (code === status.RESOURCE_EXHAUSTED && details.includes('larger than')) {
       return new ReplyTooLargeError(this.address, this.largestReplyBytes);
     }

@@ -20,7 +20,7 @@ import { RegionCache } from './routing/region-cache.js';
 import { Router, type RoutingOptions } from './routing/router.js';
 import { StoreDirectory } from './routing/store-directory.js';
 import { Stores } from './routing/stores.js';
-import type { KeySample, Snapshot, SnapshotHold, Write } from './types.js';
+import type { KeySample, LargePages, Snapshot, SnapshotHold, Write } from './types.js';
 
 export { dedicatedPrimary } from './commit/primary.js';
 export type {
@@ -42,6 +42,8 @@ export interface ClusterOptions extends RoutingOptions {
   hostMapping?: ReadonlyMap<string, string> | undefined;
   log?: Log;
   limits?: Partial<Limits>;
+  /** Without it, large pages are handed over whole, and nothing bounds their memory. */
+  largePages?: LargePages;
 }
 
 /** A client of PD and TiKV. A process needs one: the limits and the GC safe point are per instance. */
@@ -59,6 +61,7 @@ export class Cluster {
     hostMapping,
     log = SILENT_LOG,
     limits: overrides,
+    largePages,
     ...routing
   }: ClusterOptions) {
     const limits = { ...DEFAULT_LIMITS, ...overrides };
@@ -71,7 +74,7 @@ export class Cluster {
     this.limits = limits;
     this.services = { pd, router, safePoint, resolver: new LockResolver(router, pd, log), log };
     this.tiflash = new Tiflash(router, stores, this.services.resolver, log);
-    this.pageMemory = new PageMemory(limits.pageMemoryBytes);
+    this.pageMemory = new PageMemory(limits.pageMemoryBytes, largePages);
   }
 
   /** Returns once PD has handed out a timestamp. */

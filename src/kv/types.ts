@@ -1,5 +1,7 @@
+import type { ColumnType } from '../model/column-type.js';
 import type { KeyRange, KeyValue } from '../model/key-range.js';
 import type { InResourceGroup, ReadOptions, TiflashUse } from '../model/read-options.js';
+import type { Lease, WorkingMemory } from '../util/memory-budget.js';
 
 /** The data as of one timestamp. TiKV serves a timestamp that GC has passed with rows missing: see `SnapshotHold`. */
 export interface Snapshot {
@@ -27,6 +29,16 @@ export interface CoprocessorRequest {
   counters?: StoreCounters;
   /** The most bytes that a row can have. If it is given, the first page is as large as that allows. */
   widestRow?: number | undefined;
+  /** Of the columns that come back. With them, a large page can be cut between any two rows. */
+  types?: readonly ColumnType[];
+}
+
+/** A page has at least 32 rows, however wide. This is what a gateway does about those that come out large. */
+export interface LargePages {
+  /** Such a page is received only under a lease from here. */
+  memory: WorkingMemory;
+  /** Takes over the page and its lease, and gives its rows as small pages. An abort frees all that is left. */
+  divide(page: Page, request: CoprocessorRequest, lease: Lease, signal: AbortSignal): AsyncIterable<Page>;
 }
 
 export interface StoreCounters {

@@ -24,6 +24,8 @@ export interface TiflashUse {
 export interface InResourceGroup {
   /** The stores schedule the statement's calls under this group, in place of the gateway's own. */
   resourceGroup?: string | undefined;
+  /** Whose turn the work takes, where users share compute workers, memory and disk. */
+  userName?: string | undefined;
 }
 
 /** How a query's scans are sent. Without any, they go to the leader in pages, at low priority and under SI. */

@@ -17,6 +17,7 @@ export function readOptionsOf(settings: QuerySettings & InResourceGroup): ReadOp
   return {
     ...(isChoosy && { replicas: { roles, labels, allowed: settings.replicaReadAddressWhitelist, denied } }),
     ...(settings.resourceGroup && { resourceGroup: settings.resourceGroup }),
+    ...(settings.userName && { userName: settings.userName }),
     priority: settings.requestCommandPriority,
     isolation: settings.requestIsolationLevel,
     isStreamed: settings.coprocessStreaming,

@@ -63,7 +63,7 @@ export class Execution {
       started ??= reads.map((read) => (this.store.readsToEnd ? this.startIfSmall(read) : undefined));
       return this.read(reads[index], signal, started[index]);
     };
-    return this.shared.compute.run(job, open, this.store.signal);
+    return this.shared.compute.run(job, open, this.store.signal, this.plan.readOptions?.userName);
   }
 
   private startIfSmall(read: StoreRead): SmallPages | undefined {

@@ -30,7 +30,7 @@ export async function* fetchPages(
 ): AsyncGenerator<Chunks> {
   const types = columns.map(({ type }) => type);
   const widestRow = readsToEnd ? widestRowBytes(columns) : undefined;
-  const scan = { ...request, ranges, options: readOptions, widestRow, signal, counters };
+  const scan = { ...request, ranges, types, options: readOptions, widestRow, signal, counters };
   const snapshot = cluster.snapshot(snapshotTs, readOptions?.resourceGroup);
   for await (const { encoding, chunks } of snapshot.coprocess(scan)) {
     await checkSafePoint();

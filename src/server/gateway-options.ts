@@ -4,6 +4,7 @@ import type { ServerLimits } from '../settings/server-limits.js';
 import { MIB } from '../settings/server-settings.js';
 import type { Settings } from '../settings/table.js';
 import { DEFAULT_SPOOL_SETTINGS } from '../spool/settings.js';
+import { MemoryBudget } from '../util/memory-budget.js';
 import type { GatewayOptions } from './gateway.js';
 
 const MB = 1e6;
@@ -23,6 +24,7 @@ export function gatewayOptions(settings: Settings) {
     storeCalls: settings.tableScanConcurrency,
     cluster: clusterOptions(settings),
     gcMaxWaitSeconds: settings.gcMaxWaitTime,
+    memory: new MemoryBudget(settings.memoryMib * MIB),
     compute: { workers: settings.computeWorkers, memoryBytes: settings.computeMemoryMib * MIB },
     spool: {
       memoryBytes: settings.spoolMemoryMib * MIB,
@@ -65,6 +67,7 @@ function clusterOptions(settings: Settings): GatewayOptions['cluster'] {
 
 const serverLimits = (settings: Settings): ServerLimits => ({
   sqlLength: settings.maxSqlMib * MIB,
+  sqlTokens: settings.maxSqlTokens,
   messageBytes: settings.maxMessageMib * MIB,
   parameterBytes: settings.maxParameterMib * MIB,
   dictionaryBytes: settings.maxDictionaryMib * MIB,

@@ -15,10 +15,13 @@ import type { Services } from '../session/services.js';
 import { DEFAULT_QUERY_SETTINGS, type QuerySettings } from '../settings/query-settings.js';
 import { DEFAULT_SERVER_LIMITS, type ServerLimits } from '../settings/server-limits.js';
 import { DEFAULT_WRITE_LIMITS, type WriteLimits } from '../settings/write-limits.js';
+import { largePages } from '../spool/large-pages.js';
 import { DEFAULT_SPOOL_SETTINGS, type SpoolSettings } from '../spool/settings.js';
+import { SpoolSpace } from '../spool/space.js';
 import type { Log } from '../telemetry/log.js';
 import type { SqlServer } from '../tidb/sql-server.js';
 import type { Certificates } from '../tls/certificates.js';
+import { MemoryBudget } from '../util/memory-budget.js';
 import { PendingStatistics } from '../write/transaction/pending-statistics.js';
 import { type FleetOptions, Gateways } from './fleet/gateways.js';
 import { PeerClient } from './fleet/peer-client.js';
@@ -48,6 +51,7 @@ interface ServiceOptions extends SchemaOptions {
   cluster?: Pick<ClusterOptions, 'forwards' | 'hostMapping' | 'resourceGroup' | 'limits'>;
   gcMaxWaitSeconds?: number;
   spool?: SpoolSettings;
+  memory?: MemoryBudget;
   writeLimits?: Partial<WriteLimits>;
   /** Whether to clear, in the background, the locks that dead gateways left. */
   sweepsLocks?: boolean;
@@ -73,14 +77,17 @@ export async function openServices(options: ServiceOptions): Promise<Services & 
     sqlServer,
     log,
     spool = DEFAULT_SPOOL_SETTINGS,
+    memory = new MemoryBudget(),
     gcMaxWaitSeconds = DEFAULT_GC_MAX_WAIT_SECONDS,
   } = options;
   const cluster = await Cluster.connect({
     pd,
     tls: options.clusterTls,
     log,
+    largePages: largePages(memory.largePages, SpoolSpace.of(spool)),
     ...options.cluster,
     limits: {
+      pageMemoryBytes: memory.pageBytes,
       callsInFlight: options.storeCalls ?? DEFAULT_LIMITS.callsInFlight,
       gcMaxWaitSeconds,
       ...options.cluster?.limits,
@@ -110,6 +117,7 @@ export async function openServices(options: ServiceOptions): Promise<Services & 
     settings: { ...DEFAULT_QUERY_SETTINGS, ...options.settings },
     sqlServer,
     spool,
+    memory,
     writeLimits: { ...DEFAULT_WRITE_LIMITS, ...options.writeLimits },
     serverLimits: { ...DEFAULT_SERVER_LIMITS, ...options.serverLimits },
     pendingStatistics,

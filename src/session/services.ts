@@ -5,6 +5,7 @@ import type { FileCatalogs } from '../query/file-catalogs.js';
 import type { QueryRunner } from '../query/query-runner.js';
 import type { QuerySettings } from '../settings/query-settings.js';
 import type { ServerLimits } from '../settings/server-limits.js';
+import type { MemoryBudget } from '../util/memory-budget.js';
 import type { WriteServices } from '../write/services.js';
 import type { TidbResults } from './routing/tidb-results.js';
 
@@ -23,4 +24,5 @@ export interface Services extends WriteServices {
   statistics: Statistics;
   settings: QuerySettings;
   serverLimits: ServerLimits;
+  memory: MemoryBudget;
 }

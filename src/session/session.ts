@@ -58,7 +58,7 @@ export class Session {
     const resourceGroup = user?.profile?.resourceGroup;
     return {
       signal,
-      settings: resourceGroup ? { ...settings, resourceGroup } : settings,
+      settings: user ? { ...settings, userName: user.name, ...(resourceGroup && { resourceGroup }) } : settings,
       user,
       progress: noProgress(),
     };
@@ -71,8 +71,14 @@ export class Session {
       ansiQuotes: sqlMode.has('ANSI_QUOTES'),
       pipesAsConcat: sqlMode.has('PIPES_AS_CONCAT'),
       noBackslashEscapes: sqlMode.has('NO_BACKSLASH_ESCAPES'),
+      mostTokens: this.services.serverLimits.sqlTokens,
     });
     return { ...text, notForTidb: this.state.names.resolve(text.statement, sql, this.state.database) };
+  }
+
+  /** Whether `parse` may change the names in a statement, so that its text alone would not give the same tree. */
+  get rewritesNames(): boolean {
+    return this.state.names.mayRewrite;
   }
 
   /** The columns that the statement would give, without running it; nothing if it gives no rows. */

@@ -2,8 +2,9 @@ import { DEFAULT_IPC_LIMITS } from '../model/ipc-limits.js';
 
 /** What clients may ask of one process. The counts are for each user. */
 export const DEFAULT_SERVER_LIMITS = {
-  /** Far above an IN list of 50,000 values, and low enough that parsing it cannot stall the process. */
   sqlLength: 16 << 20,
+  /** A statement's cost goes by its tokens: a long string is cheap, and a long list is not. This allows 200,000 values. */
+  sqlTokens: 400_000,
   ...DEFAULT_IPC_LIMITS,
   /** The rows bound to one statement. */
   parameterBytes: 512 << 20,

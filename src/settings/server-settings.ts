@@ -1,3 +1,4 @@
+import { DEFAULT_MEMORY_BYTES } from '../util/memory-budget.js';
 import { hostAndMaybePort, hostPairs, networks, portRanges, servers } from './addresses.js';
 import { DEFAULT_SERVER_LIMITS as LIMITS } from './server-limits.js';
 import { choice, count, flag, optional, path, repeatable, seconds, secret, tispark, word } from './setting.js';
@@ -139,15 +140,21 @@ export const WRITING = {
 };
 
 export const RESOURCES = {
-  computeWorkers: count(4, 64, 'Queries that DuckDB runs at once; more wait their turn'),
+  memoryMib: count(DEFAULT_MEMORY_BYTES / MIB, MANY, 'The budget for pages, uploads, statements and open results', 16),
+  computeWorkers: count(4, 64, 'Queries that DuckDB runs at once; more wait, but so many users are each sure of one'),
   computeMemoryMib: count(1024, 1e9, 'What one of them may hold in memory before it spills', 32),
   spoolDir: path("Where loads and queries spill; without it, the system's temporary folder"),
   spoolMemoryMib: count(32, 1024, 'What loads may hold in memory together before they spill'),
-  spoolDiskMib: count(32_768, 1e9, 'What loads may spill together; queries may spill as much again'),
+  spoolDiskMib: count(
+    32_768,
+    1e9,
+    'What loads may spill together; queries, and unread results, may each spill as much again',
+  ),
 };
 
 export const CLIENT_LIMITS = {
   maxSqlMib: count(LIMITS.sqlLength / MIB, 256, 'The longest statement'),
+  maxSqlTokens: count(LIMITS.sqlTokens, 1e9, 'The most words, values and signs in a statement'),
   maxMessageMib: count(LIMITS.messageBytes / MIB, 2047, 'The largest message, as it arrives and once it is unpacked'),
   maxParameterMib: count(LIMITS.parameterBytes / MIB, 2047, 'What the rows bound to a statement may take in memory'),
   maxDictionaryMib: count(LIMITS.dictionaryBytes / MIB, 2047, "What an upload's dictionaries may grow to"),

@@ -13,8 +13,15 @@ export interface Tenant {
   spill(): Promise<void>;
 }
 
+/** Counts the bytes of some files against a limit. */
+export interface DiskQuota {
+  /** Throws if there is no room. */
+  claimDisk(bytes: number): void;
+  freeDisk(bytes: number): void;
+}
+
 /** The memory and disk that spools share. Blocks are reused, so a long load leaves none to the garbage collector. */
-export class SpoolSpace {
+export class SpoolSpace implements DiskQuota {
   private static readonly spaces = new WeakMap<SpoolSettings, SpoolSpace>();
 
   static of(settings: SpoolSettings): SpoolSpace {
@@ -30,7 +37,11 @@ export class SpoolSpace {
   memoryUsed = 0;
   /** The part of that which finished spools keep, and cannot spill. */
   memoryKept = 0;
+  /** By loads. */
   diskUsed = 0;
+  /** By results that wait for their readers. */
+  resultsDiskUsed = 0;
+  private readonly resultsDiskUsedBy = new Map<string, number>();
   private readonly idle: Uint8Array[] = [];
 
   private constructor(readonly settings: SpoolSettings) {
@@ -87,5 +98,25 @@ export class SpoolSpace {
       );
     }
     this.diskUsed += bytes;
+  }
+
+  freeDisk(bytes: number): void {
+    this.diskUsed -= bytes;
+  }
+
+  /** Results have a quota of their own, as large as the loads'. One user may fill half of it. */
+  resultsQuota(user: string): DiskQuota {
+    const { diskBytes } = this.settings;
+    const usedBy = this.resultsDiskUsedBy;
+    const book = (bytes: number) => {
+      const usage = (usedBy.get(user) ?? 0) + bytes;
+      if (bytes > 0 && (usage > diskBytes / 2 || this.resultsDiskUsed + bytes > diskBytes)) {
+        throw new TiflightError('exhausted', 'Unread results have filled their disk quota');
+      }
+      this.resultsDiskUsed += bytes;
+      if (usage === 0) usedBy.delete(user);
+      else usedBy.set(user, usage);
+    };
+    return { claimDisk: book, freeDisk: (bytes) => book(-bytes) };
   }
 }

@@ -2,7 +2,7 @@ import { type FileHandle, mkdir, mkdtemp, open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, TiflightError } from '../model/errors.js';
 import type { Block } from './block.js';
-import type { SpoolSpace } from './space.js';
+import type { DiskQuota, SpoolSpace } from './space.js';
 
 /** Where a block lies in the file. */
 export interface Extent {
@@ -17,7 +17,10 @@ export class SpillFile {
   /** Positions by the slot's size. */
   private readonly freeSlots = new Map<number, number[]>();
 
-  constructor(private readonly space: SpoolSpace) {}
+  constructor(
+    private readonly space: SpoolSpace,
+    private readonly quota: DiskQuota = space,
+  ) {}
 
   async write({ bytes, length }: Block): Promise<Extent> {
     const position = this.takeSlot(this.slotBytes(length));
@@ -41,7 +44,7 @@ export class SpillFile {
   }
 
   async close(): Promise<void> {
-    this.space.diskUsed -= this.size;
+    this.quota.freeDisk(this.size);
     this.size = 0;
     // A failure to open has been reported, and nothing in the file is needed any more.
     await this.handle?.then((file) => file.close()).catch(() => undefined);
@@ -54,7 +57,7 @@ export class SpillFile {
   private takeSlot(size: number): number {
     const reused = this.freeSlots.get(size)?.pop();
     if (reused !== undefined) return reused;
-    this.space.claimDisk(size);
+    this.quota.claimDisk(size);
     this.size += size;
     return this.size - size;
   }

@@ -15,23 +15,56 @@ export class Semaphore {
   private readonly usedBy = new Map<string, number>();
   used = 0;
 
-  /** A new `capacity` takes effect when some work ends. */
-  constructor(public capacity: number) {}
+  constructor(
+    /** A new one takes effect when some work ends. */
+    public capacity: number,
+    /** So many owners at a time never wait for their first piece of work, even if that exceeds the capacity. */
+    private readonly assuredOwners = 0,
+  ) {}
+
+  get hasWaiters(): boolean {
+    return this.queues.size > 0;
+  }
 
   async run<T>(amount: number, signal: AbortSignal | undefined, work: () => Promise<T>, owner = ''): Promise<T> {
     throwIfAborted(signal);
-    if (amount === 0 || (this.queues.size === 0 && this.fits(amount))) this.book(owner, amount);
-    else await this.wait(owner, amount, signal);
+    const release = this.tryAcquire(amount, owner) ?? (await this.acquire(amount, signal, owner));
     try {
       return await work();
     } finally {
+      release();
+    }
+  }
+
+  /** Gives the function that gives the amount back. Only its first call counts. */
+  async acquire(amount: number, signal: AbortSignal | undefined, owner = ''): Promise<() => void> {
+    throwIfAborted(signal);
+    return this.tryAcquire(amount, owner) ?? this.wait(owner, amount, signal).then(() => this.releaser(owner, amount));
+  }
+
+  /** The same, or nothing if it would have to wait. */
+  tryAcquire(amount: number, owner = ''): (() => void) | undefined {
+    if (amount > 0 && !this.isAssured(owner) && (this.hasWaiters || !this.fits(amount))) return undefined;
+    this.book(owner, amount);
+    return this.releaser(owner, amount);
+  }
+
+  private releaser(owner: string, amount: number): () => void {
+    let isHeld = true;
+    return () => {
+      if (!isHeld) return;
+      isHeld = false;
       this.book(owner, -amount);
       this.admitWaiters();
-    }
+    };
   }
 
   private fits(amount: number): boolean {
     return this.used === 0 || this.used + amount <= this.capacity;
+  }
+
+  private isAssured(owner: string): boolean {
+    return this.usedBy.size < this.assuredOwners && !this.usedBy.has(owner);
   }
 
   private usageOf(owner: string): number {
@@ -69,7 +102,7 @@ export class Semaphore {
         this.usageOf(next[0]) < this.usageOf(best[0]) ? next : best,
       );
       const [waiter] = queue;
-      if (!this.fits(waiter.amount)) return;
+      if (!this.fits(waiter.amount) && !this.isAssured(owner)) return;
       queue.delete(waiter);
       this.queues.delete(owner);
       if (queue.size > 0) this.queues.set(owner, queue);

@@ -6,6 +6,8 @@ import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { viewOf } from '../../src/codec/bytes.js';
 import { columnType, TypeCode } from '../../src/model/column-type.js';
 import { TiflightError } from '../../src/model/errors.js';
+import { DEFAULT_SPOOL_SETTINGS } from '../../src/spool/settings.js';
+import { SpoolSpace } from '../../src/spool/space.js';
 import { columnRef } from '../../src/sql/bound/expr.js';
 import { bindSql } from '../support/evaluate-sql.js';
 import { COLUMNS } from './columns.js';
@@ -187,6 +189,31 @@ test('a client that stops reading gives up its worker to the next, and loses no 
   const first = await follow([(await stalled.next()).value], 0, 1);
   await stillWorks();
   expect(await follow(stalled, first, 1)).toBe(100 * PAGE_ROWS);
+});
+
+test("one user's queries do not keep another's from a worker", async () => {
+  const own = startPool({ workers: 2 });
+  onTestFinished(own.close);
+  const stuck = [0, 1, 2].map(() => counting(9, () => new Promise(() => {})));
+  for (const { open } of stuck) collect([big], own.pool.run(SORT, open, NEVER, 'ana')).catch(() => {});
+  await vi.waitFor(() => expect(stuck[0].signal && stuck[1].signal).toBeDefined(), WAIT);
+  expect(await follow(own.pool.run(COPY, counting(1).open, NEVER, 'bob'), 0, 1)).toBe(PAGE_ROWS);
+  expect(stuck[2].signal).toBeUndefined();
+});
+
+test("an unread result takes nothing of the loads' disk quota, and only half of the results'", async () => {
+  const spool = { ...DEFAULT_SPOOL_SETTINGS, diskBytes: 8 << 20 };
+  const own = startPool({ spool });
+  onTestFinished(own.close);
+  const stalled = own.pool.run(COPY, counting(100).open, NEVER, 'ana');
+  await stalled.next();
+  await follow(own.pool.run(COPY, counting(1).open, NEVER, 'bob'), 0, 1);
+  const space = SpoolSpace.of(spool);
+  expect(space.diskUsed).toBe(0);
+  expect(space.resultsDiskUsed).toBeGreaterThan(0);
+  expect(space.resultsDiskUsed).toBeLessThanOrEqual(4 << 20);
+  await expect(stalled.next()).rejects.toThrow('--spool-disk-mib');
+  expect(space.resultsDiskUsed).toBe(0);
 });
 
 test('cancelling ends a query that waits for its input, and one that waits for its turn', async () => {

@@ -117,11 +117,11 @@ function account(limits) {
 test("prepared statements count over all of a user's connections, and no other user's", () => {
   const { usage, connect } = account({ preparedStatements: 2, connections: 2 });
   const [first, second, other] = ['ann', 'ann', 'bob'].map(connect);
-  for (const { prepared } of [first, second, other]) prepared.add({});
-  expect(() => second.prepared.add({})).toThrow('--max-prepared-statements');
+  for (const { prepared } of [first, second, other]) prepared.add({ sql: '' });
+  expect(() => second.prepared.add({ sql: '' })).toThrow('--max-prepared-statements');
   expect(() => connect('ann')).toThrow('--max-connections');
   usage.leave(first);
-  expect(second.prepared.add({})).toHaveLength(12);
+  expect(second.prepared.add({ sql: '' })).toHaveLength(12);
 });
 
 test('abandoned connections expire, and one that is at work does not', () => {

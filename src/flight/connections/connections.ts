@@ -148,12 +148,13 @@ export class Connections {
   private create(call: ServerCall): Connection {
     const { user, loginId } = this.logins.of(call);
     const token = TOKEN_PREFIX + randomBytes(18).toString('base64url');
+    const session = this.newSession(user);
     return {
       token,
       loginId,
       user: user?.name ?? '',
-      session: this.newSession(user),
-      prepared: new PreparedStatements(),
+      session,
+      prepared: new PreparedStatements(session),
       likeness: this.likenessOf(call),
     };
   }

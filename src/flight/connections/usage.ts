@@ -66,6 +66,7 @@ export class Usage {
 
   /** For a connection that has been closed. */
   leave(connection: Connection): void {
+    connection.prepared.closeAll();
     const account = this.accounts.get(connection.user);
     clearTimeout(account?.connections.get(connection)?.expiry);
     account?.connections.delete(connection);

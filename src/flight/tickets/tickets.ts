@@ -13,6 +13,7 @@ import type { Fallback, TidbResult } from '../../session/routing/tidb-results.js
 import { BUILD_ID_BYTES, buildId } from '../../settings/build-id.js';
 import type { Relation } from '../../sql/bound/relation.js';
 import { mapLeaves } from '../../sql/bound/relation-tree.js';
+import type { KeptMemory } from '../../util/memory-budget.js';
 import type { MetadataRequest } from '../metadata/index.js';
 import type { ServerCall } from '../transport/calls.js';
 
@@ -22,6 +23,10 @@ const FORMAT = 2;
 const LARGEST_PLAIN_BYTES = 4096;
 const SIZE_AT = 1 + BUILD_ID_BYTES;
 const SUBJECT_AT = SIZE_AT + 4;
+/** About how much larger a plan is as objects than serialised. */
+const GROWTH = 6;
+/** A smaller plan takes no more than the pages of its stream, and is not counted. */
+const LARGE_PLAN_BYTES = 1 << 20;
 
 /** What the tickets of one result have in common. */
 export type Subject = ((Plan & { fallback?: Fallback }) | TidbResult | MetadataRequest) & {
@@ -56,12 +61,15 @@ export interface TicketIssuer {
 
 /** Tickets hold all that a read needs, so they can be used again, on any connection of the same user. */
 export class Tickets {
+  /** How many streams have each large result open. */
+  private readonly openStreams = new Map<string, number>();
   readonly #key: Uint8Array;
   readonly #header = Buffer.concat([Uint8Array.of(FORMAT), buildId()]);
 
   constructor(
     secret: Uint8Array,
     private readonly logins: Logins,
+    private readonly memory: KeptMemory,
   ) {
     this.#key = keyFor(secret, 'tickets');
   }
@@ -90,14 +98,29 @@ export class Tickets {
   }
 
   async redeem(ticket: Uint8Array, call: ServerCall): Promise<Ticket> {
-    const { subject, owner, privileges, ranges } = this.open(ticket);
+    const { subject, owner, privileges, ranges, bytes } = this.open(ticket);
     const { user } = this.logins.of(call);
     if (owner !== user?.name) throw new TiflightError('denied', "The ticket is another user's. Run the query yourself");
     for (const privilege of privileges) await user?.require(privilege);
+    if (call.method === 'DoGet' && bytes > LARGE_PLAN_BYTES) this.keep(subject.resultId, bytes, owner ?? '', call);
     return { subject, ranges, user };
   }
 
-  private open(ticket: Uint8Array): Content & { ranges: KeyRange[] } {
+  /** A result's further streams are never refused, since a client may open them all before it reads any. */
+  private keep(resultId: string, bytes: number, user: string, call: ServerCall): void {
+    const { memory, openStreams } = this;
+    const release = openStreams.has(resultId) ? memory.keepAnyway(bytes, user) : memory.keep(bytes, user);
+    openStreams.set(resultId, (openStreams.get(resultId) ?? 0) + 1);
+    call.onEnd(() => {
+      release();
+      const left = (openStreams.get(resultId) ?? 0) - 1;
+      if (left > 0) openStreams.set(resultId, left);
+      else openStreams.delete(resultId);
+    });
+  }
+
+  /** `bytes` is about what the result takes in memory. */
+  private open(ticket: Uint8Array): Content & { ranges: KeyRange[]; bytes: number } {
     const bytes = asBuffer(ticket);
     const invalid = (cause: string) =>
       new TiflightError('invalid', `The ticket is not valid: ${cause}. Run the query again`);
@@ -109,9 +132,11 @@ export class Tickets {
     const packed = unseal(this.#key, sealed, this.#header);
     const part = unseal(this.#key, bytes.subarray(rangesAt), sealed.subarray(0, SEAL_BYTES));
     if (!packed || !part) throw invalid('it was altered, or issued under another secret, as before a restart');
-    const { subject, relation, ...rest } = unpack<Content>(packed);
+    const [plainSubject, plainRanges] = [unpack(packed), unpack(part)];
+    const { subject, relation, ...rest }: Content = deserialize(plainSubject);
     if (subject.kind === 'query' && relation) subject.relation = unpackReads(relation);
-    return { ...rest, subject, ranges: unpackRanges(unpack(part)) };
+    const ranges = unpackRanges(deserialize(plainRanges));
+    return { ...rest, subject, ranges, bytes: GROWTH * (plainSubject.length + plainRanges.length) };
   }
 }
 
@@ -128,5 +153,4 @@ function pack(value: unknown, mayDeflate: boolean): Uint8Array {
   return Buffer.concat([Uint8Array.of(isLarge ? 1 : 0), isLarge ? deflateRawSync(plain, { level: 1 }) : plain]);
 }
 
-const unpack = <T>(bytes: Uint8Array): T =>
-  deserialize(bytes[0] ? inflateRawSync(bytes.subarray(1)) : bytes.subarray(1));
+const unpack = (bytes: Uint8Array): Uint8Array => (bytes[0] ? inflateRawSync(bytes.subarray(1)) : bytes.subarray(1));

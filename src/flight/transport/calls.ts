@@ -14,6 +14,8 @@ import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Log } from '../../telemetry/log.js';
 import { abortable } from '../../util/abort.js';
+import type { WorkingMemory } from '../../util/memory-budget.js';
+import { MessageLeases, type ReceivingCall } from './message-leases.js';
 import { statusOf } from './status.js';
 
 // Presents grpc-js's calls as functions over bytes: a failure is a throw, and a cancel is an AbortSignal.
@@ -58,6 +60,8 @@ export interface CallTracking {
   /** The calls that have not finished, which a cancelled one has not until it has cleaned up. */
   running: Set<Promise<void>>;
   statementSeconds: number;
+  /** What the large messages of a client's stream wait for, and in whose turn. */
+  uploads?: { memory: WorkingMemory; userOf(call: ServerCall): string };
 }
 
 /** Made once, as grpc-js also reports a cancel after every call that ends well. */
@@ -110,7 +114,7 @@ export function registerMethod(server: Server, path: string, method: Method, tra
     );
   } else {
     register<Duplex>('bidi', (surface, call) =>
-      stream(surface, call, () => method.handle(requestsOf(surface, call), call), log),
+      stream(surface, call, () => method.handle(requestsOf(surface, call, tracking), call), log),
     );
   }
 }
@@ -170,13 +174,20 @@ function send(surface: Writable, message: Uint8Array, signal: AbortSignal): Prom
  * The end of this iterator does not prove a whole upload: grpc-js also ends the stream of a client that went away, and
  * reports the cancel a moment later. Whoever commits must look at the signal again just before.
  */
-async function* requestsOf(surface: Duplex, call: ServerCall): AsyncGenerator<Uint8Array> {
+async function* requestsOf(surface: Duplex, call: ServerCall, { uploads }: CallTracking): AsyncGenerator<Uint8Array> {
   // grpc-js would read 16 messages ahead, whatever their size, and has no option for it.
   (surface as unknown as { _readableState: { highWaterMark: number } })._readableState.highWaterMark = 0;
+  const receiving = (surface as unknown as { call: ReceivingCall }).call;
+  const leases = uploads && new MessageLeases(receiving, uploads.memory, call.signal, uploads.userOf(call));
+  call.onEnd(() => leases?.close());
   const messages = surface.iterator({ destroyOnReturn: false });
   const next = () => abortable(messages.next(), call.signal);
   try {
-    for (let message = await next(); !message.done; message = await next()) yield message.value;
+    for (let message = await next(); !message.done; message = await next()) {
+      leases?.handedOut(message.value);
+      yield message.value;
+      leases?.consumed();
+    }
   } catch (error) {
     throw call.signal.aborted ? call.signal.reason : error;
   }

@@ -7,6 +7,7 @@ import type { Session } from '../../session/session.js';
 import type { StatementContext } from '../../session/statement-context.js';
 import { sampleOf } from '../../session/statements/parameters.js';
 import type { ParsedStatement } from '../../session/statements/result.js';
+import { admitStatement } from '../connections/statement-memory.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
 import { decode, notServed, pack, unpack } from '../transport/messages.js';
@@ -36,6 +37,7 @@ const createPreparedStatement: Action = async ({ connections }, body, call) => {
   const request = decode(flightsql.ActionCreatePreparedStatementRequest, unpack(body).body);
   const { session, prepared } = connections.of(call);
   session.transactions.checkFlightId(request.transactionId);
+  await admitStatement(session, request.query, call);
   const statement = await session.parse(request.query, call.signal);
   const { types, columns } = await shapeOf(session, statement, contextOf(session, call)).catch((error) => {
     // Python's ADBC would take UNIMPLEMENTED to mean that nothing can be prepared, and hide the message. So preparing

@@ -73,7 +73,7 @@ async function flightInfo(
   }
   const connection = services.connections.of(call);
   const { session } = connection;
-  const parsed = await statementOf(command, connection, call.signal);
+  const parsed = await statementOf(command, connection, call);
   const outcome = await services.tracker.execute(session, parsed, contextOf(session, call), call);
   if (outcome.kind === 'done') return reply(new Schema([]), [], outcome.affectedRows);
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
@@ -106,7 +106,7 @@ export async function getSchema(
   if (isMetadata(command)) return reply(answerTo(command).schema);
   const connection = connections.of(call);
   const { session } = connection;
-  const columns = await session.describe(await statementOf(command, connection, call.signal), contextOf(session, call));
+  const columns = await session.describe(await statementOf(command, connection, call), contextOf(session, call));
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
   return reply(arrowSchema(format.columns(columns ?? [])));
 }

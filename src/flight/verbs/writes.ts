@@ -51,7 +51,7 @@ export async function* doPut(
     );
     return;
   }
-  const parsed = await statementOf(command, connection, call.signal);
+  const parsed = await statementOf(command, connection, call);
   // Java never ends the stream of an unprepared update, so that is not read.
   const takesRows = command.name.startsWith('CommandPrepared') || command.isPlainText;
   if (takesRows) parsed.parameters = await readParameters(first, requests, services.limits);

@@ -10,6 +10,13 @@ export interface CallListener {
   end(failure: CallFailure | undefined): void;
 }
 
+export interface CallLimits {
+  timeoutMs?: number | undefined;
+  largestReplyBytes: number;
+  /** Asked before memory is taken for a message. */
+  acceptsReply?: ((bytes: number) => boolean) | undefined;
+}
+
 const unavailable = (details: string) => new CallFailure(status.UNAVAILABLE, details);
 
 /** One gRPC call of any kind. It ends well only if the server says so, after whole messages. */
@@ -22,9 +29,13 @@ export class ClientCall {
   constructor(
     private readonly stream: ClientHttp2Stream,
     private readonly listener: CallListener,
-    { timeoutMs, largestReplyBytes }: { timeoutMs?: number | undefined; largestReplyBytes: number },
+    { timeoutMs, largestReplyBytes, acceptsReply }: CallLimits,
   ) {
-    this.reader = new MessageReader(largestReplyBytes, (bytes) => this.hasEnded || listener.message(bytes));
+    this.reader = new MessageReader(
+      largestReplyBytes,
+      (bytes) => this.hasEnded || listener.message(bytes),
+      acceptsReply,
+    );
     const expire = () => this.end(new CallFailure(status.DEADLINE_EXCEEDED, `Deadline exceeded after ${timeoutMs} ms`));
     this.timer = timeoutMs === undefined ? undefined : setTimeout(expire, timeoutMs);
     stream.on('response', (headers) => {

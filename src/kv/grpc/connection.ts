@@ -2,7 +2,7 @@ import { type ClientHttp2Session, connect, type OutgoingHttpHeaders } from 'node
 import { connect as connectPlainly, isIP, type Socket } from 'node:net';
 import { connect as connectSecurely } from 'node:tls';
 import type { Material } from '../../tls/material.js';
-import { type CallListener, ClientCall } from './call.js';
+import { type CallLimits, type CallListener, ClientCall } from './call.js';
 
 const DIAL_TIMEOUT_MS = 5000;
 const PING_EVERY_MS = 10_000;
@@ -20,9 +20,7 @@ const HEADERS = {
   te: 'trailers',
 };
 
-export interface CallOptions {
-  timeoutMs?: number | undefined;
-  largestReplyBytes: number;
+export interface CallOptions extends CallLimits {
   headers?: OutgoingHttpHeaders | undefined;
 }
 

@@ -16,6 +16,13 @@ export class CallFailure extends Error {
   }
 }
 
+/** We ended the call at the start of a message. The connection is fine. */
+export class Declined extends CallFailure {
+  constructor() {
+    super(status.CANCELLED, 'the reply was declined');
+  }
+}
+
 export function writePrefix(target: Buffer, length: number): Buffer {
   target[0] = 0;
   target.writeUInt32BE(length, 1);
@@ -32,6 +39,7 @@ export class MessageReader {
   constructor(
     private readonly largestBytes: number,
     private readonly deliver: (message: Buffer) => void,
+    private readonly accepts = (_bytes: number) => true,
   ) {}
 
   get isBetweenMessages(): boolean {
@@ -61,7 +69,10 @@ export class MessageReader {
   }
 
   private checked(length: number): number {
-    if (length <= this.largestBytes) return length;
-    throw new CallFailure(status.RESOURCE_EXHAUSTED, `a message of ${length} bytes is larger than allowed`);
+    if (length > this.largestBytes) {
+      throw new CallFailure(status.RESOURCE_EXHAUSTED, `a message of ${length} bytes is larger than allowed`);
+    }
+    if (!this.accepts(length)) throw new Declined();
+    return length;
   }
 }

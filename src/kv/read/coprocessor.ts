@@ -5,15 +5,17 @@ import { toInt64, toUint64 } from '../../codec/long.js';
 import { TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
+import type { Lease } from '../../util/memory-budget.js';
 import type { Backoff } from '../backoff.js';
-import { ReplyTooLargeError } from '../channel.js';
+import { ReplyDeclinedError, ReplyTooLargeError } from '../channel.js';
 import { type Lock, locksIn } from '../locks/lock.js';
 import { TIKV } from '../protocol.js';
 import { lowerEnd, rangesBefore } from '../routing/ranges.js';
-import type { CoprocessorRequest, Page } from '../types.js';
+import type { CoprocessorRequest, LargePages, Page } from '../types.js';
 import type { PageAccount } from './page-memory.js';
 import { PageSizer } from './page-size.js';
 import type { Reader } from './reader.js';
+import { ReplyRoom } from './reply-room.js';
 import { joinStream } from './streamed-page.js';
 
 export const DAG_REQUEST = toInt64(103);
@@ -62,7 +64,8 @@ function countRows(page: Page, fullRows: number, wasCut: boolean): number {
 }
 
 export interface Fetched {
-  page: Page;
+  /** The reply's rows: one page, or none, or the pieces of a large one. */
+  pages: Iterable<Page> | AsyncIterable<Page>;
   /** All below this key has been read. */
   end: Uint8Array;
   /** Booked to the scan's account. */
@@ -78,6 +81,7 @@ export class PageFetcher {
     private readonly scan: CoprocessorRequest,
     private readonly account: PageAccount,
     private readonly signal: AbortSignal,
+    private readonly largePages?: LargePages,
   ) {
     this.sizer = new PageSizer(scan.options?.firstPageRows, scan.widestRow);
   }
@@ -95,13 +99,24 @@ export class PageFetcher {
 
   /** The first page of the ranges. */
   async fetch(ranges: KeyRange[]): Promise<Fetched> {
+    const room = new ReplyRoom(this.isStreamed ? undefined : this.largePages?.memory, this.scan.options?.userName);
+    try {
+      return await this.fetchInto(room, ranges);
+    } finally {
+      room.release();
+    }
+  }
+
+  private async fetchInto(room: ReplyRoom, ranges: KeyRange[]): Promise<Fetched> {
     const backoff = this.reader.router.backoff(this.signal);
     const attempts = { count: 0 };
     for (;;) {
       const planned = this.plan();
+      await room.prepare(this.isPaged ? planned.bytes : 0, this.signal);
       this.account.book(planned.bytes);
-      const answer = await this.request(ranges.slice(0, RANGES_PER_REQUEST), planned, backoff, attempts).catch(
+      const answer = await this.request(ranges.slice(0, RANGES_PER_REQUEST), planned, backoff, attempts, room).catch(
         (error) => {
+          if (error instanceof ReplyDeclinedError) return;
           if (!(error instanceof ReplyTooLargeError && this.isPaged && this.sizer.shrinkFrom(planned.rows)))
             throw error;
         },
@@ -120,8 +135,14 @@ export class PageFetcher {
       this.count(bytes, attempts.count);
       this.sizer.observe(countRows(page, rows, Boolean(response.range)), bytes);
       this.account.book(bytes);
-      return { page, bytes, end: resumeKey(this.scan.isBounded ? { range: null } : response, sent) };
+      const end = resumeKey(this.scan.isBounded ? { range: null } : response, sent);
+      return { pages: this.pagesOf(page, room.takeLeaseFor(bytes)), bytes, end };
     }
+  }
+
+  private pagesOf(page: Page, lease: Lease | undefined): Fetched['pages'] {
+    if (lease && this.largePages) return this.largePages.divide(page, this.scan, lease, this.signal);
+    return page.chunks.length > 0 ? [page] : [];
   }
 
   /** A stream cannot be forwarded. */
@@ -142,6 +163,7 @@ export class PageFetcher {
     { rows, bytes }: { rows: number; bytes: number },
     backoff: Backoff,
     attempts: { count: number },
+    room: ReplyRoom,
   ) {
     const { replicas, priority = 'low', isolation = 'si' } = this.scan.options ?? {};
     const context = { priority: PRIORITIES[priority], isolationLevel: ISOLATION_LEVELS[isolation], notFillCache: true };
@@ -153,6 +175,7 @@ export class PageFetcher {
         replicas,
         stream: this.isStreamed ? { enoughBytes: bytes, join: joinStream } : undefined,
         timeoutMs: this.reader.router.limits.pageTimeoutMs,
+        acceptsReply: (length) => room.accepts(length),
         responseBytes: Math.max(bytes, LEAST_COST_BYTES),
         request: ({ end }) => {
           attempts.count++;

@@ -1,4 +1,5 @@
 import { compareBytes } from '../../codec/bytes.js';
+import type { LargePages } from '../types.js';
 
 const LARGEST_PAGE_BYTES = 1536 * 1024;
 export const SMALLEST_PAGE_BYTES = 128 * 1024;
@@ -32,7 +33,10 @@ export class PageMemory {
   private readonly following: Pool;
   private readonly statements = new Map<bigint, Statement>();
 
-  constructor(capacityBytes: number) {
+  constructor(
+    capacityBytes: number,
+    readonly largePages?: LargePages,
+  ) {
     this.leading = new Pool(capacityBytes / 2, 3);
     this.following = new Pool(capacityBytes / 2, 1);
   }

@@ -82,13 +82,17 @@ export async function* pagedScan(
   const stopper = new LinkedAbortController(request.signal);
   // A consumer that was cancelled may never come back to run the `finally`.
   onAbort(stopper.signal, account.close);
-  const cursor = new Cursor(new PageFetcher(reader, request, account, stopper.signal), account, ranges);
+  const cursor = new Cursor(
+    new PageFetcher(reader, request, account, stopper.signal, memory.largePages),
+    account,
+    ranges,
+  );
   try {
     while (!cursor.isDone) {
-      const { page, bytes } = await cursor.next();
+      const { pages, bytes } = await cursor.next();
       throwIfAborted(request.signal);
       if (!request.isBounded) cursor.readAhead();
-      if (page.chunks.length > 0) yield page;
+      yield* pages;
       account.book(-bytes);
     }
   } finally {

@@ -18,6 +18,8 @@ export interface CallOptions<Response> {
   signal?: AbortSignal;
   /** The size expected of the response. */
   responseBytes?: number;
+  /** Asked when a reply's length is known. If it says no, the call fails with `ReplyDeclinedError`. */
+  acceptsReply?(bytes: number): boolean;
   /** Goes ahead of the limits on calls in flight. For the few small calls that keep a transaction alive or end it. */
   urgent?: boolean;
   /** Once sent, the call is awaited in spite of the signal, so that the caller knows what it did. */
@@ -78,7 +80,14 @@ export class Stores {
         receivedBytes = streamed.messages.reduce((sum, { length }) => sum + length, 0);
         return stream.join(streamed);
       }
-      const reply = await channel.call(rpc.path, encoded, timeoutMs, uninterruptible ? undefined : signal, forwardTo);
+      const reply = await channel.call(
+        rpc.path,
+        encoded,
+        timeoutMs,
+        uninterruptible ? undefined : signal,
+        forwardTo,
+        options.acceptsReply,
+      );
       receivedBytes = reply.length;
       return rpc.response.decode(reply);
     };

@@ -79,7 +79,7 @@ export class ClientNames {
   resolve(statement: Statement, sql: string, tidbDatabase: string): string | undefined {
     const { files, databasePrefix } = this.services;
     if (statement.kind === 'show-catalogs') return 'TiDB has no catalogs';
-    if (files.names.length === 0 && databasePrefix === '') return undefined;
+    if (!this.mayRewrite) return undefined;
     const nodes: Named[] = nodesIn(statement);
     const qualified = nodes.filter(({ database }) => database !== undefined);
     const tables = new Set(nodes.flatMap(({ table }) => (isNode(table) ? [table] : [])));
@@ -97,6 +97,10 @@ export class ClientNames {
     const mayNameDatabase = qualified.length > 0 || statement.kind === 'other' || /database/.test(statement.kind);
     if (databasePrefix === '' || !mayNameDatabase) return undefined;
     return `TiDB does not know the prefix '${databasePrefix}', so a statement that may name a database is not sent there`;
+  }
+
+  get mayRewrite(): boolean {
+    return this.services.files.names.length > 0 || this.services.databasePrefix !== '';
   }
 
   private rewrite(node: Named, tidbDatabase: string, commonNames: ReadonlySet<string>): void {

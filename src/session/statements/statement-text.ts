@@ -1,4 +1,5 @@
 import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Statement } from '../../sql/ast/statement.js';
 import { type ParseOptions, parseStatement } from '../../sql/parser.js';
 import { tokenize } from '../../sql/syntax/lexer.js';
@@ -24,7 +25,7 @@ export function readStatement(sql: string, options: ParseOptions): StatementText
   try {
     return { sql, options, statement: parseStatement(sql, options) };
   } catch (error) {
-    if (!(error instanceof TiflightError)) throw error;
+    if (!(error instanceof TiflightError) || error.mysqlCode === MysqlCode.NetPacketTooLarge) throw error;
     const requoted = requoteNames(sql, options);
     if (requoted) return readStatement(requoted, options);
     const tokens = tokenize(sql, options);

@@ -1,3 +1,5 @@
+import { TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
 import { syntaxError } from './errors.js';
 import { CHARSETS, COMMENT_FEATURES, charsetName } from './words.js';
 
@@ -6,6 +8,8 @@ export interface ParseOptions {
   ansiQuotes?: boolean;
   pipesAsConcat?: boolean;
   noBackslashEscapes?: boolean;
+  /** Not of `sql_mode`: a text with more is refused, since each token costs memory and time in every later step. */
+  mostTokens?: number;
 }
 
 export type TokenKind =
@@ -72,6 +76,12 @@ export function tokenizeUntilFault(text: string, options: ParseOptions): { token
   }
 }
 
+const tooManyTokens = (most: number): TiflightError =>
+  new TiflightError('exhausted', `The statement has more than ${most} tokens (words, values and signs)`, {
+    remedy: 'Send rows by ingest or in several statements, load long lists into a table, or raise --max-sql-tokens',
+    mysqlCode: MysqlCode.NetPacketTooLarge,
+  });
+
 class Lexer {
   readonly tokens: Token[] = [];
   start = 0;
@@ -85,9 +95,11 @@ class Lexer {
   ) {}
 
   run(): Token[] {
+    const { mostTokens = Number.POSITIVE_INFINITY } = this.options;
     while (this.offset < this.text.length) {
       this.start = this.offset;
       if (!this.take(SPACE) && !this.skipComment()) this.scanToken();
+      if (this.tokens.length > mostTokens) throw tooManyTokens(mostTokens);
     }
     this.start = this.offset;
     this.emit('end', '');

@@ -1,0 +1,15 @@
+import type { Session } from '../../session/session.js';
+import type { ServerCall } from '../transport/calls.js';
+
+/** Shorter statements are limited by their number alone. */
+export const LONG_SQL_LENGTH = 16 << 10;
+/** About what a list of numbers takes once it is parsed and planned, for each character of its text. */
+export const PARSED_BYTES_PER_CHARACTER = 64;
+
+/** Waits until there is memory to work on this text. It is held until the call ends. */
+export async function admitStatement({ services }: Session, { length }: string, call: ServerCall): Promise<void> {
+  // One that is too long is about to be refused, and need not wait for that.
+  if (length < LONG_SQL_LENGTH || length > services.serverLimits.sqlLength) return;
+  const bytes = length * PARSED_BYTES_PER_CHARACTER;
+  call.onEnd((await services.memory.statements.lease(bytes, call.signal, services.user?.name)).release);
+}
