@@ -23,7 +23,15 @@ async function writeUsers(path, database) {
 async function withGateway({ cluster, database, usersFile }, flags, work) {
   // The store may still be at work on what the last gateway asked for. This call waits for it, as a start would not.
   await cluster.runDdl(`CREATE DATABASE IF NOT EXISTS ${database}`);
-  const { address, child } = await startServe(['--pd', cluster.pd, '--users-file', usersFile, ...flags.map(String)]);
+  const { address, child } = await startServe([
+    '--pd',
+    cluster.pd,
+    '--users-file',
+    usersFile,
+    '--slow-query-ms',
+    '1000000',
+    ...flags.map(String),
+  ]);
   const exited = once(child, 'exit');
   const clients = [];
   const connectAs = async (user) => {

@@ -3,8 +3,8 @@ import { DEFAULT_IPC_LIMITS } from '../model/ipc-limits.js';
 /** What clients may ask of one process. The counts are for each user. */
 export const DEFAULT_SERVER_LIMITS = {
   sqlLength: 16 << 20,
-  /** A statement's cost goes by its tokens: a long string is cheap, and a long list is not. This allows 200,000 values. */
-  sqlTokens: 400_000,
+  /** A statement's cost goes by its tokens: a long string is cheap, and a long list is not. A value in a list takes two. */
+  sqlTokens: 250_000,
   ...DEFAULT_IPC_LIMITS,
   /** The rows bound to one statement. */
   parameterBytes: 512 << 20,

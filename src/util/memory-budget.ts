@@ -1,15 +1,17 @@
 import { TiflightError } from '../model/errors.js';
 import { MysqlCode } from '../model/mysql-codes.js';
 import { Semaphore } from './semaphore.js';
+import { WakeUps } from './wake-ups.js';
 
 // The one budget for the memory that clients can make a gateway take. It has a fixed share for each use, so a statement
 // that holds some never waits for the same share again when it reads pages.
 //
 // Work in progress takes a lease, and waits for it. What stays for as long as a client pleases, such as an open result,
-// cannot be waited for, so it is refused when its share is spent.
+// may never be given back, so more of it is refused when its share is spent.
 
 export const DEFAULT_MEMORY_BYTES = 256 * 2 ** 20;
-const DEFAULT_LEASE_MS = 10_000;
+/** The longest that one client's work holds up another's. */
+const PATIENCE_MS = 10_000;
 
 export interface Lease {
   bytes: number;
@@ -63,15 +65,17 @@ export class WorkingMemory {
 export class KeptMemory {
   usedBytes = 0;
   private readonly usedBy = new Map<string, number>();
+  private readonly freed = new WakeUps();
 
   constructor(
     private readonly capacityBytes: number,
     private readonly what: string,
+    private readonly patienceMs = 0,
   ) {}
 
   /** Gives the function that gives it back, to be called once. */
   keep(bytes: number, user: string): () => void {
-    if (this.usedBy.has(user) && this.usedBytes + bytes > this.capacityBytes) {
+    if (!this.admits(bytes, user)) {
       const mib = Math.round(this.capacityBytes / 2 ** 20);
       throw new TiflightError('exhausted', `${this.what} would take over ${mib} MiB`, {
         remedy: 'Close some, load long lists into a table, or raise --memory-mib',
@@ -81,10 +85,25 @@ export class KeptMemory {
     return this.keepAnyway(bytes, user);
   }
 
+  /** The same, but it refuses only after waiting a while for room. */
+  async keepSoon(bytes: number, user: string): Promise<() => void> {
+    const end = performance.now() + this.patienceMs;
+    while (!this.admits(bytes, user) && performance.now() < end)
+      await this.freed.wait(undefined, end - performance.now());
+    return this.keep(bytes, user);
+  }
+
   /** For more of something that has been let in. */
   keepAnyway(bytes: number, user: string): () => void {
     this.book(bytes, user);
-    return () => this.book(-bytes, user);
+    return () => {
+      this.book(-bytes, user);
+      this.freed.wake();
+    };
+  }
+
+  private admits(bytes: number, user: string): boolean {
+    return !this.usedBy.has(user) || this.usedBytes + bytes <= this.capacityBytes;
   }
 
   private book(bytes: number, user: string): void {
@@ -109,14 +128,14 @@ export class MemoryBudget {
   /** The large plans of results that are being read. */
   readonly results: KeptMemory;
 
-  constructor(bytes = DEFAULT_MEMORY_BYTES, leaseMs = DEFAULT_LEASE_MS) {
+  constructor(bytes = DEFAULT_MEMORY_BYTES, { leaseMs = PATIENCE_MS, resultPatienceMs = PATIENCE_MS } = {}) {
     const part = bytes / 32;
     this.statements = new WorkingMemory(6 * part, leaseMs);
     this.uploads = new WorkingMemory(6 * part, leaseMs);
     this.largePages = new WorkingMemory(9 * part, leaseMs);
     this.pageBytes = 3 * part;
     this.prepared = new KeptMemory(4 * part, 'Long prepared statements');
-    this.results = new KeptMemory(4 * part, 'The plans of open results');
+    this.results = new KeptMemory(4 * part, 'The plans of open results', resultPatienceMs);
   }
 
   get usedBytes(): number {

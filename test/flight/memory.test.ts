@@ -12,7 +12,7 @@ const WAIT = { timeout: 30_000 };
 const list = (count) => Array.from({ length: count }, (_, at) => 2 * at).join();
 
 // Its leases never lapse, so a deadlock would show.
-const memory = new MemoryBudget(16 << 20, 1e9);
+const memory = new MemoryBudget(16 << 20, { leaseMs: 1e9, resultPatienceMs: 100 });
 const spool = { ...DEFAULT_SPOOL_SETTINGS };
 const space = SpoolSpace.of(spool);
 const wide = notes(96, 250_000).map(([id, note]) => [id, id % 11 === 3 ? null : note]);

@@ -37,6 +37,16 @@ test('kept memory is refused past its share, but not to a user who has none', ()
   expect(memory.usedBytes).toBe(3);
 });
 
+test('kept memory can be waited for', async () => {
+  const memory = new KeptMemory(10, 'Things', 1e9);
+  const release = memory.keep(8, 'ana');
+  const waiting = memory.keepSoon(3, 'ana');
+  expect(memory.usedBytes).toBe(8);
+  release();
+  await waiting;
+  expect(memory.usedBytes).toBe(3);
+});
+
 test('owners are assured of one turn each, up to their number', async () => {
   const turns = new Semaphore(2, 2);
   const [first, , lent] = ['ana', 'ana', 'bob'].map((owner) => turns.tryAcquire(1, owner));

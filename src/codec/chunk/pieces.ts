@@ -1,5 +1,6 @@
 import { ByteWriter } from '../byte-writer.js';
-import { type ChunkColumn, cellStart, isNullAt, splitChunk, VARIABLE_WIDTH } from './chunk.js';
+import { type ChunkColumn, cellStart, splitChunk, VARIABLE_WIDTH } from './chunk.js';
+import { writeSelected } from './selected-rows.js';
 
 const startOf = (column: ChunkColumn, width: number, row: number): number =>
   width === VARIABLE_WIDTH ? cellStart(column, row) : column.dataAt + width * row;
@@ -14,29 +15,8 @@ export function* chunkPieces(chunk: Uint8Array, widths: readonly number[], mostB
     while (to < rows && bytesOf(from, to + 1) <= mostBytes) to++;
     // Beside its values, a column has a head and a last offset, and each row at most an offset and a bit.
     const out = new ByteWriter(bytesOf(from, to) + columns.length * (16 + 9 * (to - from)));
-    for (const [at, column] of columns.entries()) writeRows(out, column, widths[at], from, to);
+    const selection = Int32Array.from({ length: to - from }, (_, at) => from + at);
+    for (const [at, column] of columns.entries()) writeSelected(out, column, widths[at], selection);
     yield out.finish();
   }
-}
-
-function writeRows(out: ByteWriter, column: ChunkColumn, width: number, from: number, to: number): void {
-  const rows = to - from;
-  const bitmap = new Uint8Array(Math.ceil(rows / 8));
-  let nulls = 0;
-  for (let row = 0; row < rows; row++) {
-    if (isNullAt(column, from + row)) nulls++;
-    else bitmap[row >> 3] |= 1 << (row & 7);
-  }
-  const head = Buffer.alloc(8);
-  head.writeUInt32LE(rows, 0);
-  head.writeUInt32LE(nulls, 4);
-  out.bytes(head);
-  if (nulls > 0) out.bytes(bitmap);
-  const start = startOf(column, width, from);
-  if (width === VARIABLE_WIDTH) {
-    const offsets = Buffer.alloc(8 * (rows + 1));
-    for (let row = 1; row <= rows; row++) offsets.writeUInt32LE(cellStart(column, from + row) - start, 8 * row);
-    out.bytes(offsets);
-  }
-  out.bytes(column.bytes.subarray(start, startOf(column, width, to)));
 }

@@ -13,6 +13,7 @@ import type { Fallback, TidbResult } from '../../session/routing/tidb-results.js
 import { BUILD_ID_BYTES, buildId } from '../../settings/build-id.js';
 import type { Relation } from '../../sql/bound/relation.js';
 import { mapLeaves } from '../../sql/bound/relation-tree.js';
+import { abortable } from '../../util/abort.js';
 import type { KeptMemory } from '../../util/memory-budget.js';
 import type { MetadataRequest } from '../metadata/index.js';
 import type { ServerCall } from '../transport/calls.js';
@@ -61,8 +62,8 @@ export interface TicketIssuer {
 
 /** Tickets hold all that a read needs, so they can be used again, on any connection of the same user. */
 export class Tickets {
-  /** How many streams have each large result open. */
-  private readonly openStreams = new Map<string, number>();
+  /** Those with large plans. An admission gives the function that ends it. */
+  private readonly openResults = new Map<string, { streams: number; admission: Promise<() => void> }>();
   readonly #key: Uint8Array;
   readonly #header = Buffer.concat([Uint8Array.of(FORMAT), buildId()]);
 
@@ -102,21 +103,25 @@ export class Tickets {
     const { user } = this.logins.of(call);
     if (owner !== user?.name) throw new TiflightError('denied', "The ticket is another user's. Run the query yourself");
     for (const privilege of privileges) await user?.require(privilege);
-    if (call.method === 'DoGet' && bytes > LARGE_PLAN_BYTES) this.keep(subject.resultId, bytes, owner ?? '', call);
+    if (call.method === 'DoGet' && bytes > LARGE_PLAN_BYTES)
+      await this.keep(subject.resultId, bytes, owner ?? '', call);
     return { subject, ranges, user };
   }
 
-  /** A result's further streams are never refused, since a client may open them all before it reads any. */
-  private keep(resultId: string, bytes: number, user: string, call: ServerCall): void {
-    const { memory, openStreams } = this;
-    const release = openStreams.has(resultId) ? memory.keepAnyway(bytes, user) : memory.keep(bytes, user);
-    openStreams.set(resultId, (openStreams.get(resultId) ?? 0) + 1);
+  /** A result is let in as a whole, since its client may open all of its streams before it reads any. */
+  private async keep(resultId: string, bytes: number, user: string, call: ServerCall): Promise<void> {
+    const { memory, openResults } = this;
+    const result = openResults.get(resultId) ?? { streams: 0, admission: memory.keepSoon(bytes, user) };
+    openResults.set(resultId, result);
+    const isFirst = result.streams++ === 0;
     call.onEnd(() => {
-      release();
-      const left = (openStreams.get(resultId) ?? 0) - 1;
-      if (left > 0) openStreams.set(resultId, left);
-      else openStreams.delete(resultId);
+      if (--result.streams > 0) return;
+      openResults.delete(resultId);
+      // A refusal has been thrown to the streams.
+      result.admission.then((release) => release()).catch(() => {});
     });
+    await abortable(result.admission, call.signal);
+    if (!isFirst) call.onEnd(memory.keepAnyway(bytes, user));
   }
 
   /** `bytes` is about what the result takes in memory. */

@@ -13,8 +13,9 @@ import { asBuffer } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Log } from '../../telemetry/log.js';
-import { abortable } from '../../util/abort.js';
 import type { WorkingMemory } from '../../util/memory-budget.js';
+import { pulling } from '../../util/pull.js';
+import { WakeUps } from '../../util/wake-ups.js';
 import { MessageLeases, type ReceivingCall } from './message-leases.js';
 import { statusOf } from './status.js';
 
@@ -174,22 +175,33 @@ function send(surface: Writable, message: Uint8Array, signal: AbortSignal): Prom
  * The end of this iterator does not prove a whole upload: grpc-js also ends the stream of a client that went away, and
  * reports the cancel a moment later. Whoever commits must look at the signal again just before.
  */
-async function* requestsOf(surface: Duplex, call: ServerCall, { uploads }: CallTracking): AsyncGenerator<Uint8Array> {
+function requestsOf(surface: Duplex, call: ServerCall, { uploads }: CallTracking): AsyncIterator<Uint8Array> {
   // grpc-js would read 16 messages ahead, whatever their size, and has no option for it.
   (surface as unknown as { _readableState: { highWaterMark: number } })._readableState.highWaterMark = 0;
-  const receiving = (surface as unknown as { call: ReceivingCall }).call;
-  const leases = uploads && new MessageLeases(receiving, uploads.memory, call.signal, uploads.userOf(call));
-  call.onEnd(() => leases?.close());
-  const messages = surface.iterator({ destroyOnReturn: false });
-  const next = () => abortable(messages.next(), call.signal);
-  try {
-    for (let message = await next(); !message.done; message = await next()) {
-      leases?.handedOut(message.value);
-      yield message.value;
-      leases?.consumed();
+  const changes = new WakeUps();
+  let leases: MessageLeases | undefined;
+  let isReading = false;
+  // Not before the first message is asked for, by when the user is known.
+  const start = () => {
+    isReading = true;
+    const receiving = (surface as unknown as { call: ReceivingCall }).call;
+    leases = uploads && new MessageLeases(receiving, uploads.memory, call.signal, uploads.userOf(call));
+    call.onEnd(() => leases?.close());
+    for (const event of ['readable', 'end', 'close']) surface.on(event, () => changes.wake());
+  };
+  return pulling(async () => {
+    if (!isReading) start();
+    leases?.consumed();
+    for (;;) {
+      call.signal.throwIfAborted();
+      if (surface.readableEnded) return undefined;
+      if (surface.destroyed) throw CANCELLED;
+      const message: Uint8Array | null = surface.read();
+      if (message) {
+        leases?.handedOut(message);
+        return message;
+      }
+      await changes.wait(call.signal);
     }
-  } catch (error) {
-    throw call.signal.aborted ? call.signal.reason : error;
-  }
-  call.signal.throwIfAborted();
+  });
 }

@@ -3,8 +3,6 @@ import type { Lease, WorkingMemory } from '../../util/memory-budget.js';
 
 /** A smaller message costs less than the stream's flow-control window, which no lease can prevent. */
 const LARGE_MESSAGE_BYTES = 1 << 20;
-/** grpc-js holds a message's pieces, and then joins them in new memory. */
-const COPIES = 2;
 
 /** grpc-js tells nothing of a message until all of it has come. These are the fields of its server-interceptors.ts. */
 export interface ReceivingCall {
@@ -34,7 +32,7 @@ export class MessageLeases {
       remaining = readMessageRemaining;
       stream.pause();
       // An abort is reported by whoever waits for the message.
-      const lease = memory.lease(COPIES * size, signal, user).catch(() => undefined);
+      const lease = memory.lease(size, signal, user).catch(() => undefined);
       this.coming.push(lease);
       void lease.then((granted) => granted && stream.resume());
     };

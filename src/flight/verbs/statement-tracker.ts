@@ -22,6 +22,7 @@ import type { ParsedStatement, StatementResult } from '../../session/statements/
 import { isDml } from '../../sql/ast/statement-kinds.js';
 import { metrics } from '../../telemetry/metrics.js';
 import { activeSpan } from '../../telemetry/traces.js';
+import { pulling } from '../../util/pull.js';
 import type { Cancellations } from '../tickets/cancellations.js';
 import type { Subject } from '../tickets/tickets.js';
 import type { ServerCall } from '../transport/calls.js';
@@ -179,14 +180,13 @@ function sent(running: RunningStatement, frame: Uint8Array): void {
   metrics?.count('bytes', frame.length, { direction: 'sent' });
 }
 
-async function* received(
-  batches: Upload['batches'],
-  running: RunningStatement,
-  call: ServerCall,
-): AsyncGenerator<RecordBatch> {
-  for await (const batch of batches) {
+function received(batches: Upload['batches'], running: RunningStatement, call: ServerCall): Upload['batches'] {
+  const source = batches[Symbol.asyncIterator]();
+  return pulling<RecordBatch>(async () => {
+    const { done, value: batch } = await source.next();
+    if (done) return undefined;
     running.progress.rows += batch.numRows;
     running.progress.bytes = progressOf(call).receivedBytes;
-    yield batch;
-  }
+    return batch;
+  });
 }

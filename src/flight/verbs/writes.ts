@@ -6,6 +6,7 @@ import { TiflightError } from '../../model/errors.js';
 import type { Session, Upload } from '../../session/session.js';
 import type { ServerLimits } from '../../settings/server-limits.js';
 import type { Constant } from '../../sql/bound/expr.js';
+import { pulling } from '../../util/pull.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
 import { decode, notServed } from '../transport/messages.js';
@@ -105,12 +106,15 @@ async function readSchema(
   return decoder.schema;
 }
 
-async function* readBatches(decoder: IpcDecoder, requests: AsyncIterator<Uint8Array>): AsyncGenerator<RecordBatch> {
-  for (let message = await nextMessage(requests); message; message = await nextMessage(requests)) {
-    const isMetadataOnly = message.dataHeader.length === 0 && message.dataBody.length === 0;
-    const batch = isMetadataOnly ? undefined : await decoder.push(message.dataHeader, message.dataBody);
-    if (batch) yield batch;
-  }
+function readBatches(decoder: IpcDecoder, requests: AsyncIterator<Uint8Array>): AsyncIterable<RecordBatch> {
+  return pulling(async () => {
+    for (let message = await nextMessage(requests); message; message = await nextMessage(requests)) {
+      const isMetadataOnly = message.dataHeader.length === 0 && message.dataBody.length === 0;
+      const batch = isMetadataOnly ? undefined : await decoder.push(message.dataHeader, message.dataBody);
+      if (batch) return batch;
+    }
+    return undefined;
+  });
 }
 
 async function openStream(

@@ -2,7 +2,6 @@
 // applies that to a transaction. create-table.ts and replacement.ts choose the table's definition, merge.ts updates
 // stored rows, and chunks.ts commits a load in parts. Casts, defaults and ids are in ../rows/. A load that needs TiDB
 // runs in through-tidb.ts instead.
-import type { RecordBatch } from 'apache-arrow';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
@@ -103,32 +102,29 @@ export async function encodeRows(transaction: Transaction, request: IngestReques
   else newRows.defaults.fillOmitted();
   const { rowsBefore, rowsToSkip, mostRows } = request.chunk ?? WHOLE_LOAD;
   buffer.rowsBefore = rowsBefore;
-  for await (const batch of unlessAborted(request.batches, signal)) {
+  const batches = request.batches[Symbol.asyncIterator]();
+  // A function of its own, so that a batch can be collected while the next one is awaited.
+  const encodeNextBatch = async (): Promise<boolean> => {
+    // A cancellation is an error even if the source then stalls, or ends as if it were complete.
+    const { done, value: batch } = await abortable(batches.next(), signal);
+    if (done) return false;
     const first = buffer.rowCount === 0 ? rowsToSkip : 0;
     const firstRow = rowsBefore + buffer.rowCount - first + 1;
     refuseLostDigits(table, request, batch, firstRow);
     const all = reader.bind(batch, firstRow);
     const rows = partOf(all, first, mostRows - buffer.rowCount);
     await (isMerge ? mergeRows({ transaction, buffer, newRows }, rows, signal) : newRows.insert(buffer, rows, signal));
+    return true;
+  };
+  try {
+    while (await encodeNextBatch());
+  } finally {
+    // Not awaited: a stalled source would never answer.
+    batches.return?.().catch(() => undefined);
   }
   await newRows.finish(signal);
 }
 
 function partOf({ count, read }: GivenRows, first: number, mostRows: number): GivenRows {
   return { count: Math.min(count - first, mostRows), read: first === 0 ? read : (row) => read(first + row) };
-}
-
-/** The same batches, but a cancellation is an error even if the source then stalls, or ends as if it were complete. */
-async function* unlessAborted(source: AsyncIterable<RecordBatch>, signal: AbortSignal): AsyncGenerator<RecordBatch> {
-  const iterator = source[Symbol.asyncIterator]();
-  try {
-    for (;;) {
-      const next = await abortable(iterator.next(), signal);
-      if (next.done) return;
-      yield next.value;
-    }
-  } finally {
-    // Not awaited: a stalled source would never answer.
-    iterator.return?.().catch(() => undefined);
-  }
 }
