@@ -52,6 +52,7 @@ async function withStores(cluster) {
 export async function embeddedCluster() {
   const child = fork(new URL('embedded-host.js', import.meta.url), {
     execArgv: ['--import', new URL('../scripts/leave-with-parent.js', import.meta.url).href],
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
   });
   const exited = once(child, 'exit');
   const { pd } = await replyOf(child);

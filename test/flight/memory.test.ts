@@ -67,7 +67,7 @@ test('an unread page goes to disk when its memory is wanted, and a cancel frees 
 
 test("a load's large batch waits for memory, and a small one does not", async () => {
   await createNotes(client, 'loaded', []);
-  const taken = await memory.uploads.lease(1, undefined);
+  const taken = await memory.uploads.lease(16 << 20, undefined);
   const rows = notes(100, 30_000);
   const load = loadNotes(client, 'loaded', rows);
   await vi.waitFor(() => expect(memory.uploads.isWanted).toBe(true), WAIT);
