@@ -56,6 +56,17 @@ describe('plans', () => {
     expect(stepsOf(relation).map(({ kind }) => kind)).toEqual(['project', 'filter', 'table']);
   });
 
+  test.each([
+    [8, 8],
+    [100, 1],
+  ])('a long list over a union of %i tables is tested in %i places', (tables, places) => {
+    const union = times(tables, () => 'SELECT id FROM customers').join(' UNION ALL ');
+    const { relation } = rewritten(`SELECT 1 FROM (${union}) d WHERE id IN (${times(7000, (at) => at)}) AND id > 5`);
+    const names = stepsOf(relation).flatMap(({ conditions = [] }) => conditions.map(({ name }) => name));
+    expect(names.filter((name) => name === 'in')).toHaveLength(places);
+    expect(names.filter((name) => name === '>')).toHaveLength(tables);
+  });
+
   test('DuckDB is kept from merging a long chain, and left alone with a short one', () => {
     const fencesIn = (length) => {
       const { relation, outputs } = rewritten(chain(length));

@@ -1,6 +1,7 @@
 import { familyOf } from '../../model/column-type.js';
-import type { Expr } from '../../sql/bound/expr.js';
+import { type Expr, sizeOf } from '../../sql/bound/expr.js';
 import type { Join, TableLeaf, Union } from '../../sql/bound/relation.js';
+import { stepsOf } from '../../sql/bound/relation-tree.js';
 import { isVolatile } from '../../sql/functions/table.js';
 import { type BoundRelation, columnsOf, usesOnly } from '../columns.js';
 import { filtered, inTermsOf, overInputs, staysSmallIn } from './rule.js';
@@ -16,9 +17,28 @@ export const pushFilters = (relation: BoundRelation): BoundRelation => push(rela
 function push(relation: BoundRelation, conditions: Expr[]): BoundRelation {
   if (relation.kind === 'filter') return push(relation.input, [...relation.conditions, ...conditions]);
   if (conditions.length === 0) return pushInto(relation, []);
-  const outputs = relation.kind === 'project' ? relation.outputs : relation.kind === 'aggregate' ? relation.groups : [];
-  const [moving, staying] = divide(conditions, openColumns(relation), staysSmallIn(outputs));
+  const [moving, staying] = divide(conditions, openColumns(relation), staysSmallBelow(relation, conditions));
   return filtered(pushInto(relation, moving), staying);
+}
+
+/** Each table of a union gets its own copy of a condition. Beyond a few tables, the copies may have so many terms in all. */
+const MAX_UNION_TERMS = 200_000;
+const FEW_TABLES = 8;
+
+function staysSmallBelow(relation: BoundRelation, conditions: Expr[]): (condition: Expr) => boolean {
+  if (relation.kind === 'project') return staysSmallIn(relation.outputs);
+  if (relation.kind === 'aggregate') return staysSmallIn(relation.groups);
+  if (relation.kind !== 'union') return () => true;
+  const tables = stepsOf(relation).filter(({ kind }) => kind === 'table').length;
+  if (tables <= FEW_TABLES) return () => true;
+  let room = MAX_UNION_TERMS / tables;
+  const fitting = new Set<Expr>();
+  for (const condition of conditions) {
+    if (sizeOf(condition) > room) continue;
+    room -= sizeOf(condition);
+    fitting.add(condition);
+  }
+  return (condition) => fitting.has(condition);
 }
 
 /** Those that can be decided from these columns alone, and the others. */

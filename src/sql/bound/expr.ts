@@ -75,6 +75,16 @@ export function columnIdsOf(expressions: readonly Expr[], found = new Set<number
   return found;
 }
 
+const sizes = new WeakMap<Call, number>();
+
+/** The number of terms, with a part that is shared counted each time. */
+export function sizeOf(expr: Expr): number {
+  if (expr.kind !== 'call') return 1;
+  const size = sizes.get(expr) ?? expr.args.reduce((sum, arg) => sum + sizeOf(arg), 1);
+  sizes.set(expr, size);
+  return size;
+}
+
 export const hasGuard = (expr: Expr): boolean =>
   expr.kind === 'call' && (expr.isGuarded === true || expr.args.some(hasGuard));
 

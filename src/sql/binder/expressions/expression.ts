@@ -1,8 +1,7 @@
 import { TiflightError } from '../../../model/errors.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type * as ast from '../../ast/expression.js';
-import type { Call } from '../../bound/expr.js';
-import { type Constant, constant, type Expr } from '../../bound/expr.js';
+import { type Constant, constant, type Expr, sizeOf } from '../../bound/expr.js';
 import { bindLiteral, integerConstant, stringConstant } from '../../bound/literals.js';
 import { invalid, unsupported } from '../../errors.js';
 import { bindCast } from '../../functions/conversions/explicit.js';
@@ -204,18 +203,10 @@ function bindCall({ name, database, args }: ast.FunctionCall, context: Expressio
 }
 
 const MAX_TERMS = 1_000_000;
-const sizes = new WeakMap<Call, number>();
 
 /** A simple CASE and a row comparison repeat their operands, so short text can nest into a tree too large to walk. */
 export function checkSize(expr: Expr): Expr {
   if (sizeOf(expr) <= MAX_TERMS) return expr;
   const message = `An expression has more than ${MAX_TERMS} terms once written out. Use shorter lists or less nesting`;
   throw new TiflightError('exhausted', message);
-}
-
-function sizeOf(expr: Expr): number {
-  if (expr.kind !== 'call') return 1;
-  const size = sizes.get(expr) ?? expr.args.reduce((sum, arg) => sum + sizeOf(arg), 1);
-  sizes.set(expr, size);
-  return size;
 }
