@@ -5,16 +5,23 @@ import type { QueryPlan } from '../planner/plan.js';
 import { rewriteQuery } from '../planner/plan-query.js';
 import type { BoundQuery } from '../sql/bound/relation.js';
 import { hashKeyOf } from '../sql/functions/conditions/compare-values.js';
+import { thenYield } from '../util/time-slice.js';
 
 type RowsOf = (plan: QueryPlan) => AsyncIterable<Value[][]>;
 
 /** Plans a query, and on the way reads the keys of its joins' small sides, at its own snapshot. */
-export async function planWithJoinKeys(query: BoundQuery, context: PlanContext, rowsOf: RowsOf): Promise<QueryPlan> {
-  const filters = new RuntimeJoinFilters(rewriteQuery(query), context);
+export async function planWithJoinKeys(
+  query: BoundQuery,
+  context: PlanContext,
+  rowsOf: RowsOf,
+  signal?: AbortSignal,
+): Promise<QueryPlan> {
+  const rewritten = await thenYield(signal, () => rewriteQuery(query));
+  const filters = await thenYield(signal, () => new RuntimeJoinFilters(rewritten, context));
   for (let probe = filters.nextProbe(); probe; probe = filters.nextProbe()) {
     filters.apply(probe, await distinctValues(probe.plan, rowsOf, context.settings.maxJoinKeys));
   }
-  return filters.plan();
+  return thenYield(signal, () => filters.plan());
 }
 
 /** By output id. An output with more than `most` is left out, and the read stops once all are. */

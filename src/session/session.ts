@@ -4,6 +4,7 @@ import { MysqlCode } from '../model/mysql-codes.js';
 import type { ResultColumn } from '../model/result-column.js';
 import type { TableName } from '../sql/ast/node.js';
 import type { Constant } from '../sql/bound/expr.js';
+import { thenYield } from '../util/time-slice.js';
 import { ingestInChunks } from '../write/ingest/chunks.js';
 import type { IngestRequest } from '../write/ingest/request.js';
 import { ConnectionState, DEFAULT_DATABASE } from './connection-state.js';
@@ -67,12 +68,13 @@ export class Session {
   async parse(sql: string, signal: AbortSignal): Promise<ParsedStatement> {
     refuseLongSql(sql, this.services.serverLimits.sqlLength);
     const { sqlMode } = await this.state.resultSettings(signal);
-    const text = readStatement(sql, {
+    const options = {
       ansiQuotes: sqlMode.has('ANSI_QUOTES'),
       pipesAsConcat: sqlMode.has('PIPES_AS_CONCAT'),
       noBackslashEscapes: sqlMode.has('NO_BACKSLASH_ESCAPES'),
       mostTokens: this.services.serverLimits.sqlTokens,
-    });
+    };
+    const text = await thenYield(signal, () => readStatement(sql, options));
     return { ...text, notForTidb: this.state.names.resolve(text.statement, sql, this.state.database) };
   }
 

@@ -18,7 +18,7 @@ export function isSliceOver(): boolean {
 }
 
 /** Lets timers and sockets be served. One caller goes on in each turn, in the order in which they came. */
-export async function nextSlice(signal: AbortSignal): Promise<void> {
+export async function nextSlice(signal: AbortSignal | undefined): Promise<void> {
   throwIfAborted(signal);
   scheduleTurn();
   await new Promise<void>((resolve) => waiting.push(resolve));
@@ -37,4 +37,12 @@ function scheduleTurn(): void {
     isSliceOver();
     resume();
   });
+}
+
+/** Runs a step that cannot pause, such as parsing, and then lets others in if it has used up the slice. */
+export async function thenYield<Result>(signal: AbortSignal | undefined, step: () => Result): Promise<Result> {
+  isSliceOver();
+  const result = step();
+  if (isSliceOver()) await nextSlice(signal);
+  return result;
 }

@@ -22,6 +22,7 @@ import { stepsOf } from '../../sql/bound/relation-tree.js';
 import { createBinding } from '../../sql/functions/binding.js';
 import type { Binding, BindSettings } from '../../sql/functions/definition.js';
 import type { TableAction } from '../../tidb/probes.js';
+import { thenYield } from '../../util/time-slice.js';
 import type { Transaction } from '../../write/transaction/transaction.js';
 import { catalogNamed } from '../names/listing.js';
 import type { Services } from '../services.js';
@@ -63,7 +64,8 @@ export class BindContext {
 
   /** Without `parameters` the query can only be described. */
   async bind(query: Query, parameters: readonly Constant[] | undefined, binding = this.binding): Promise<BoundQuery> {
-    return bindQuery(query, { binding, tables: await this.tablesOf(query), parameters });
+    const tables = await this.tablesOf(query);
+    return thenYield(this.schema.reader.signal, () => bindQuery(query, { binding, tables, parameters }));
   }
 
   /**
@@ -127,7 +129,7 @@ export class BindContext {
       statistics,
       writtenViews,
     };
-    return planWithJoinKeys(query, context, (probe) => this.services.queries.rows(probe, signal));
+    return planWithJoinKeys(query, context, (probe) => this.services.queries.rows(probe, signal), signal);
   }
 
   private async lendView(table: Table): Promise<string | undefined> {
