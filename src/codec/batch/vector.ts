@@ -151,39 +151,50 @@ export function store(vector: Vector, { kind, scale }: VectorType, selection: Se
   const { values, states } = vector;
   const count = selection.length;
   let seen = 0;
-  for (let at = 0; at < count; at++) seen |= states[at];
+  for (let at = 0; at < count; at++) {
+    seen |= states[at];
+    if (kind !== 'double' && states[at] === 0 && Math.abs(values[at]) > Number.MAX_SAFE_INTEGER) return undefined;
+  }
   if (seen & UNSURE) return undefined;
   const rows = count > 0 ? selection[count - 1] + 1 : 0;
   const dataBytes = rows * (kind === 'decimal' ? DECIMAL_WIDTH : 8);
-  const bytes = new Uint8Array(dataBytes + ((rows + 7) >> 3));
-  const view = new DataView(bytes.buffer);
-  for (let at = 0; at < count; at++) {
-    if (states[at] !== 0) continue;
-    const row = selection[at];
-    const value = values[at];
-    if (seen) bytes[dataBytes + (row >> 3)] |= 1 << (row & 7);
-    if (kind === 'double') view.setFloat64(8 * row, value, true);
-    else if (Math.abs(value) > Number.MAX_SAFE_INTEGER) return undefined;
-    else if (kind === 'decimal') storeDecimal(view, DECIMAL_WIDTH * row, value, scale);
-    else {
-      view.setInt32(8 * row, value, true);
-      view.setInt32(8 * row + 4, Math.floor(value / TWO_TO_32), true);
-    }
+  const buffer = new ArrayBuffer(dataBytes + 8 * Math.ceil(rows / 64));
+  const bytes = new Uint8Array(buffer);
+  if (kind === 'double') storeDoubles(vector, selection, new Float64Array(buffer));
+  else if (kind === 'decimal') storeDecimals(vector, selection, scale, new Int32Array(buffer));
+  else storeIntegers(vector, selection, new Int32Array(buffer));
+  if (seen & NULL) {
+    for (let at = 0; at < count; at++)
+      bytes[dataBytes + (selection[at] >> 3)] |= (1 - states[at]) << (selection[at] & 7);
   }
-  return { bytes, view, rows, bitmapAt: seen ? dataBytes : -1, offsetsAt: -1, dataAt: 0 };
+  return { bytes, view: new DataView(buffer), rows, bitmapAt: seen ? dataBytes : -1, offsetsAt: -1, dataAt: 0 };
+}
+
+function storeDoubles({ values, states }: Vector, selection: Selection, cells: Float64Array): void {
+  for (let at = 0; at < selection.length; at++) if (states[at] === 0) cells[selection[at]] = values[at];
+}
+
+function storeIntegers({ values, states }: Vector, selection: Selection, halves: Int32Array): void {
+  for (let at = 0; at < selection.length; at++) {
+    if (states[at] !== 0) continue;
+    halves[2 * selection[at]] = values[at];
+    halves[2 * selection[at] + 1] = Math.floor(values[at] / TWO_TO_32);
+  }
 }
 
 /** A safe integer's quotient is never rounded up to the next whole number, so the divisions are exact. */
-function storeDecimal(view: DataView, cell: number, unscaled: number, scale: number): void {
-  const magnitude = Math.abs(unscaled);
-  const whole = Math.floor(magnitude / POWERS_OF_TEN[scale]);
-  const high = whole < WORD ? 0 : Math.floor(whole / WORD);
-  view.setInt32(cell, (high > 0 ? 18 : 9) | (scale << 8) | (scale << 16) | (unscaled < 0 ? 1 << 24 : 0), true);
-  let word = cell + 4;
-  if (high > 0) {
-    view.setInt32(word, high, true);
-    word += 4;
+function storeDecimals({ values, states }: Vector, selection: Selection, scale: number, words: Int32Array): void {
+  const unit = POWERS_OF_TEN[scale];
+  const padding = POWERS_OF_TEN[MOST_SCALE - scale];
+  for (let at = 0; at < selection.length; at++) {
+    if (states[at] !== 0) continue;
+    const magnitude = Math.abs(values[at]);
+    const whole = Math.floor(magnitude / unit);
+    const high = whole < WORD ? 0 : Math.floor(whole / WORD);
+    let word = (DECIMAL_WIDTH / 4) * selection[at];
+    words[word++] = (high > 0 ? 18 : 9) | (scale << 8) | (scale << 16) | (values[at] < 0 ? 1 << 24 : 0);
+    if (high > 0) words[word++] = high;
+    words[word++] = whole - high * WORD;
+    words[word] = (magnitude - whole * unit) * padding;
   }
-  view.setInt32(word, whole - high * WORD, true);
-  view.setInt32(word + 4, (magnitude - whole * POWERS_OF_TEN[scale]) * POWERS_OF_TEN[MOST_SCALE - scale], true);
 }
