@@ -10,7 +10,7 @@ import { median } from './contest.js';
 
 const ROWS = 2 ** 18;
 const WARM_UP_ROUNDS = 2;
-const rounds = Number(process.argv[2] ?? 9);
+const rounds = Number(process.argv[2] ?? 21);
 assert(Number.isInteger(rounds) && rounds > 0, 'The number of rounds must be a whole number from 1');
 
 /** Every query reads all the columns, and with each goes the number of rows that it must give. */
@@ -62,7 +62,8 @@ try {
   }
   console.log(`The gateway's CPU time for ${ROWS} rows, median of ${rounds}:`);
   for (const [name, all] of Object.entries(times)) {
-    const added = Math.round(100 * (median(all) / median(times.scan) - 1));
+    // Against the scan of the same round, since a busy machine slows both alike.
+    const added = Math.round(100 * (median(all.map((ms, round) => ms / times.scan[round])) - 1));
     console.log(`${name.padEnd(26)}${median(all).toFixed(1).padStart(8)} ms${String(added).padStart(6)}%`);
   }
 } finally {
