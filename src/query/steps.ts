@@ -157,6 +157,10 @@ async function* limited(input: Batches, offset: number, count: number): Batches 
   }
 }
 
+/** From streams that have ended. Growing a new one for each endpoint shows in the CPU time of a scan. */
+const spareWriters: ByteWriter[] = [];
+const MOST_SPARE_WRITERS = 4;
+
 /** Writes batches as pages of about `STEP_BYTES`. If `reusesMemory`, each is valid only until the next is asked for. */
 export async function* encoded(
   input: Batches,
@@ -164,7 +168,7 @@ export async function* encoded(
   reusesMemory: boolean,
   signal: AbortSignal,
 ): AsyncGenerator<Chunks> {
-  let out = new ByteWriter();
+  let out = (reusesMemory && spareWriters.pop()) || new ByteWriter();
   let ends: number[] = [];
   const takePage = (): Chunks => {
     const page = ends.map((end, at) => out.buffer.subarray(ends[at - 1] ?? 0, end));
@@ -184,4 +188,6 @@ export async function* encoded(
     }
     if (ends.length > 0) yield takePage();
   }
+  if (reusesMemory && spareWriters.length < MOST_SPARE_WRITERS && out.buffer.length <= 4 * STEP_BYTES)
+    spareWriters.push(out);
 }
