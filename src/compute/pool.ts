@@ -1,3 +1,8 @@
+// The compute route: joins, sorts, windows and aggregates run in DuckDB, in child processes called workers. query/
+// gives the pool a job, which is a plan whose leaves are numbered inputs. The worker (worker/) turns it into DuckDB's
+// SQL (translate/), pulls the inputs' pages from the gateway, and sends result pages back. A job first runs with
+// DuckDB's own integers and decimals. If a value outgrows them before any row has been sent, it runs again in the
+// slower "exact mode". files/ reads Parquet and CSV catalogs.
 import { errorOf, TiflightError } from '../model/errors.js';
 import { ResultFile } from '../spool/result-file.js';
 import { SpoolSpace } from '../spool/space.js';
@@ -82,7 +87,7 @@ export class ComputePool {
     const attempt = new Attempt(worker, open);
     const ending = await attempt.run(job, false, give);
     if (ending.kind !== 'failed' || !ending.failure.isProvisional || attempt.hasGivenRows) return ending;
-    // Not the message, which may quote a row.
+    // Only the kind is logged, since the message may quote a row.
     this.options.log.debug({ cause: ending.failure.kind }, 'A query starts again in the exact mode');
     return new Attempt(worker, open).run(job, true, give);
   }

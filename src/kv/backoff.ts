@@ -56,7 +56,7 @@ export type Cause = keyof typeof CURVES;
 
 const MOST_TIMEOUTS = 4;
 
-/** The patience of one step: pauses that double for each cause, within one budget. */
+/** Exponential backoff for one step's retries: each cause has its own doubling pause, and all share one time budget. */
 export class Backoff {
   private readonly pauses = new Map<Cause, number>();
   private spentMs = 0;

@@ -1,3 +1,7 @@
+// The client of PD and TiKV, which knows keys and timestamps and nothing of tables. A `Cluster` gives snapshots to read
+// (read/) and commits writes in two phases (commit/). Every request passes through routing/, which finds the key's
+// region and store, retries, and keeps to the limits on calls. pd/ gets timestamps and holds back GC, locks/ resolves
+// the locks of other transactions, and grpc/ is the transport. The protocol is that of TiDB's own client, client-go.
 import type { KeyRange } from '../model/key-range.js';
 import { type Log, SILENT_LOG } from '../telemetry/log.js';
 import type { Certificates } from '../tls/certificates.js';

@@ -7,7 +7,7 @@ import { isLostRace } from './errors.js';
 /** No table has this id, so the primary lies in nobody's data. */
 export const NO_TABLE = 0;
 
-/** Its own token would be taken for that of the user's write, which has not begun to commit. */
+/** If this commit's outcome is unknown, its token must not reach the user, who would take it for their own write's. */
 function unconfirmed({ cause }: TiflightError): TiflightError {
   const message = 'The cluster did not confirm a step that comes before the write; no row was written, try again';
   return new TiflightError('unavailable', message, { cause });

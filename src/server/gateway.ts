@@ -1,3 +1,7 @@
+// Puts a gateway together: the cluster's client, the catalog, the compute pool and the memory budget become the
+// `Services` that all connections share, and the Flight server listens on top of them. from-settings.ts gets here from
+// flags and files. workers/ runs several gateways as processes under one parent, and fleet/ is how gateways find each
+// other, share out endpoints and hand over uploads.
 import { randomBytes } from 'node:crypto';
 import type { LoginOptions } from '../auth/logins.js';
 import { Globals } from '../catalog/globals.js';

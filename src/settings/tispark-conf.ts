@@ -79,7 +79,7 @@ class SparkConf {
     return [...toTikv, ...(this.isOn('jdbc.tls_enable') ? this.take(JDBC_KEYS) : [])];
   }
 
-  /** That Spark had no logins does not open a server to every client: only `--no-auth` does. */
+  /** A Spark file that turns authorization off is not enough to let every client in: only `--no-auth` is. */
   tidb(): Given[] {
     const port = this.properties.get('spark.sql.tidb.port');
     const address = this.take({ 'spark.sql.tidb.addr': 'tidb' });

@@ -54,7 +54,10 @@ export class Block {
     }
   }
 
-  /** By the first bytes that not all keys share. No entry begins beyond `PLACES`, as a block that large has just one. */
+  /**
+   * Ranks entries by their first key bytes after the common prefix. Offsets fit in `PLACES`: a larger block has one
+   * entry.
+   */
   private ranks(): Float64Array {
     const { view, bytes, length } = this;
     let shared = MAX_KEY_BYTES;

@@ -1,7 +1,7 @@
 // Entries lie end to end in a block, in memory and on disk alike:
 //   u32 value length | u16 key length | u8 op | u40 row | key | value
 
-/** The first two are for keys that were not there, of which only an insert could meet another row's. */
+/** The first two write keys that did not exist. Of those, only an insert can collide with another row's key. */
 const OPS = ['put', 'insert', 'overwrite', 'delete'] as const;
 
 export type SpoolOp = (typeof OPS)[number];

@@ -35,7 +35,7 @@ export class SpoolSpace implements DiskQuota {
   readonly fanIn: number;
   readonly tenants = new Set<Tenant>();
   memoryUsed = 0;
-  /** The part of that which finished spools keep, and cannot spill. */
+  /** The part of `memoryUsed` that finished spools hold. They are being read, so they cannot spill it. */
   memoryKept = 0;
   /** By loads. */
   diskUsed = 0;
@@ -62,7 +62,7 @@ export class SpoolSpace implements DiskQuota {
     return new Block(bytes);
   }
 
-  /** For one that will not grow. */
+  /** A block of exactly this size, for entries that will not be added to. */
   takeExactBlock(bytes: number): Block {
     this.memoryUsed += bytes;
     return new Block(new Uint8Array(bytes));
@@ -74,7 +74,7 @@ export class SpoolSpace implements DiskQuota {
     if (hasRoom && block.bytes.length === this.blockBytes) this.idle.push(block.bytes);
   }
 
-  /** For a block that someone may still have views of. */
+  /** Stops counting a block without reusing it, since a reader may still have views of its bytes. */
   forget(block: Block): void {
     this.memoryUsed -= block.bytes.length;
   }

@@ -1,3 +1,7 @@
+// An external sort. TiKV takes a write's keys in order and clients send rows in any, so a write collects its keys and
+// values in a `Spool`. That keeps sorted blocks in memory, merges them into runs on disk when memory is short, and
+// gives all entries back in key order. space.ts holds the limits that all spools share. The same folder on disk takes
+// rows that wait for a slow reader: see result-file.ts and large-pages.ts.
 import { copyBytes, viewOf } from '../codec/bytes.js';
 import { TiflightError } from '../model/errors.js';
 import type { KeyRange } from '../model/key-range.js';
@@ -80,7 +84,7 @@ export class Spool implements Tenant {
     copyBytes(value.view, 0, value.length, view, at + HEADER_BYTES + key.length);
   }
 
-  /** For paths that are not hot. */
+  /** A slower `add` that takes plain byte arrays, for code where speed does not matter. */
   addEntry({ op, row, key, value }: SpoolEntry): void {
     this.add(0, op, row, asBytes(key), asBytes(value));
   }
@@ -106,7 +110,7 @@ export class Spool implements Tenant {
       .then(() => this.writeOut())
       .catch((error) => {
         this.failure ??= error;
-        // At once, since its load may be stalled while others wait for the room.
+        // Free the memory now: this spool's own load may be stalled, while other loads wait for the room.
         return this.release();
       });
     return this.spilling;

@@ -1,3 +1,6 @@
+import { setImmediate } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { FlightClient } from '../../src/client/flight-client.js';
 import { PreparedStatements } from '../../src/flight/connections/prepared-statements.js';
@@ -116,4 +119,16 @@ test('long prepared statements count by their text until they are closed', () =>
   prepared.add(parsed);
   prepared.closeAll();
   expect(services.memory.usedBytes).toBe(0);
+});
+
+test("a long prepared statement's tree is collected, and comes back the same", async () => {
+  const prepared = new PreparedStatements({ services: { memory: new MemoryBudget() }, rewritesNames: false });
+  const parse = () => readStatement(`SELECT "a" || ? IN (${list(5000)})`, { ansiQuotes: true, pipesAsConcat: true });
+  const kept = prepared.get(prepared.add(parse()));
+  const tree = new WeakRef(kept.statement);
+  await setImmediate();
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc')();
+  expect(tree.deref()).toBeUndefined();
+  expect(kept.statement).toEqual(parse().statement);
 });

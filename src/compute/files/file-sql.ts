@@ -32,7 +32,7 @@ function valueSql(translation: Translation, source: FileSource, field: FileField
     const text = { sql: stored(translation, value, FILE_TEXT), type: FILE_TEXT };
     return translation.call([text], type, () => jsonParser(source, field));
   }
-  // Text got its type because all of it fits. Without a check, DuckDB can also skip partitions by the value.
+  // A text field's type was chosen to fit all its values, so it needs no check. DuckDB can then prune partitions by it.
   const isKnownToFit = source.csv !== undefined || source.partitions.some((it) => it.name === field.name);
   if (!isUnfit || isKnownToFit) return stored(translation, value, type);
   const before = quoteText(`the column '${field.name}' has the value `);

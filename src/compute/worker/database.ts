@@ -30,7 +30,7 @@ export async function openDatabase(
   const settings = {
     memory_limit: `${memoryBytes}B`,
     threads: 1,
-    // It would read an input twice.
+    // That optimizer would read an input twice.
     disabled_optimizers: 'window_self_join',
     temp_directory: spillFolder,
     autoinstall_known_extensions: false,
@@ -39,7 +39,7 @@ export async function openDatabase(
   for (const [name, value] of Object.entries(settings)) duckdb.set_config(config, name, String(value));
   const connection = await duckdb.connect(await duckdb.open(':memory:', config));
   const folders = listSql(Object.values(catalogs));
-  // Its cache of files tells them apart by the time of change alone.
+  // DuckDB's file cache goes by the modification time alone, so it could serve a file's old contents.
   await duckdb.query(connection, `SET allowed_directories = ${folders}; SET enable_external_file_cache = false`);
   await duckdb.query(connection, 'SET enable_external_access = false');
   // Among the settings above, DuckDB would accept this limit and not keep to it.

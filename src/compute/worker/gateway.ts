@@ -11,7 +11,8 @@ import {
 /** The worker's end of the socket. It blocks, as DuckDB's callbacks must, and that is all the back-pressure there is. */
 export class Gateway {
   constructor(private readonly spillFolder: string) {
-    // Nothing is ever written there. Its end tells of the gateway's while DuckDB is busy.
+    // The gateway never writes to standard input. It closes when the gateway dies, which shows even while DuckDB is
+    // busy.
     process.stdin.on('close', () => this.leave()).resume();
   }
 

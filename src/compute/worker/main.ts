@@ -19,7 +19,7 @@ const connection = await openDatabase(settings, () => query);
 
 for (;;) {
   const message = gateway.receive();
-  // Anything else answers a job that has ended.
+  // Any other message is a late page for a job that has ended.
   if (message.kind !== 'job') continue;
   compareAs(message.job.cutsAtReplacement);
   await setThreads(connection, message.job, settings.memoryBytes);

@@ -23,7 +23,7 @@ export interface Connection {
   loginId: string;
   session: Session;
   prepared: PreparedStatements;
-  /** All that tells its client from others once the socket is gone. */
+  /** The client's address, and its credentials or user agent: all that identifies it once the socket is gone. */
   likeness: string;
 }
 

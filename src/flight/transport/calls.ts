@@ -58,7 +58,7 @@ interface OpenCall extends ServerCall {
 
 export interface CallTracking {
   log: Log;
-  /** The calls that have not finished, which a cancelled one has not until it has cleaned up. */
+  /** The calls in progress. A cancelled one stays here until it has cleaned up. */
   running: Set<Promise<void>>;
   statementSeconds: number;
   /** What the large messages of a client's stream wait for, and in whose turn. */
@@ -68,7 +68,7 @@ export interface CallTracking {
 /** Made once, as grpc-js also reports a cancel after every call that ends well. */
 const CANCELLED = new TiflightError('cancelled', 'The client cancelled the call');
 
-/** The method, which runs only once `step` has succeeded. */
+/** Wraps a method so that it runs only once `step` has succeeded. */
 export function after(method: Method, step: (call: ServerCall) => Promise<void>): Method {
   async function* afterStep(call: ServerCall, replies: () => Replies) {
     await step(call);
@@ -147,7 +147,7 @@ function openCall(method: string, surface: Surface, seconds: number): OpenCall {
 }
 
 async function stream(surface: Streaming | Duplex, call: OpenCall, replies: () => Replies, log: Log): Promise<void> {
-  // The other methods reply with what they have done, which the client must learn even if the time is up.
+  // Only DoGet stops sending at the deadline. Other replies report an effect, which the client must still learn of.
   const signal = call.method === 'DoGet' ? call.signal : call.cancelled;
   try {
     for await (const reply of replies()) await send(surface, reply, signal);

@@ -69,7 +69,7 @@ async function* stream(call: ServerCall, replies: () => AsyncIterable<Uint8Array
     outcome = outcomeOf(error);
     throw error;
   } finally {
-    // Without one, the call was stopped while it waited for its client.
+    // With no outcome yet, the call was stopped while it waited for its client.
     own.outcome = outcome ?? outcomeOf(call.signal.reason);
   }
 }

@@ -43,7 +43,7 @@ export class Prewriter {
 
   /** Comes first: whoever meets a secondary without its primary rolls the transaction back in the end. */
   lockPrimary(): Promise<void> {
-    // The forced decision deals with this key, so it stays out of the footprint.
+    // After a failure the primary is rolled back by a call of its own, so it is not listed with the other locks.
     return this.lockBatch([{ op: kvrpcpb.Op.Lock, key: this.primary.key }], new Footprint());
   }
 

@@ -100,11 +100,11 @@ class TwoPhaseCommit {
     try {
       const commitTs = await this.primary.forceDecision();
       if (commitTs > 0n) return commitTs;
-      // Had GC removed the commit record, the answer would be the same.
+      // TiKV would also report a rollback if GC had removed the commit record, so the safe point is checked.
       if (this.primary.mayBeCommitted) await this.hold.verify();
     } catch (error) {
       if (this.primary.mayBeCommitted) throw this.undetermined(error);
-      // Nobody else commits our primary, so the secondaries can be rolled back without its word.
+      // Nobody else commits our primary, so the secondaries can be rolled back even if it cannot be reached.
       this.warn(error, 'could not roll back the primary lock; it will expire');
     }
     const { doubtfulKeys } = this.prewriter.footprint;

@@ -40,7 +40,7 @@ export async function resolveRegions(router: Router, verdict: Verdict, ranges: K
   }
 }
 
-/** Also bars the keys that are not locked, against a prewrite that is still on its way. */
+/** Writes a rollback record even for keys that are not locked, so that a prewrite still on its way fails. */
 export async function rollBackKeys(router: Router, startTs: bigint, keys: Uint8Array[]) {
   const replies = router.sendKeys(TIKV.batchRollback, sortedDistinct(keys), { startVersion: toUint64(startTs) });
   for await (const { response } of replies) throwOnKeyError(response);

@@ -145,7 +145,7 @@ export class LockResolver {
     return resolveRegions(this.router, verdict, sortedDistinct(keys).map(rangeOfKey), signal);
   }
 
-  /** The reader does not need this; it spares the next one. */
+  /** Clears locks in the background. This reader can already pass them, and later ones then do not meet them. */
   private clearInBackground(locks: Lock[], outcome: LockVerdict): void {
     const [{ startTs }] = locks;
     if (this.clearing.has(startTs)) return;

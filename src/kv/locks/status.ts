@@ -85,7 +85,7 @@ export async function judgeSecondaries(
   const locks = [primary];
   for await (const { keys, response } of replies) {
     throwOnKeyError(response);
-    // A key without its lock is committed, or else the call itself has just barred it.
+    // A key without its lock is committed, or else this call has just written its rollback record.
     if (response.locks.length < keys.length) return fromLong(response.commitTs);
     locks.push(...response.locks.flatMap(locksIn));
   }

@@ -146,7 +146,7 @@ export class SafePoint {
       const untilMs = Date.now() + this.ttlSeconds * 1000 * TRUSTED_SHARE_OF_TTL;
       this.mayHaveEntry = true;
       const lowestService = await this.pd.setServiceSafePoint(this.service, ts, this.ttlSeconds, signal);
-      // Neither test is enough: GC's own point lags, and the services' minimum starts again from 0 if PD loses it.
+      // Both are checked: GC's own safe point lags, and the services' minimum starts again from 0 if PD loses it.
       this.passed = later(this.passed, later(lowestService, await this.pd.gcSafePoint(signal)));
       if (ts >= this.passed) {
         this.lease = { from: ts, untilMs };

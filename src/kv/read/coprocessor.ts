@@ -86,7 +86,7 @@ export class PageFetcher {
     this.sizer = new PageSizer(scan.options?.firstPageRows, scan.widestRow);
   }
 
-  /** A page size would end a stream early, with no word of it. */
+  /** A streamed scan gets no page size: TiKV would end the stream there without saying that rows are left. */
   get isPaged(): boolean {
     return !this.scan.isBounded && !this.isStreamed;
   }

@@ -4,7 +4,7 @@ import type { LargePages } from '../types.js';
 const LARGEST_PAGE_BYTES = 1536 * 1024;
 export const SMALLEST_PAGE_BYTES = 128 * 1024;
 
-/** Half of the memory. */
+/** One half of the page memory: for the scans that lead their statements, or for the rest. */
 class Pool {
   scans = 0;
   usedBytes = 0;
@@ -45,7 +45,7 @@ export class PageMemory {
     return this.leading.usedBytes + this.following.usedBytes;
   }
 
-  /** A statement is known by its timestamp. */
+  /** Scans with the same timestamp count as one statement's. */
   open(ts: bigint, firstKey: Uint8Array): PageAccount {
     const account = new PageAccount(firstKey, () => this.close(ts, account));
     const statement = this.statements.get(ts) ?? { accounts: new Set(), leader: account };

@@ -33,7 +33,7 @@ class Cursor {
     return this.unread.length === 0;
   }
 
-  /** Its bytes stay booked. */
+  /** The page's bytes stay booked to the account, until the caller gives them back. */
   async next(): Promise<Fetched> {
     const fetched = await (this.unread[0].coming ?? this.ask(0));
     const { ranges, endsAtGuess = false } = this.unread[0];
@@ -51,7 +51,7 @@ class Cursor {
     for (let at = 0; at < unread.length && at < account.pagesAhead; at++) {
       if (unread[at].coming) continue;
       if ((at > 0 && !this.stride.isKnown) || !account.canAfford(fetcher.plan().bytes)) return;
-      // Its failure is thrown in its turn.
+      // A failure is thrown when the consumer gets to that page.
       this.ask(at).catch(() => {});
     }
   }

@@ -52,7 +52,7 @@ export class ReplicaSelector {
         return true;
       case 'relocate':
         this.regions.forget(region);
-        // A store that lags behind what we knew has nothing to teach.
+        // A store with an older epoch than ours lags behind, so its view of the region is ignored.
         for (const current of remedy.current) if (current.version > region.version) this.regions.learn(current);
         // A replica may lag, or lack the region, for long.
         if (this.choice) this.passOver(region, storeId);

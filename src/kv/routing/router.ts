@@ -105,7 +105,7 @@ export class Router {
       const outcome = await this.attempt(rpc, call, region, peer, isRetry);
       if ('response' in outcome) return outcome;
       const detail = `region ${region.id}: ${outcome.detail}`;
-      // Not the store's own words, which may quote keys.
+      // The store's own message is not logged, since it may quote keys.
       this.log.debug({ rpc: rpc.path, region: String(region.id), cause: outcome.remedy.pause }, 'retrying a call');
       if (outcome.remedy.pause === 'tooSlow') call.onTooSlow?.();
       const mustWait = selector.apply(outcome.remedy, region, peer);

@@ -4,7 +4,9 @@ import { jsonBytes } from '../../flight/transport/json-bodies.js';
 import type { Part, UploadRef, UploadStore } from '../../write/uploads/store.js';
 import { type Identity, type PeerMethod, type PeerProofs, PROOF_HEADER } from './peer-protocol.js';
 
-/** What this gateway does for the others. They have checked the user's login, and vouch for the name. */
+/**
+ * What this gateway does for the others. The caller has checked the user's login, so the name that it sends is trusted.
+ */
 export function peerMethods(
   proofs: PeerProofs,
   uploads: UploadStore,

@@ -6,7 +6,9 @@ import { serveGateway } from '../from-settings.js';
 import { runParts } from '../lifetime.js';
 import type { SqlCall, ToParent, ToWorker } from './messages.js';
 
-/** To roll back a commit under way. It may not manage, if the parent held the cluster. */
+/**
+ * Time to roll back a commit under way once the parent has gone. That fails if the parent hosted the embedded cluster.
+ */
 const ORPHAN_MS = 3000;
 
 const tell = (message: ToParent) => new Promise((sent) => process.send?.(message, undefined, undefined, sent));
@@ -38,7 +40,9 @@ function parentsSqlServer(): SqlServer {
   };
 }
 
-/** Says whether to drain. Only the first word counts, as a signal to the whole group comes through the parent too. */
+/**
+ * Says whether to drain. Only the first order to stop counts: a signal to the process group also comes via the parent.
+ */
 const stopped = new Promise<boolean>((resolve) => {
   on('stop', ({ drains }) => resolve(drains));
   process.on('SIGTERM', () => resolve(true)).on('SIGINT', () => resolve(false));

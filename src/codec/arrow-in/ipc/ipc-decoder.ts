@@ -6,7 +6,7 @@ import { loadColumns } from './load-columns.js';
 import { malformed } from './malformed.js';
 import { type MessageHeader, readHeader } from './message-header.js';
 
-/** So that deltas without number cannot come for free. */
+/** Charged for each dictionary batch beside its bytes, so that endless empty deltas also reach the limit. */
 const CHUNK_BYTES = 4096;
 
 /** Turns the messages of one Arrow stream, as Flight carries them, into record batches that are safe to read. */
