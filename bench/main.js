@@ -39,7 +39,7 @@ const flags = yargs(hideBin(process.argv))
       array: true,
       choices: Object.keys(CASES),
     },
-    'case-seconds': number(20, 'How long each of them may take'),
+    'case-seconds': number(45, 'How long each of them may take'),
     scale: number(0.1, "TPC-H's scale factor; at 1, lineitem has 6 million rows"),
     'load-rows': number(300_000, 'The most rows of lineitem in a load. Bulk mode sends them as one statement'),
     runs: number(5, 'How often each way is timed'),

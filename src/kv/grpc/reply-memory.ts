@@ -1,5 +1,4 @@
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
+import { collectGarbage } from '../../util/collect-garbage.js';
 
 // Replies lie outside V8's heap. Left to V8, every 64 MiB of them would cost a full collection, which took two fifths
 // of a scan's time. So large ones are reused, and the socket's own buffers are collected while they are young.
@@ -13,7 +12,6 @@ const idle: ArrayBuffer[] = [];
 const lent = new WeakSet<ArrayBufferLike>();
 let idleBytes = 0;
 let uncollectedBytes = 0;
-let collect: ((options: { type: 'minor' }) => void) | undefined;
 
 /** Room for a reply. Unless it is recycled, it is garbage like any other. */
 export function replyBuffer(length: number): Buffer {
@@ -43,11 +41,5 @@ function collectSocketBuffers(bytes: number): void {
   uncollectedBytes += bytes;
   if (uncollectedBytes < BYTES_BETWEEN_COLLECTIONS) return;
   uncollectedBytes = 0;
-  if (!collect) {
-    setFlagsFromString('--expose-gc');
-    // With a heap as small as ours, V8 would otherwise begin a full collection for every few megabytes outside it.
-    setFlagsFromString('--heap-growing-percent=100');
-    collect = runInNewContext('gc');
-  }
-  collect?.({ type: 'minor' });
+  collectGarbage('young');
 }

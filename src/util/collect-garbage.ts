@@ -1,0 +1,16 @@
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+let gc: ((options?: { type: 'minor' }) => void) | undefined;
+
+/** For the few places that know better than V8 that much garbage has just been made. */
+export function collectGarbage(generation: 'young' | 'all'): void {
+  if (!gc) {
+    setFlagsFromString('--expose-gc');
+    // With a heap as small as ours, V8 would otherwise begin a full collection for every few megabytes outside it.
+    setFlagsFromString('--heap-growing-percent=100');
+    gc = runInNewContext('gc');
+  }
+  if (generation === 'young') gc?.({ type: 'minor' });
+  else gc?.();
+}
