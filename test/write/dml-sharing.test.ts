@@ -1,5 +1,6 @@
 // A large or slow UPDATE leaves memory and the event loop to other statements.
 import { expect, test } from 'vitest';
+import { isSliceOver } from '../../src/util/time-slice.js';
 import { useConnections } from './dml-support.js';
 import { useCluster } from './harness.js';
 
@@ -45,10 +46,10 @@ test('a slow assignment can be cancelled between two rows of one fetch', async (
   // Only the last row fails, so the statement gives another error if it gets that far.
   const sql = "UPDATE t SET n = LENGTH(REGEXP_REPLACE(s, '(a|b)', 'c')) DIV (15 - id)";
   await expect(run(sql)).rejects.toThrow('Division by 0');
-  let turns = 0;
-  const countTurns = () => (++turns < 10 ? setImmediate(countTurns) : stopper.abort());
+  // The abort comes in the first turn of the event loop whose slice the statement has used up.
+  const abortOnceBusy = () => (isSliceOver() ? stopper.abort() : setImmediate(abortOnceBusy));
   await fetchesOf(
     () => expect(run(sql, undefined, stopper.signal)).rejects.toMatchObject({ kind: 'cancelled' }),
-    countTurns,
+    () => setImmediate(abortOnceBusy),
   );
 });
