@@ -1,3 +1,5 @@
+import { WakeUps } from '../util/wake-ups.js';
+
 type Stream<T> = AsyncIterable<T>;
 
 /**
@@ -10,11 +12,11 @@ export async function* interleave<T>(
 ): AsyncGenerator<T> {
   const running = new Set<AsyncIterator<T>>();
   const arrived: (() => [AsyncIterator<T>, IteratorResult<T>])[] = [];
-  let wake = () => {};
+  const arrivals = new WakeUps();
   const pull = (iterator: AsyncIterator<T>): void => {
     const arrive = (outcome: (typeof arrived)[number]) => {
       arrived.push(outcome);
-      wake();
+      arrivals.wake();
     };
     iterator.next().then(
       (result) => arrive(() => [iterator, result]),
@@ -26,10 +28,7 @@ export async function* interleave<T>(
   };
   async function* drainTo(count: number): AsyncGenerator<T> {
     while (running.size > count || arrived.length > 0) {
-      if (arrived.length === 0)
-        await new Promise<void>((resolve) => {
-          wake = resolve;
-        });
+      if (arrived.length === 0) await arrivals.wait();
       for (const outcome of arrived.splice(0)) {
         const [iterator, { done, value }] = outcome();
         if (done) running.delete(iterator);

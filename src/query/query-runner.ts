@@ -20,7 +20,7 @@ import type { Value } from '../model/value.js';
 import type { Plan, QueryPlan } from '../planner/plan.js';
 import type { ColumnRef } from '../sql/bound/expr.js';
 import { mapLeaves, stepsOf } from '../sql/bound/relation-tree.js';
-import { NO_LONGER_WANTED, onAbort } from '../util/abort.js';
+import { LinkedAbortController } from '../util/abort.js';
 import { Execution, mayStopEarly, type Pages } from './execution.js';
 import { Meter } from './meter.js';
 import { regionsOf } from './read.js';
@@ -124,8 +124,7 @@ export class QueryRunner {
     // A client that stops reading must not hold back GC for ever.
     const expiry = setTimeout(() => hold.release(), Math.min(this.remainingMs(plan), 2 ** 31 - 1)).unref();
     // Calls that are still under way when the rows are no longer wanted end with this.
-    const stopper = new AbortController();
-    const stopListening = onAbort(signal, (error) => stopper.abort(error));
+    const stopper = new LinkedAbortController(signal);
     const store = {
       cluster: this.cluster,
       snapshotTs: plan.snapshotTs,
@@ -142,8 +141,7 @@ export class QueryRunner {
         ),
       );
     } finally {
-      stopListening();
-      stopper.abort(NO_LONGER_WANTED);
+      stopper.close();
       clearTimeout(expiry);
       hold.release(this.lingerMs(plan));
     }

@@ -8,7 +8,7 @@ import { keepPage } from '../kv/grpc/reply-memory.js';
 import { flattened } from '../model/lists.js';
 import type { StoreRead } from '../planner/plan.js';
 import { SMALL_READ_BYTES } from '../planner/read-size.js';
-import { abortable, NO_LONGER_WANTED, onAbort } from '../util/abort.js';
+import { abortable, LinkedAbortController } from '../util/abort.js';
 import { readAll } from './read.js';
 import type { StoreSession } from './store.js';
 
@@ -70,8 +70,7 @@ export class SmallReads {
   }
 
   private async collect(store: StoreSession, read: StoreRead): Promise<Chunks[] | undefined> {
-    const stopper = new AbortController();
-    const stopListening = onAbort(store.signal, (error) => stopper.abort(error));
+    const stopper = new LinkedAbortController(store.signal);
     const pages: Chunks[] = [];
     let bytes = 0;
     try {
@@ -86,8 +85,7 @@ export class SmallReads {
       return pages;
     } finally {
       this.runningBytes -= bytes;
-      stopListening();
-      stopper.abort(NO_LONGER_WANTED);
+      stopper.close();
     }
   }
 }

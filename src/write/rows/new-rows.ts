@@ -1,6 +1,7 @@
 import { RowCells } from '../../codec/row/row-cells.js';
 import type { Column, Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
+import { isSliceOver, nextSlice } from '../../util/time-slice.js';
 import { fullName } from '../eligibility.js';
 import type { WriteServices } from '../services.js';
 import type { StoredRow } from '../transaction/stored-rows.js';
@@ -49,6 +50,8 @@ export class NewRows {
       this.fillIds(buffer);
       buffer.insert(cells);
       if (buffer.isBehind) await buffer.catchUp(signal);
+      // The clock costs as much as a small row does.
+      if (row % 16 === 0 && isSliceOver()) await nextSlice(signal);
     }
   }
 
