@@ -89,6 +89,7 @@ const isolationTable = (cases) =>
     Input: ({ name }) => name,
     Wall: ({ wallSeconds }) => duration(wallSeconds),
     "The gateway's peak memory, MiB": ({ peakMib }) => whole(peakMib),
+    'Event loop held, ms': ({ heldMs }) => whole(heldMs),
     "Another client's longest wait, ms": ({ longestWaitMs }) => whole(longestWaitMs),
     Outcome: ({ outcome }) => outcome.split(/\. |\n/)[0],
   });

@@ -76,8 +76,8 @@ async function measure({ before, run }, gateway, mostSeconds) {
   clearInterval(sampler);
   sample();
   prober.send('stop');
-  const [longestWaitMs] = await once(prober, 'message');
-  return { outcome, wallSeconds, peakMib, longestWaitMs };
+  const [waits] = await once(prober, 'message');
+  return { outcome, wallSeconds, peakMib, ...waits };
 }
 
 export async function isolation(bench) {
