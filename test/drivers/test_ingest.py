@@ -135,10 +135,11 @@ def test_unfit_value_is_named(client, table):
     assert client.column(f"SELECT id FROM {table}") == []
 
 
-def failing_source():
+def failing_source(once=lambda: True):
     def batches():
         yield notes(0, 1000)
         yield notes(1000, 1000)
+        assert eventually(once)
         raise OSError("the source broke")
 
     return pa.RecordBatchReader.from_batches(NOTES, batches())
@@ -155,9 +156,10 @@ def test_failing_source_leaves_no_row(connect, client, table, mode):
     assert_only_rows(client, table, [-1])
 
 
-def test_failing_source_leaves_no_table(client, table):
+def test_failing_source_leaves_no_table(connect, client, table):
+    watcher = connect()
     with pytest.raises(dbapi.Error, match="the source broke"):
-        client.ingest(table, failing_source(), "create")
+        client.ingest(table, failing_source(once=lambda: exists(watcher, table)), "create")
     assert eventually(lambda: not exists(client, table))
 
 
