@@ -141,7 +141,7 @@ async function loadPausing(database, meanwhile) {
   const batches = Readable.from([notesBatch(notes(20_000, 0, 10))]);
   const upload = { database, table: 'notes', ifMissing: 'fail', ifPresent: 'append', schema: NOTES, batches };
   try {
-    await connection.ingest(upload, connection.scope(new AbortController().signal));
+    await connection.ingest(upload, connection.context(new AbortController().signal));
     expect(pause).toHaveBeenCalled();
   } finally {
     await services.close();
