@@ -9,15 +9,16 @@ export function castVector(type: ColumnType, text: string): Uint8Array {
   if (!elements)
     throw castError(MysqlCode.Unknown, `Invalid vector text ${showValue(text)}: write it as '[0.5, 1, 2]'`);
   const count = elements.length;
-  checkDimensions(type, count, `, in ${showValue(text)}`);
+  checkDimensions(type, count, text);
   const vector = Buffer.allocUnsafe(4 + 4 * count);
   let at = vector.writeUInt32LE(count);
   for (const element of elements) at = vector.writeFloatLE(element, at);
   return vector;
 }
 
-export function checkDimensions(type: ColumnType, count: number, where = ''): void {
+export function checkDimensions(type: ColumnType, count: number, text?: string): void {
   if (type.length >= 0 && count !== type.length) {
+    const where = text === undefined ? '' : `, in ${showValue(text)}`;
     throw castError(MysqlCode.Unknown, `A vector of ${count} dimensions does not fit VECTOR(${type.length})${where}`);
   }
   if (count > MAX_DIMENSIONS)
