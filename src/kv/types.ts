@@ -62,8 +62,8 @@ export interface SnapshotHold {
 }
 
 export interface Mutation {
-  /** An insert is a put that fails with `DuplicateKeyError` on a live value. */
-  op: 'put' | 'insert' | 'delete';
+  /** An insert is a put that fails with `DuplicateKeyError` on a live value. A lock changes nothing. */
+  op: 'put' | 'insert' | 'delete' | 'lock';
   key: Uint8Array;
   value: Uint8Array;
   /** What the writer knows of the key's committed value. TiKV fails the write if it is wrong. */

@@ -1,8 +1,11 @@
 // Entries lie end to end in a block, in memory and on disk alike:
 //   u32 value length | u16 key length | u8 op | u40 row | key | value
 
-/** The first two write keys that did not exist. Of those, only an insert can collide with another row's key. */
-const OPS = ['put', 'insert', 'overwrite', 'delete'] as const;
+/**
+ * The first two write keys that did not exist. Of those, only an insert can collide with another row's key. A lock
+ * writes nothing, and conflicts with other transactions as a write does.
+ */
+const OPS = ['put', 'insert', 'overwrite', 'delete', 'lock'] as const;
 
 export type SpoolOp = (typeof OPS)[number];
 

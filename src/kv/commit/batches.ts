@@ -17,7 +17,7 @@ export interface WireMutation {
   assertion?: kvrpcpb.Assertion;
 }
 
-const OPS = { put: kvrpcpb.Op.Put, insert: kvrpcpb.Op.Insert, delete: kvrpcpb.Op.Del };
+const OPS = { put: kvrpcpb.Op.Put, insert: kvrpcpb.Op.Insert, delete: kvrpcpb.Op.Del, lock: kvrpcpb.Op.Lock };
 const ASSERTIONS = { exists: kvrpcpb.Assertion.Exist, absent: kvrpcpb.Assertion.NotExist };
 
 export const sizeOf = ({ key, value }: WireMutation): number => key.length + (value?.length ?? 0);
@@ -26,7 +26,7 @@ function toWire({ op, key, value, assertion }: Mutation): WireMutation {
   return {
     op: OPS[op],
     key,
-    value: op === 'delete' ? undefined : value,
+    value: op === 'delete' || op === 'lock' ? undefined : value,
     assertion: assertion && ASSERTIONS[assertion],
   };
 }

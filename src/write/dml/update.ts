@@ -29,7 +29,7 @@ export async function updateRows(run: Run, choice: RowChoice, identities: RowBat
       for (const set of setters) set(values, buffer.rowCount + 1);
       if (updateRow(buffer, newRows, old)) changed++;
     });
-    if (changed === 0) return 0;
+    if (changed === 0 && isLast) return 0;
     await newRows.finish(signal);
     await transaction.apply(buffer, signal, isLast);
     return changed;

@@ -26,11 +26,18 @@ export interface TableWrites {
   table: Table;
   /** Oldest first. */
   stages: readonly Stage[];
+  /**
+   * Rows that a statement found as it wanted them. They are locked, as with TiDB's `tidb_lock_unchanged_keys`: another
+   * client may have given them those values since the snapshot, and that update would be lost.
+   */
+  locks: readonly Stage[];
   /** Whether stored rows are deleted or rewritten, which a foreign key could forbid. */
   altersRows: boolean;
   /** See `WriteBuffer.idsReservedAt`. */
   idsReservedAt: number | undefined;
 }
+
+export const stagesIn = ({ stages, locks }: TableWrites): Stage[] => [...stages, ...locks];
 
 export interface Commit {
   writes: readonly TableWrites[];
@@ -69,12 +76,12 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
   await refuseReadOnly(services, now);
   await checkSchema(now.reader.snapshot.ts);
   const tableId = writes[0].table.id;
-  const stages = writes.flatMap((it) => it.stages);
+  const stages = writes.flatMap(stagesIn);
   const samples = keySamples(stages);
   if (settings.enableRegionSplit) await cluster.preSplit(samples, tableId, signal);
   const tally = new RowTally();
   const mutationsIn = (ranges?: KeyRange[]) =>
-    mutationsOf(mergeSorted(writes.map((it) => entriesOf(it.stages, ranges))), tally);
+    mutationsOf(mergeSorted(writes.map((it) => entriesOf(stagesIn(it), ranges))), tally);
   const ranges = sectionRanges(samples, cluster.limits.splitBytes);
   const primary = dedicatedPrimary(tableId, startTs);
   const receipt = commit.receipt?.(primary, startTs);
@@ -108,6 +115,6 @@ async function* mutationsOf(entries: Sorted<SpoolEntry>, tally: RowTally): Sorte
 }
 
 function mutationOf({ op, key, value }: SpoolEntry): Mutation {
-  if (op === 'insert' || op === 'put') return { op, key, value };
+  if (op === 'insert' || op === 'put' || op === 'lock') return { op, key, value };
   return { op: op === 'delete' ? op : 'put', key, value, assertion: 'exists' };
 }

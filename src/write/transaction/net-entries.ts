@@ -19,7 +19,7 @@ const isNew = ({ op }: SpoolEntry): boolean => op === 'insert' || op === 'put';
 /**
  * One entry for each key, from entries in key order and then in the order of writing. A delete and then an insert is an
  * overwrite, and an insert and then a delete is nothing. Within one statement that last is a duplicate instead: a
- * statement deletes only rows that were there before it.
+ * statement deletes only rows that were there before it. Locks must come last, and count only for a key with no other entry.
  */
 export async function* netEntries(entries: Sorted<SpoolEntry>, span: Span): Sorted<SpoolEntry> {
   let first: SpoolEntry | undefined;
@@ -36,7 +36,8 @@ export async function* netEntries(entries: Sorted<SpoolEntry>, span: Span): Sort
       if (!last || !equalBytes(last.key, entry.key)) {
         flush();
         first = entry;
-      } else if (span === 'merge' && entry.op === 'delete') {
+      } else if (entry.op === 'lock') continue;
+      else if (span === 'merge' && entry.op === 'delete') {
         first = entry;
         continue;
       } else if (last.op !== 'delete' && (span !== 'statements' || isNew(entry))) throw new RepeatedKeyError(entry.key);

@@ -5,7 +5,7 @@ import { physicalIds, type Table } from '../../model/table.js';
 import type { SpoolEntry, SpoolOp } from '../../spool/entry.js';
 import type { RowCountChange } from '../../tidb/row-counts.js';
 
-const NET_ROWS: Record<SpoolOp, number> = { put: 1, insert: 1, overwrite: 0, delete: -1 };
+const NET_ROWS: Record<SpoolOp, number> = { put: 1, insert: 1, overwrite: 0, delete: -1, lock: 0 };
 
 /** Counts the rows that pass through a commit, by their record keys. */
 export class RowTally {
@@ -23,7 +23,7 @@ export class RowTally {
   changesTo(table: Table, commitTs: bigint): RowCountChange[] {
     return physicalIds(table).flatMap((physicalId) => {
       const counts = this.counts.get(physicalId);
-      return counts ? [{ tableId: table.id, physicalId, ...counts, commitTs }] : [];
+      return counts?.changed ? [{ tableId: table.id, physicalId, ...counts, commitTs }] : [];
     });
   }
 
@@ -32,8 +32,10 @@ export class RowTally {
     const { end } = recordRange(physicalId);
     const to = countLeading(entries, ({ key }) => compareBytes(key, end) < 0);
     const counts = this.counts.get(physicalId) ?? { net: 0, changed: 0 };
-    for (let at = from; at < to; at++) counts.net += NET_ROWS[entries[at].op];
-    counts.changed += to - from;
+    for (let at = from; at < to; at++) {
+      counts.net += NET_ROWS[entries[at].op];
+      if (entries[at].op !== 'lock') counts.changed++;
+    }
     this.counts.set(physicalId, counts);
     return to;
   }

@@ -5,7 +5,7 @@ import type { SpoolEntry } from '../../spool/entry.js';
 import { throwIfAborted } from '../../util/abort.js';
 import { autoColumnOf } from '../rows/id-format.js';
 import { RowSet } from './row-set.js';
-import { addAll, type Stage } from './stages.js';
+import { addAll, lockOf, type Stage } from './stages.js';
 import { digestOf, type StoredRow, StoredRows } from './stored-rows.js';
 import type { View } from './view.js';
 import type { WriteBuffer } from './write-buffer.js';
@@ -42,6 +42,7 @@ export async function settleReplace(
       signal,
     );
     const removed: SpoolEntry[] = [];
+    const left: SpoolEntry[] = [];
     for (const [at, { key, row, value: digest }] of claims.entries()) {
       if (!line || !equalBytes(line.key, key)) {
         const stored = holders[at];
@@ -57,9 +58,11 @@ export async function settleReplace(
         line.isUndisturbed = false;
       }
       if (!line.isUndisturbed) disturbed.add(row);
+      else if (line.stored) left.push(lockOf(line.stored.entries[0]));
       [line.lastRow, line.lastDigest] = [row, digest];
     }
     await addAll(victims.spool, removed, signal);
+    await addAll(buffer.locks.spool, left, signal);
   }
   await victims.spool.finish(() => throwIfAborted(signal));
   // If every explicit id is stored already, TiDB's cached ids need not be moved past them.

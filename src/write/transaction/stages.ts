@@ -1,3 +1,4 @@
+import { NO_BYTES } from '../../codec/bytes.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import type { SpoolSettings } from '../../spool/settings.js';
@@ -51,6 +52,8 @@ export function entriesOf(stages: readonly Stage[], ranges?: readonly KeyRange[]
   const merged = mergeSorted(stages.map((stage) => stage.entries(ranges)));
   return stages.length > 1 ? netEntries(merged, 'statements') : merged;
 }
+
+export const lockOf = ({ key }: { key: Uint8Array }): SpoolEntry => ({ op: 'lock', row: 0, key, value: NO_BYTES });
 
 export const retainAll = (stages: readonly Stage[]): Stage[] => stages.map((stage) => stage.retain());
 

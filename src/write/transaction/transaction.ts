@@ -15,7 +15,7 @@ import { fullName, hasTiflashReplica, refuseReferenced, refuseUnwritable, type W
 import { skipCachedIds } from '../rows/cached-ids.js';
 import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
-import { type Commit, commitWrites, type TableWrites } from './commit.js';
+import { type Commit, commitWrites, stagesIn, type TableWrites } from './commit.js';
 import { namingDuplicates } from './duplicates.js';
 import { LentViews } from './lent-views.js';
 import { OwnTables } from './own-tables.js';
@@ -33,7 +33,7 @@ export interface Savepoint {
   release(): Promise<void>;
 }
 
-const stagesOf = (writes: Writes): Stage[] => [...writes.values()].flatMap(({ stages }) => stages);
+const stagesOf = (writes: Writes): Stage[] => [...writes.values()].flatMap(stagesIn);
 
 /**
  * Writes that are spooled in the gateway, and lock nothing before `commit`. It costs nothing until it needs a snapshot.
@@ -169,7 +169,7 @@ export class Transaction {
     if (rowCount === 0) return { written: 0, affected: 0 };
     const onlyInserts = settings.onDuplicate === 'fail' && !buffer.altersRows && !buffer.deduplicates;
     if (isLast && this.writes.size === 0 && onlyInserts) {
-      await this.accept(buffer, [stage], signal);
+      await this.accept(buffer, { stages: [stage], locks: [] }, signal);
       this.unchecked = buffer;
       return { written: rowCount, affected: rowCount };
     }
@@ -183,7 +183,10 @@ export class Transaction {
       if (buffer.altersRows) await refuseReferenced(await this.currentSchema(signal), table);
       const settled = await namingDuplicates(buffer, () => settle(buffer, view, victims, signal));
       this.checkBytes(table, buffer.bytes + victims.bytes);
-      await this.accept(buffer, victims.bytes > 0 ? [victims, stage] : [stage], signal);
+      await buffer.locks.spool.finish(() => throwIfAborted(signal));
+      // A lone statement depends on nothing that was read before it.
+      const locks = !isLast && buffer.locks.bytes > 0 ? [buffer.locks] : [];
+      await this.accept(buffer, { stages: victims.bytes > 0 ? [victims, stage] : [stage], locks }, signal);
       return settled;
     } finally {
       await Promise.all([view.close(), victims.release()]);
@@ -271,13 +274,20 @@ export class Transaction {
     }
   }
 
-  private async accept(buffer: WriteBuffer, added: Stage[], signal: AbortSignal): Promise<void> {
+  private async accept(
+    buffer: WriteBuffer,
+    added: Pick<TableWrites, 'stages' | 'locks'>,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { table, cachedIdsUpTo } = buffer;
     if (cachedIdsUpTo > 0n && !this.ownTables.has(table))
       await skipCachedIds(this.services, table, cachedIdsUpTo, signal);
     const before = this.writes.get(table.id);
     const others = new Map([...this.writes].filter(([id]) => id !== table.id));
-    const stages = await compacted([...(before?.stages ?? []), ...added], this.services.spool, signal);
+    const stages = await compacted([...(before?.stages ?? []), ...added.stages], this.services.spool, signal);
+    const locks = await compacted([...(before?.locks ?? []), ...added.locks], this.services.spool, signal).catch(
+      (error) => releaseAll(stages).then(() => Promise.reject(error)),
+    );
     retainAll(stagesOf(others));
     this.firstWriteTs ??= this.currentTs ?? this.startTs;
     const bytes = (before?.bytes ?? 0) + buffer.bytes;
@@ -286,6 +296,7 @@ export class Transaction {
       others.set(table.id, {
         table,
         stages,
+        locks,
         bytes,
         idsReservedAt,
         altersRows: before?.altersRows || buffer.altersRows,

@@ -18,7 +18,7 @@ import { throwIfAborted } from '../../util/abort.js';
 import { fullName } from '../eligibility.js';
 import { type PartitionRouter, partitionRouter } from '../rows/partition-router.js';
 import { placed } from '../rows/row-reader.js';
-import { Stage } from './stages.js';
+import { lockOf, Stage } from './stages.js';
 import { digestOf, type StoredRow } from './stored-rows.js';
 
 /** TiDB's default `txn-entry-size-limit`. TiKV would take a little more, and TiDB could then not update the row. */
@@ -67,6 +67,8 @@ export class WriteBuffer {
   deduplicates = false;
   readonly table: Table;
   readonly stage: Stage;
+  /** The stored rows that already had the values given for them. */
+  readonly locks: Stage;
   /** The unique keys that each row would take, sorted by key, from which settle.ts finds the duplicates. */
   readonly claims: Spool;
   readonly encoder: RowEncoder;
@@ -90,6 +92,7 @@ export class WriteBuffer {
     this.route = partitionRouter(table, binding);
     this.claimsAll = onDuplicate === 'replace' || onDuplicate === 'ignore';
     this.stage = new Stage(settings.spool, onDuplicate === 'merge' ? 'merge' : 'statement');
+    this.locks = new Stage(settings.spool);
     this.claims = new Spool(settings.spool);
   }
 
@@ -110,6 +113,7 @@ export class WriteBuffer {
     this.settings.checkBytes(this.bytes);
     await this.stage.spool.makeRoom();
     await this.claims.makeRoom();
+    await this.locks.spool.makeRoom();
     await setImmediate();
     throwIfAborted(signal);
   }
@@ -155,7 +159,10 @@ export class WriteBuffer {
     try {
       const entriesIn = (physicalId: number) => entriesOfCells(this.encoder, cells, physicalId);
       // Left as it is, a row stays in its partition, even if another connection's zone would route it elsewhere.
-      if (entriesIn(physicalIdIn(old[0].key)).every((entry, at) => isSame(entry, old[at]))) return false;
+      if (entriesIn(physicalIdIn(old[0].key)).every((entry, at) => isSame(entry, old[at]))) {
+        this.locks.spool.addEntry(lockOf(old[0]));
+        return false;
+      }
       touch();
       const physicalId = this.route(cells);
       const write = () => this.rewrite(old, entriesIn(physicalId));
@@ -174,7 +181,7 @@ export class WriteBuffer {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.stage.release(), this.claims.close()]);
+    await Promise.all([this.stage.release(), this.locks.release(), this.claims.close()]);
   }
 
   private rewrite(old: readonly RowEntry[], entries: readonly RowEntry[]): void {
