@@ -14,27 +14,67 @@ const wordsFor = (digits: number): number => ((digits + 8) / 9) | 0;
 
 export function decimalKernel({ length: precision, scale }: ColumnType): Kernel {
   const lanes = precision <= DECIMAL128_DIGITS ? 4 : 8;
-  return fixedKernel(new Decimal(scale, precision, 32 * lanes), 4 * lanes, (column, from, to, target) =>
-    writeDecimals(column, from, to, target, precision, scale, lanes),
-  );
+  return fixedKernel(new Decimal(scale, precision, 32 * lanes), 4 * lanes, (column, from, to, target) => {
+    const rest = lanes === 4 && scale <= 9 ? writeSmall(column, from, to, target, precision, scale) : from;
+    const at = ((target.dataAt + target.dataBytes) >> 2) + lanes * (rest - from);
+    writeDecimals(column, rest, to, target.memory.int32, at, precision, scale, lanes);
+  });
+}
+
+/**
+ * Prices and quantities: cells at the column's scale with at most one word on each side of the point, whose value fits
+ * 32 bits. It stops at the first other cell, and gives its row.
+ */
+function writeSmall(
+  { view, dataAt }: ChunkColumn,
+  from: number,
+  to: number,
+  target: Target,
+  precision: number,
+  scale: number,
+): number {
+  const out = target.memory.int32;
+  const factor = POWERS[scale];
+  const divisor = POWERS[9 - scale];
+  const integerLimit = Math.min(10 ** (precision - scale), Math.floor(2 ** 31 / factor), 1e9) | 0;
+  let at = (target.dataAt + target.dataBytes) >> 2;
+  // Stores are most of the cost, and this leaves one for each value that is not negative.
+  out.fill(0, at, at + 4 * (to - from));
+  for (let cell = dataAt + DECIMAL_WIDTH * from, row = from; row < to; row++, cell += DECIMAL_WIDTH, at += 4) {
+    const head = view.getInt32(cell, true);
+    const first = view.getInt32(cell + 4, true);
+    const second = view.getInt32(cell + 8, true);
+    if (head === 0) continue;
+    const integerDigits = head & 0xff;
+    const integer = integerDigits === 0 ? 0 : first;
+    if (integerDigits > 9 || ((head >> 8) & 0xff) !== scale || integer >= integerLimit) return row;
+    const fraction = scale === 0 ? 0 : integerDigits === 0 ? first : second;
+    const value = (Math.imul(integer, factor) + ((fraction / divisor) | 0)) | 0;
+    if (head >>> 24 === 0 || value === 0) out[at] = value;
+    else {
+      out[at] = -value;
+      out[at + 1] = out[at + 2] = out[at + 3] = -1;
+    }
+  }
+  return to;
 }
 
 function writeDecimals(
   column: ChunkColumn,
   from: number,
   to: number,
-  target: Target,
+  out: Int32Array,
+  start: number,
   precision: number,
   scale: number,
   lanes: number,
 ): void {
   const { view } = column;
-  const out = target.memory.int32;
   const scaleWords = wordsFor(scale);
   const lastFactor = POWERS[scale - 9 * (scaleWords - 1)];
   const lastDivisor = 1e9 / lastFactor;
   const largestUsual = Math.min(10 ** precision - 1, Number.MAX_SAFE_INTEGER);
-  let at = (target.dataAt + target.dataBytes) >> 2;
+  let at = start;
   for (
     let cell = column.dataAt + DECIMAL_WIDTH * from, row = from;
     row < to;

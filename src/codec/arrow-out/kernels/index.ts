@@ -6,7 +6,7 @@ import { decimalKernel } from './decimals.js';
 import { bitKernel, doubleKernel, floatKernel, integerKernel, nullKernel, yearKernel } from './numbers.js';
 import { portableKernel } from './portable.js';
 import { enumKernel, jsonKernel, setKernel, stringKernel } from './strings.js';
-import { dateKernel, durationKernel, refuseZeroDates, timestampKernel } from './times.js';
+import { dateKernel, durationKernel, timestampKernel } from './times.js';
 import { vectorKernel } from './vectors.js';
 
 const KERNELS: Readonly<Record<TypeFamily, (column: ResultColumn) => Kernel>> = {
@@ -17,8 +17,8 @@ const KERNELS: Readonly<Record<TypeFamily, (column: ResultColumn) => Kernel>> = 
   decimal: ({ type }) => decimalKernel(type),
   bit: ({ type }) => bitKernel(type),
   date: dateKernel,
-  datetime: () => timestampKernel(),
-  timestamp: () => timestampKernel('UTC'),
+  datetime: (column) => timestampKernel(column),
+  timestamp: (column) => timestampKernel(column, 'UTC'),
   time: durationKernel,
   string: stringKernel,
   enum: enumKernel,
@@ -33,7 +33,5 @@ export const isDateColumn = ({ type }: ResultColumn): boolean =>
 
 export function kernelFor(column: ResultColumn): Kernel {
   if (isDateColumn(column) && column.zeroDates === 'text') return dateTextKernel(column);
-  const kernel = (column.isPortable && portableKernel(column)) || KERNELS[familyOf(column.type)](column);
-  if (!isDateColumn(column) || column.zeroDates === 'null') return kernel;
-  return { ...kernel, prepare: (dates) => refuseZeroDates(dates, column.name) };
+  return (column.isPortable && portableKernel(column)) || KERNELS[familyOf(column.type)](column);
 }

@@ -28,7 +28,8 @@ const UINT64_DIGITS = 20;
 const EMPTY_ZONE: string = Object('');
 
 /** A type that JDBC and Spark read rightly, where the native one is not. */
-export function portableKernel({ name, type, isForJdbc }: ResultColumn): Kernel | undefined {
+export function portableKernel(column: ResultColumn): Kernel | undefined {
+  const { name, type, isForJdbc } = column;
   switch (familyOf(type)) {
     case 'integer':
       return isUnsigned(type) ? unsignedKernel(type) : undefined;
@@ -38,7 +39,7 @@ export function portableKernel({ name, type, isForJdbc }: ResultColumn): Kernel 
     case 'decimal':
       return type.length > DECIMAL128_DIGITS ? textKernel(name, type, decimalText) : undefined;
     case 'timestamp':
-      return timestampKernel(isForJdbc ? EMPTY_ZONE : undefined);
+      return timestampKernel(column, isForJdbc ? EMPTY_ZONE : undefined);
     case 'time':
       return textKernel(name, type, timeText);
     case 'vector':

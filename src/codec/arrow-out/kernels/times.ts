@@ -1,51 +1,63 @@
 import { DateDay, DurationMicrosecond, TimestampMicrosecond } from 'apache-arrow';
 import { TiflightError } from '../../../model/errors.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
+import type { ResultColumn } from '../../../model/result-column.js';
 import { TWO_TO_32 } from '../../bytes.js';
-import { daysFromCivil, isRealDate } from '../../calendar.js';
+import { daysFromCivil, daysInMonth, isRealDate } from '../../calendar.js';
 import { type ChunkColumn, isNullAt } from '../../chunk/chunk.js';
 import { fixedKernel, type Kernel, type Target } from '../kernel.js';
 
 // A date's cell is a u64: year at bit 50, month at 46, day at 41, hour at 36, minute at 30, second at 24 and
-// microseconds at 4. Arrow has no zero date and no 30 February, so those are refused first, or become NULL.
+// microseconds at 4. Arrow has no zero date and no 30 February, so those are refused, or become NULL.
 
 const NOT_A_DATE = -0x4000_0000;
 
+/**
+ * By a cell's year and month: the days from 1970 to the month's first, times 32, plus the month's length. A month is
+ * worked out when it is first met, and is 0 until then. Only the pages of this table that are used take memory.
+ */
+const MONTHS = new Int32Array(1 << 18);
+
 function daysOf(high: number): number {
+  const month = MONTHS[high >>> 14];
+  const day = (high >> 9) & 31;
+  return day >= 1 && day <= (month & 31) ? (month >> 5) + day - 1 : daysByCalendar(high);
+}
+
+function daysByCalendar(high: number): number {
   const year = high >>> 18;
   const month = (high >> 14) & 15;
   const day = (high >> 9) & 31;
-  return isRealDate(year, month, day) ? daysFromCivil(year, month, day) : NOT_A_DATE;
+  if (!isRealDate(year, month, day)) return NOT_A_DATE;
+  MONTHS[high >>> 14] = (daysFromCivil(year, month, 1) << 5) | daysInMonth(year, month);
+  return daysFromCivil(year, month, day);
 }
 
-const isRealDateAt = ({ view, dataAt }: ChunkColumn, row: number): boolean =>
-  daysOf(view.getInt32(dataAt + 8 * row + 4, true)) !== NOT_A_DATE;
-
-export function refuseZeroDates(column: ChunkColumn, name: string): ChunkColumn {
-  for (let row = 0; row < column.rows; row++) {
-    if (isNullAt(column, row) || isRealDateAt(column, row)) continue;
-    const problem = `Column '${name}' holds a zero or impossible date, which Arrow cannot carry`;
-    const remedy = "Set tiflight_zero_dates to 'text' to get all dates as text, or to 'null' to get such dates as NULL";
-    throw new TiflightError('invalid', problem, { remedy, mysqlCode: MysqlCode.TruncatedWrongValue });
+/** For a cell that holds no real date. `at` is its row in the frame. */
+function nullOrRefuse(result: ResultColumn, column: ChunkColumn, row: number, target: Target, at: number): void {
+  if (isNullAt(column, row)) return;
+  if (result.zeroDates === 'null') {
+    target.memory.bytes[target.validityAt + (at >> 3)] &= ~(1 << (at & 7));
+    return;
   }
-  return column;
+  const problem = `Column '${result.name}' holds a zero or impossible date, which Arrow cannot carry`;
+  const remedy = "Set tiflight_zero_dates to 'text' to get all dates as text, or to 'null' to get such dates as NULL";
+  throw new TiflightError('invalid', problem, { remedy, mysqlCode: MysqlCode.TruncatedWrongValue });
 }
 
-function setNull({ memory, validityAt }: Target, row: number): void {
-  memory.bytes[validityAt + (row >> 3)] &= ~(1 << (row & 7));
-}
-
-function writeDates({ view, dataAt }: ChunkColumn, from: number, to: number, target: Target): void {
+function writeDates(result: ResultColumn, column: ChunkColumn, from: number, to: number, target: Target): void {
+  const { view, dataAt } = column;
   const out = target.memory.int32;
   let at = (target.dataAt >> 2) + target.rows;
   for (let row = from; row < to; row++) {
     const days = daysOf(view.getInt32(dataAt + 8 * row + 4, true));
-    if (days === NOT_A_DATE) setNull(target, target.rows + row - from);
+    if (days === NOT_A_DATE) nullOrRefuse(result, column, row, target, target.rows + row - from);
     out[at++] = days === NOT_A_DATE ? 0 : days;
   }
 }
 
-function writeTimestamps({ view, dataAt }: ChunkColumn, from: number, to: number, target: Target): void {
+function writeTimestamps(result: ResultColumn, column: ChunkColumn, from: number, to: number, target: Target): void {
+  const { view, dataAt } = column;
   const out = target.memory.int32;
   let at = (target.dataAt + target.dataBytes) >> 2;
   for (let row = from; row < to; row++, at += 2) {
@@ -53,7 +65,7 @@ function writeTimestamps({ view, dataAt }: ChunkColumn, from: number, to: number
     const high = view.getInt32(dataAt + 8 * row + 4, true);
     const days = daysOf(high);
     if (days === NOT_A_DATE) {
-      setNull(target, target.rows + row - from);
+      nullOrRefuse(result, column, row, target, target.rows + row - from);
       out[at] = out[at + 1] = 0;
       continue;
     }
@@ -78,11 +90,15 @@ function writeDurations({ view, dataAt }: ChunkColumn, from: number, to: number,
   }
 }
 
-export const dateKernel = (): Kernel => ({ ...fixedKernel(new DateDay(), 4, writeDates), addsNulls: true });
+export function dateKernel(result: ResultColumn): Kernel {
+  const write: Kernel['write'] = (column, from, to, target) => writeDates(result, column, from, to, target);
+  return { ...fixedKernel(new DateDay(), 4, write), addsNulls: true };
+}
 
 /** The chunk must have been asked for in UTC if `zone` is given. */
-export function timestampKernel(zone?: string): Kernel {
-  return { ...fixedKernel(new TimestampMicrosecond(zone), 8, writeTimestamps), addsNulls: true };
+export function timestampKernel(result: ResultColumn, zone?: string): Kernel {
+  const write: Kernel['write'] = (column, from, to, target) => writeTimestamps(result, column, from, to, target);
+  return { ...fixedKernel(new TimestampMicrosecond(zone), 8, write), addsNulls: true };
 }
 
 export const durationKernel = (): Kernel => fixedKernel(new DurationMicrosecond(), 8, writeDurations);
