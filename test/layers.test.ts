@@ -14,6 +14,7 @@ const LAYERS = [
   ['write'],
   ['query'],
   ['compute'],
+  ['cache'],
   ['spool'],
   ['planner'],
   ['sql'],

@@ -22,6 +22,11 @@ export class ByteWriter {
     return this.#view;
   }
 
+  /** Starts again in another buffer. */
+  use(buffer: Buffer): void {
+    [this.buffer, this.length, this.#view] = [buffer, 0, undefined];
+  }
+
   /** Makes room for `count` more bytes. */
   reserve(count: number): void {
     if (this.length + count <= this.buffer.length) return;

@@ -1,4 +1,4 @@
-import type { Chunks, ComputeJob, OpenInput } from './job.js';
+import type { Chunks, ComputeJob, DamagedCopy, OpenInput } from './job.js';
 import type { JobFailure, Supply } from './protocol.js';
 import type { WorkerProcess } from './worker-process.js';
 
@@ -15,14 +15,15 @@ export class Attempt {
   constructor(
     private readonly worker: WorkerProcess,
     private readonly open: OpenInput,
+    private readonly cores: number,
   ) {}
 
   async run(job: ComputeJob, isExact: boolean, give: (chunks: Chunks) => Promise<void>): Promise<Ending> {
     try {
-      this.worker.send({ kind: 'job', job, isExact });
+      this.worker.send({ kind: 'job', job, isExact, cores: this.cores });
       for (;;) {
         const message = await this.worker.receive();
-        if (message.kind === 'pull') void this.answer(message.input);
+        if (message.kind === 'pull') void this.answer(message.input, message.damaged);
         else if (message.kind === 'broken') return { kind: 'broken', error: this.inputErrors.get(message.input) };
         else if (message.kind !== 'rows') return message;
         else {
@@ -36,16 +37,16 @@ export class Attempt {
     }
   }
 
-  private async answer(input: number): Promise<void> {
-    const supply = await this.read(input);
+  private async answer(input: number, damaged: DamagedCopy[]): Promise<void> {
+    const supply = await this.read(input, damaged);
     // By now the worker may have another job.
     if (!this.stopper.signal.aborted) this.worker.send(supply);
   }
 
   /** The worker asks a page ahead, so an error counts only if DuckDB gets that far. */
-  private async read(input: number): Promise<Supply> {
+  private async read(input: number, damaged: DamagedCopy[]): Promise<Supply> {
     try {
-      const pages = this.inputs.get(input) ?? this.open(input, this.stopper.signal)[Symbol.asyncIterator]();
+      const pages = this.inputs.get(input) ?? this.open(input, this.stopper.signal, damaged)[Symbol.asyncIterator]();
       this.inputs.set(input, pages);
       const next = await pages.next();
       return next.done ? { kind: 'end', input } : { kind: 'page', input, chunks: next.value };

@@ -1,3 +1,4 @@
+import type { CopyLayout } from '../cache/layout.js';
 import type { ColumnRef } from '../sql/bound/expr.js';
 import type { Relation } from '../sql/bound/relation.js';
 
@@ -10,6 +11,14 @@ export interface InputLeaf {
   columns: ColumnRef[];
   /** DuckDB chooses the order of joins and their build sides by this. */
   estimatedRows?: number;
+  /** Rows that the worker takes from the column cache's file. `columnIds` name the input's columns in the copies. */
+  cached?: { copies: CopyLayout[]; columnIds: number[]; hasOtherRows: boolean } | undefined;
+}
+
+/** A copy that could be read only so far. The caller supplies its other rows. */
+export interface DamagedCopy {
+  id: number;
+  givenRows: number;
 }
 
 export interface ComputeJob {
@@ -24,4 +33,4 @@ export interface ComputeJob {
 export type Chunks = Uint8Array[];
 
 /** Starts an input from its beginning. It may be called again, if the job has to start over. */
-export type OpenInput = (index: number, signal: AbortSignal) => AsyncIterable<Chunks>;
+export type OpenInput = (index: number, signal: AbortSignal, damaged: readonly DamagedCopy[]) => AsyncIterable<Chunks>;

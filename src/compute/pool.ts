@@ -3,6 +3,7 @@
 // SQL (translate/), pulls the inputs' pages from the gateway, and sends result pages back. A job first runs with
 // DuckDB's own integers and decimals. If a value outgrows them before any row has been sent, it runs again in the
 // slower "exact mode". files/ reads Parquet and CSV catalogs.
+import { availableParallelism } from 'node:os';
 import { errorOf, TiflightError } from '../model/errors.js';
 import { ResultFile } from '../spool/result-file.js';
 import { SpoolSpace } from '../spool/space.js';
@@ -84,12 +85,13 @@ export class ComputePool {
   }
 
   private async runToEnd(worker: WorkerProcess, { job, open, give }: Run): Promise<Ending> {
-    const attempt = new Attempt(worker, open);
+    const cores = Math.ceil(availableParallelism() / this.turns.used);
+    const attempt = new Attempt(worker, open, cores);
     const ending = await attempt.run(job, false, give);
     if (ending.kind !== 'failed' || !ending.failure.isProvisional || attempt.hasGivenRows) return ending;
     // Only the kind is logged, since the message may quote a row.
     this.options.log.debug({ cause: ending.failure.kind }, 'A query starts again in the exact mode');
-    return new Attempt(worker, open).run(job, true, give);
+    return new Attempt(worker, open, cores).run(job, true, give);
   }
 
   private async takeWorker(): Promise<WorkerProcess> {

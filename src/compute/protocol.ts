@@ -1,12 +1,14 @@
 import { deserialize, serialize } from 'node:v8';
 import type { Failure } from '../model/errors.js';
 import type { CatalogFolders } from '../model/file-table.js';
-import type { Chunks, ComputeJob } from './job.js';
+import type { Chunks, ComputeJob, DamagedCopy } from './job.js';
 
 // The gateway and a worker exchange messages over one socket. Each is
 //   u32 length of the rest | u32 length of the head | the head, serialised | its chunks, end to end
 
 export const SOCKET_DESCRIPTOR = 3;
+/** The column cache's file, open for reading. */
+export const CACHE_DESCRIPTOR = 4;
 export const LENGTH_BYTES = 4;
 
 export interface WorkerSettings {
@@ -19,7 +21,7 @@ export interface WorkerSettings {
 /** One answer to each `pull`. */
 export type Supply = { kind: 'page'; input: number; chunks: Chunks } | { kind: 'end' | 'broken'; input: number };
 
-export type ToWorker = { kind: 'job'; job: ComputeJob; isExact: boolean } | Supply;
+export type ToWorker = { kind: 'job'; job: ComputeJob; isExact: boolean; cores: number } | Supply;
 
 export interface JobFailure extends Failure {
   /** Whether the exact mode may give an answer, or another error. */
@@ -28,7 +30,8 @@ export interface JobFailure extends Failure {
 
 export type JobEnd = { kind: 'done' } | { kind: 'failed'; failure: JobFailure } | { kind: 'broken'; input: number };
 
-export type FromWorker = { kind: 'pull'; input: number } | { kind: 'rows'; chunks: Chunks } | JobEnd;
+export type FromWorker =
+  { kind: 'pull'; input: number; damaged: DamagedCopy[] } | { kind: 'rows'; chunks: Chunks } | JobEnd;
 
 export function encodeMessage(message: ToWorker | FromWorker): Uint8Array[] {
   const chunks = 'chunks' in message ? message.chunks : [];

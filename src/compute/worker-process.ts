@@ -26,6 +26,8 @@ export interface ComputeOptions {
   spool: SpoolSettings;
   /** All that a worker may read. */
   catalogs?: CatalogFolders;
+  /** Of the column cache's file. */
+  cacheDescriptor?: number | undefined;
   log: Log;
 }
 
@@ -34,14 +36,21 @@ export interface ComputeOptions {
  * crashes, and holds none of the gateway's libuv threads. Whichever side outlives the other removes the spill folder.
  */
 export class WorkerProcess {
-  static async start({ workers, memoryBytes, spool, catalogs = {}, log }: ComputeOptions): Promise<WorkerProcess> {
+  static async start({
+    workers,
+    memoryBytes,
+    spool,
+    catalogs = {},
+    cacheDescriptor,
+    log,
+  }: ComputeOptions): Promise<WorkerProcess> {
     const settings: WorkerSettings = {
       memoryBytes,
       catalogs,
       spillFolder: await makePrivateFolder(spool.directory),
       spillBytes: Math.floor(spool.diskBytes / workers),
     };
-    const child = await spawnWorker(settings);
+    const child = await spawnWorker(settings, cacheDescriptor);
     log.debug({ worker: child.pid }, 'Started a compute worker');
     return new WorkerProcess(child, settings.spillFolder, log);
   }
@@ -99,12 +108,12 @@ export class WorkerProcess {
 }
 
 /** Waits until the process exists. One that failed to start has no id, and to kill it would signal our own group. */
-async function spawnWorker(settings: WorkerSettings): Promise<ChildProcess> {
+async function spawnWorker(settings: WorkerSettings, cacheDescriptor: number | undefined): Promise<ChildProcess> {
   try {
     const program = createRequire(import.meta.url).resolve('#compute-worker');
     // Detached, so that a signal to the gateway's whole group leaves it time to clean up.
     const child = spawn(process.execPath, [program, JSON.stringify(settings)], {
-      stdio: ['pipe', 'ignore', 'inherit', 'pipe'],
+      stdio: ['pipe', 'ignore', 'inherit', 'pipe', cacheDescriptor ?? 'ignore'],
       detached: true,
       windowsHide: true,
     });

@@ -1,6 +1,7 @@
 // The embedded cluster: a stand-in for PD, TiKV and TiFlash that speaks their gRPC in this process. pd/, tikv/ and
 // tiflash/ answer the calls, mvcc/ has the rules of transactions, coprocessor/ runs pushed-down plans, and storage/
 // keeps it all in one LMDB file. ddl/ stands in for TiDB's DDL, and faults.ts lets tests make calls fail.
+
 import { randomBytes } from 'node:crypto';
 import { ServerCredentials, status } from '@grpc/grpc-js';
 import { messageOf, TiflightError } from '../model/errors.js';
@@ -18,6 +19,7 @@ import { pdHandlers, type StoreLabels } from './pd/service.js';
 import { StatusRefusal } from './refusals.js';
 import { Storage } from './storage/storage.js';
 import { tiflashHandlers } from './tiflash/service.js';
+import { DataVersions } from './tikv/data-versions.js';
 import { tikvHandlers } from './tikv/service.js';
 import { Store } from './tikv/store.js';
 
@@ -82,10 +84,12 @@ export class EmbeddedCluster {
     const handlers = pdHandlers({ clusterId: clusterIdOf(storage), clock, regions, gc, labels, addressOf });
     this.pd = new Endpoint(undefined, pdPort, handlers, dispatch, credentials);
     const reads = { latestTs: 0n };
+    const versions = new DataVersions(regions);
+    storage.onWrite = (key) => versions.noteWrite(key);
     const peerAt = (address: string) =>
       [...this.stores].find(([id, store]) => store.address === address && !regions.isDown(id))?.[1];
     for (const id of [...storeIds, ...learnerIds]) {
-      const store = new Store(id, storage, regions, reads);
+      const store = new Store(id, storage, regions, reads, versions);
       const served = this.tiflashIds.includes(id) ? tiflashHandlers(store, gc) : tikvHandlers(store);
       this.stores.set(id, new Endpoint(id, 0, served, dispatch, credentials, peerAt));
     }

@@ -55,7 +55,7 @@ export class Cluster {
   readonly limits: Limits;
   private readonly channels: Channels;
   private readonly services: CommitServices;
-  private readonly pageMemory: PageMemory;
+  readonly pageMemory: PageMemory;
   private readonly tiflash: Tiflash;
   private readonly directory: StoreDirectory;
 
@@ -121,6 +121,12 @@ export class Cluster {
   async splitByRegion(ranges: KeyRange[], signal?: AbortSignal): Promise<KeyRange[][]> {
     const { router } = this.services;
     return router.regions.split(orderedRanges(ranges), router.backoff(signal));
+  }
+
+  /** The same by the regions as they were last seen, which saves a call to PD. */
+  splitByKnownRegions(ranges: KeyRange[], signal?: AbortSignal): Promise<KeyRange[][]> {
+    const { router } = this.services;
+    return router.regions.split(orderedRanges(ranges), router.backoff(signal), true);
   }
 
   /** The host of the store that leads the key's region, as far as it is known. */

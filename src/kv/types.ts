@@ -1,6 +1,6 @@
 import type { ColumnType } from '../model/column-type.js';
 import type { KeyRange, KeyValue } from '../model/key-range.js';
-import type { InResourceGroup, ReadOptions, TiflashUse } from '../model/read-options.js';
+import type { InResourceGroup, ReadOptions, StoredRows, TiflashUse } from '../model/read-options.js';
 import type { Lease, WorkingMemory } from '../util/memory-budget.js';
 
 /** The data as of one timestamp. TiKV serves a timestamp that GC has passed with rows missing: see `SnapshotHold`. */
@@ -12,6 +12,30 @@ export interface Snapshot {
   scan(range: KeyRange, signal?: AbortSignal): AsyncIterable<KeyValue[]>;
   /** Pages in key order, none of them empty. */
   coprocess(request: CoprocessorRequest): AsyncIterable<Page>;
+  dataVersion(question: VersionQuestion): Promise<VersionAnswer>;
+}
+
+/** While a region keeps one, nothing has been written to it. Only names may be compared. */
+export interface DataVersion {
+  name: string;
+  index: bigint;
+}
+
+export interface VersionQuestion {
+  range: KeyRange;
+  /** A plan for that range that scans little. TiKV runs it unless the version is `known`. */
+  dag: Uint8Array;
+  known: DataVersion | undefined;
+  options: ReadOptions | undefined;
+  signal: AbortSignal;
+}
+
+export interface VersionAnswer {
+  /** The part of the range that lies in its first region. */
+  range: KeyRange;
+  version: DataVersion | undefined;
+  /** False for a store that keeps no versions. */
+  isSupported: boolean;
 }
 
 export interface CoprocessorRequest {
@@ -31,6 +55,10 @@ export interface CoprocessorRequest {
   widestRow?: number | undefined;
   /** Of the columns that come back. With them, a large page can be cut between any two rows. */
   types?: readonly ColumnType[];
+  /** With `types`, lets pages be read by KvScan where that is cheaper. */
+  storedRows?: StoredRows | undefined;
+  /** Is set if a page meets a lock or a row newer than the snapshot, so that a later snapshot may see other rows. */
+  freshness?: { hasMetNewer: boolean } | undefined;
 }
 
 /** A page has at least 32 rows, however wide. This is what a gateway does about those that come out large. */

@@ -37,3 +37,14 @@ export interface ReadOptions extends InResourceGroup {
   isStreamed?: boolean;
   firstPageRows?: number;
 }
+
+/** Where a stored row has a column: in its value, or as an integer at `keyAt` in its key, perhaps after a datum's flag. */
+export type CellSource = { id: number; mayBeAbsent: boolean } | { keyAt: number; flag?: number; isFlipped: boolean };
+
+/** For a table scan with nothing pushed down, whose rows the gateway can decode itself. */
+export interface StoredRows {
+  /** One for each column that is asked for. */
+  sources: CellSource[];
+  /** How many the table has. */
+  storedColumns: number;
+}

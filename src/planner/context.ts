@@ -5,6 +5,13 @@ import type { Expr } from '../sql/bound/expr.js';
 import type { Binding } from '../sql/functions/definition.js';
 import type { NarrowingCache } from './access/narrowing-cache.js';
 
+/** What the planner is told of the column cache. */
+export interface CacheFacts {
+  budgetBytes: number;
+  /** The ids of the columns that earlier statements have scanned. */
+  wantedColumns(tableId: number): ReadonlySet<number>;
+}
+
 export interface PlanContext {
   snapshotTs: bigint;
   schemaVersion?: number;
@@ -15,6 +22,8 @@ export interface PlanContext {
   statistics: ReadonlyMap<number, TableStatistics>;
   /** By table id, where the statement's transaction has written: the id of a view with those writes. */
   writtenViews?: ReadonlyMap<number, string>;
+  /** Absent if the statement goes without the cache. */
+  cache?: CacheFacts | undefined;
   /** For EXPLAIN: the conditions that list another table's keys, and where each came from. */
   keyLists?: ReadonlyMap<Expr, string>;
   /** Where the same conditions are planned more than once. */

@@ -1,5 +1,5 @@
 import type { KeyRange } from '../model/key-range.js';
-import type { ReadOptions, TiflashUse } from '../model/read-options.js';
+import type { ReadOptions, StoredRows, TiflashUse } from '../model/read-options.js';
 import type { ResultColumn } from '../model/result-column.js';
 import type { ColumnRef } from '../sql/bound/expr.js';
 import type { Relation } from '../sql/bound/relation.js';
@@ -44,12 +44,36 @@ export interface StoreRead {
   lookup?: Lookup;
   /** The statement's transaction has written to the table, so its records are read whole and `request` is not sent. */
   written?: WrittenRead;
+  /** It goes through the column cache. `runs` are then whole partitions, and `request` is for regions that pass it by. */
+  cached?: CachedScan;
+  /** For the gateway that runs the statement to note. Tickets go without it. */
+  demand?: ColumnDemand;
   /** Regions are read in this order, one at a time, until a run has given this many rows. */
   top?: { rows: number; direction: 'forwards' | 'backwards' };
   /** How many rows its pages are expected to hold. */
   estimatedRows?: number;
   /** For EXPLAIN. Tickets go without it. */
   account?: ReadAccount;
+}
+
+/** The rows of whole regions, which the steps above filter. */
+export interface CachedScan {
+  tableId: number;
+  /** A digest of all that decides how stored rows read. */
+  definition: string;
+  /** The table's own id for each of the read's columns. */
+  columnIds: number[];
+  /** For those columns, with nothing pushed down. */
+  request: StoreRequest;
+  /** Ascending. No row outside them passes the filters, so a region outside them is not read. */
+  spans: KeyRange[];
+}
+
+/** That a statement scans these columns, at this share of what it would cost the store to fill the cache with them. */
+export interface ColumnDemand {
+  tableId: number;
+  columnIds: number[];
+  share: number;
 }
 
 export interface WrittenRead {
@@ -65,6 +89,7 @@ export interface StoreRequest {
   isBounded: boolean;
   /** Absent for TiKV. */
   tiflash?: TiflashUse;
+  storedRows?: StoredRows | undefined;
 }
 
 /** The second half of an index read: rows by their handles. */

@@ -9,7 +9,15 @@ export const WRITERS_READS = {
   replicaReadAddressWhitelist: [],
   replicaReadAddressBlacklist: [],
   requestIsolationLevel: 'si',
+  cache: false,
 } satisfies Partial<QuerySettings>;
+
+/** RC passes over locks without telling, and streams and datums are asked for only to have the store read that way. */
+export const allowsCache = (settings: QuerySettings): boolean =>
+  settings.cache &&
+  settings.requestIsolationLevel === 'si' &&
+  !settings.coprocessStreaming &&
+  settings.coprocessCodecFormat !== 'default';
 
 export function readOptionsOf(settings: QuerySettings & InResourceGroup): ReadOptions {
   const { replicaRead: roles, replicaReadLabel: labels, replicaReadAddressBlacklist: denied } = settings;

@@ -26,9 +26,13 @@ export const widestRowBytes = (columns: Columns): number =>
     familyOf(type) === 'string' && type.length >= 0 ? OFFSET_BYTES + UTF8_BYTES * type.length : Infinity,
   );
 
-/** By its estimate. One that may stop early, or that sees a transaction's writes, never counts as small. */
-export function isSmallRead({ estimatedRows, columns, top, written }: StoreRead): boolean {
+/** By its estimate. One that may stop early, that sees a transaction's writes or that is cached, never counts as small. */
+export function isSmallRead({ estimatedRows, columns, top, written, cached }: StoreRead): boolean {
   return (
-    !top && !written && estimatedRows !== undefined && estimatedRows * guessedRowBytes(columns) <= SMALL_READ_BYTES
+    !top &&
+    !written &&
+    !cached &&
+    estimatedRows !== undefined &&
+    estimatedRows * guessedRowBytes(columns) <= SMALL_READ_BYTES
   );
 }

@@ -1,7 +1,7 @@
 import { lastRelease } from '../catalog/release.js';
 import { Batch } from '../codec/batch/batch.js';
 import { rowsIn } from '../codec/chunk/chunk.js';
-import type { Chunks, InputLeaf } from '../compute/job.js';
+import type { Chunks, InputLeaf, OpenInput } from '../compute/job.js';
 import type { ComputePool } from '../compute/pool.js';
 import { recyclePage } from '../kv/grpc/reply-memory.js';
 import type { KeyRange } from '../model/key-range.js';
@@ -10,6 +10,8 @@ import { isSmallRead } from '../planner/read-size.js';
 import type { ColumnRef } from '../sql/bound/expr.js';
 import type { Relation } from '../sql/bound/relation.js';
 import { isStep, mapLeaves, stepsOf } from '../sql/bound/relation-tree.js';
+import { onAbort } from '../util/abort.js';
+import { CachedInput } from './cached-input.js';
 import type { Meter } from './meter.js';
 import { rangesOf, readAll, readRanges } from './read.js';
 import type { SmallReads } from './small-reads.js';
@@ -46,33 +48,56 @@ export class Execution {
     return { columns: outputs, pages: encoded(batches, outputs, borrowsPages, this.store.signal) };
   }
 
-  private computed(): AsyncIterable<Chunks> {
-    const reads: StoreRead[] = [];
-    const inputOf = (read: StoreRead): InputLeaf => ({
-      kind: 'input',
-      index: reads.push(read) - 1,
-      columns: read.columns,
-      estimatedRows: read.estimatedRows,
-    });
+  private async *computed(): AsyncGenerator<Chunks> {
     const { relation, outputs, newCollations } = this.plan;
-    const { cutsAtReplacement } = lastRelease(this.store.cluster);
-    const job = { relation: mapLeaves(relation, inputOf), outputs, newCollations, cutsAtReplacement };
+    const { cache, cluster, signal, readsToEnd } = this.store;
+    const reads = stepsOf(relation).filter((step) => step.kind === 'read');
+    const inputs = reads.map(
+      (read) => cache && read.cached && new CachedInput(cache, this.storeFor(read), read, read.cached),
+    );
     let started: (SmallPages | undefined)[] | undefined;
-    const open = (index: number, signal: AbortSignal) => {
+    const open: OpenInput = (index, signal, damaged) => {
       // DuckDB opens its inputs one after another. So that their round trips overlap, the first starts all small ones.
-      started ??= reads.map((read) => (this.store.readsToEnd ? this.startIfSmall(read) : undefined));
-      return this.read(reads[index], signal, started[index]);
+      started ??= reads.map((read) => (readsToEnd ? this.startIfSmall(read) : undefined));
+      const pages = inputs[index]?.pages(damaged, signal);
+      return pages ? this.watch(reads[index], pages, rowsIn) : this.read(reads[index], signal, started[index]);
     };
-    return this.shared.compute.run(job, open, this.store.signal, this.plan.readOptions?.userName);
+    const inputOf = (read: StoreRead): InputLeaf => {
+      const index = reads.indexOf(read);
+      const { columns, estimatedRows } = read;
+      this.meter?.addRows(read, inputs[index]?.cachedRows ?? 0);
+      return { kind: 'input', index, columns, estimatedRows, cached: inputs[index]?.forWorker };
+    };
+    const close = () => {
+      for (const input of inputs) input?.close();
+    };
+    try {
+      // All are awaited, since one that ended later would keep its copies for good.
+      const surveys = await Promise.allSettled(inputs.map((input) => input?.survey()));
+      // A consumer that was cancelled may never come back to run the `finally`.
+      onAbort(signal, close);
+      for (const survey of surveys) if (survey.status === 'rejected') throw survey.reason;
+      const { cutsAtReplacement } = lastRelease(cluster);
+      const job = { relation: mapLeaves(relation, inputOf), outputs, newCollations, cutsAtReplacement };
+      yield* this.shared.compute.run(job, open, signal, this.plan.readOptions?.userName);
+    } finally {
+      close();
+    }
+  }
+
+  private storeFor(read: StoreRead, signal = this.store.signal): StoreSession {
+    const { meter } = this;
+    const cacheCounters = read.cached && meter?.cacheCountersOf(read.cached);
+    return { ...this.store, signal, counters: meter?.countersOf(read), cacheCounters };
   }
 
   private startIfSmall(read: StoreRead): SmallPages | undefined {
     if (!isSmallRead(read)) return undefined;
-    return this.shared.smallReads.start({ ...this.store, counters: this.meter?.countersOf(read) }, read);
+    return this.shared.smallReads.start(this.storeFor(read), read);
   }
 
   private read(read: StoreRead, signal = this.store.signal, started?: SmallPages): AsyncIterable<Chunks> {
-    const store = { ...this.store, signal, counters: this.meter?.countersOf(read) };
+    const store = this.storeFor(read, signal);
     if (this.plan.isProbe) return this.startIfSmall(read)?.(signal) ?? readAll(store, read);
     if (this.plan.route === 'compute') return this.watch(read, started?.(signal) ?? readAll(store, read), rowsIn);
     // One region after another, so that a limit above stops the scan before it has gone far.

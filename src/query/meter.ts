@@ -1,3 +1,4 @@
+import type { Source } from '../cache/column-cache.js';
 import type { StoreCounters } from '../kv/cluster.js';
 
 export interface Figures {
@@ -8,9 +9,23 @@ export interface Figures {
   store?: StoreCounters;
 }
 
+/** What became of a cached read's regions. */
+export type CacheCounters = Record<Source['outcome'], number>;
+
 /** What the steps of one execution did, for EXPLAIN ANALYZE. */
 export class Meter {
   readonly figures = new Map<object, Figures>();
+  readonly cacheCounters = new Map<object, CacheCounters>();
+
+  cacheCountersOf(scan: object): CacheCounters {
+    const counters = this.cacheCounters.get(scan) ?? { hit: 0, fill: 0, bypass: 0 };
+    this.cacheCounters.set(scan, counters);
+    return counters;
+  }
+
+  addRows(step: object, rows: number): void {
+    this.of(step).rows += rows;
+  }
 
   countersOf(step: object): StoreCounters {
     const figures = this.of(step);

@@ -1,10 +1,12 @@
 /**
  * query/ runs the plans that planner/ makes. `QueryRunner` is the way in: it keeps TiKV's garbage collection away from
  * the plan's snapshot, and gives the rows as pages for flight/ to frame or as values for DML. An `Execution` reads the
- * plan's leaves (read.ts): by a scan of TiKV (store.ts), through an index (lookup.ts), or merged with the transaction's
- * own writes (written-rows.ts). On the scan route, the filters, projections and limits that were not pushed down then
+ * plan's leaves (read.ts): by a scan of TiKV (store.ts), through an index (lookup.ts) or the column cache
+ * (cached-read.ts), or merged with the transaction's own writes (written-rows.ts).
+ * On the scan route, the filters, projections and limits that were not pushed down then
  * run here on column batches (steps.ts). On the compute route, the leaves' pages go to DuckDB in compute/.
  */
+import type { ColumnCache } from '../cache/column-cache.js';
 import { learnRelease } from '../catalog/release.js';
 import { Batch } from '../codec/batch/batch.js';
 import { rowsIn } from '../codec/chunk/chunk.js';
@@ -46,12 +48,15 @@ export interface Page {
 /** Runs plans. It needs nothing but the plan, so any process can run any part of one. */
 export class QueryRunner {
   readonly writtenViews: WrittenViews = new Map();
+  /** Has the other gateways clear a table from their caches. */
+  forgetOnPeers?: (tableId: number, signal: AbortSignal) => Promise<void>;
   private readonly smallReads = new SmallReads();
 
   constructor(
     private readonly cluster: Cluster,
     private readonly compute: ComputePool,
     private readonly maxSnapshotAgeMs: number,
+    readonly cache: ColumnCache | undefined,
   ) {}
 
   /** Protects the query's snapshot until it is read, and divides it. */
@@ -59,6 +64,7 @@ export class QueryRunner {
     const steps = stepsOf(plan.relation);
     const read = steps.find((step) => step.kind === 'read');
     if (!read) return { plan, regions: undefined };
+    this.noteDemand(plan);
     (await this.cluster.holdSnapshot(plan.snapshotTs, signal)).release(this.lingerMs(plan));
     // A stream that waits for its client occupies TiFlash, so a client that opens every endpoint could starve the first.
     const isDivisible = plan.route === 'scan' && !read.request.tiflash && !steps.some(({ kind }) => kind === 'limit');
@@ -66,6 +72,7 @@ export class QueryRunner {
     const relation = mapLeaves(plan.relation, (own) => ({
       ...own,
       account: undefined,
+      demand: undefined,
       runs: isDivisible ? [] : own.runs,
     }));
     return { plan: { ...plan, relation }, regions: regions.length > 0 ? regions : undefined };
@@ -105,10 +112,26 @@ export class QueryRunner {
   /** Runs the whole plan and drops its rows. */
   async measure(plan: QueryPlan, signal: AbortSignal): Promise<Meter> {
     const meter = new Meter();
+    this.noteDemand(plan);
     for await (const _chunks of this.run(plan, { meter, borrowsPages: true }, signal, ({ pages }) =>
       meter.watch(plan, pages, rowsIn),
     ));
     return meter;
+  }
+
+  /** Makes the plan's cached reads and nothing else, and gives the number of their rows. */
+  async warm(plan: QueryPlan, signal: AbortSignal): Promise<number> {
+    let rows = 0;
+    for (const relation of stepsOf(plan.relation)) {
+      if (relation.kind !== 'read' || !relation.cached) continue;
+      for await (const { chunks } of this.pages({ ...plan, route: 'scan', relation }, [], signal))
+        rows += rowsIn(chunks);
+    }
+    return rows;
+  }
+
+  private noteDemand({ relation }: QueryPlan): void {
+    for (const step of stepsOf(relation)) if (step.kind === 'read' && step.demand) this.cache?.demand.note(step.demand);
   }
 
   private async *run<T>(
@@ -132,6 +155,8 @@ export class QueryRunner {
       checkSafePoint: () => this.checkSafePoint(plan, hold),
       signal: stopper.signal,
       writtenViews: this.writtenViews,
+      cache: this.cache,
+      versions: new Map(),
       readsToEnd: !mayStopEarly(plan.relation) && !part,
     };
     try {

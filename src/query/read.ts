@@ -4,19 +4,21 @@ import type { Chunks } from '../compute/job.js';
 import type { KeyRange } from '../model/key-range.js';
 import { flattened } from '../model/lists.js';
 import type { StoreRead } from '../planner/plan.js';
+import { CachedRead, touchesSpans } from './cached-read.js';
 import { interleave } from './interleave.js';
 import { RowFetcher } from './lookup.js';
 import { fetchPages, type StoreSession } from './store.js';
 import { readWritten } from './written-rows.js';
 
-const REGIONS_AT_ONCE = 16;
+export const REGIONS_AT_ONCE = 16;
 
 export const rangesOf = ({ runs }: StoreRead): KeyRange[] =>
   flattened(runs).sort((a, b) => compareBytes(a.start, b.start));
 
 /** The read's rows within these ranges, one region after another. */
 export function readRanges(store: StoreSession, read: StoreRead, ranges: KeyRange[]): AsyncIterable<Chunks> {
-  const { request, lookup, columns, written } = read;
+  const { request, lookup, columns, written, cached } = read;
+  if (cached && store.cache) return new CachedRead(store.cache, store, read, cached).pages(ranges);
   if (written) return readWritten(store, written, ranges, columns);
   if (!lookup) return fetchPages(store, request, ranges, columns);
   return new RowFetcher(store, lookup, columns).fetch(fetchPages(store, request, ranges, lookup.handleColumns));
@@ -47,7 +49,10 @@ export async function regionsOf(
 ): Promise<KeyRange[][]> {
   const ranges = rangesOf(read);
   if (ranges.length === 0) return [];
-  return read.written || (read.isPoints && ranges.length === 1) ? [ranges] : cluster.splitByRegion(ranges, signal);
+  if (read.written || (read.isPoints && ranges.length === 1)) return [ranges];
+  const regions = await cluster.splitByRegion(ranges, signal);
+  const { cached } = read;
+  return cached ? regions.filter((own) => own.some((range) => touchesSpans(cached, range))) : regions;
 }
 
 /**

@@ -26,6 +26,7 @@ export function gatewayOptions(settings: Settings) {
     gcMaxWaitSeconds: settings.gcMaxWaitTime,
     memory: new MemoryBudget(settings.memoryMib * MIB),
     compute: { workers: settings.computeWorkers, memoryBytes: settings.computeMemoryMib * MIB },
+    cacheBytes: settings.cacheMib * MIB,
     spool: {
       memoryBytes: settings.spoolMemoryMib * MIB,
       diskBytes: settings.spoolDiskMib * MIB,

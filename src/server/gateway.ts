@@ -2,8 +2,10 @@
 // `Services` that all connections share, and the Flight server listens on top of them. from-settings.ts gets here from
 // flags and files. workers/ runs several gateways as processes under one parent, and fleet/ is how gateways find each
 // other, share out endpoints and hand over uploads.
+
 import { randomBytes } from 'node:crypto';
 import type { LoginOptions } from '../auth/logins.js';
+import { ColumnCache } from '../cache/column-cache.js';
 import { Globals } from '../catalog/globals.js';
 import { Statistics } from '../catalog/statistics.js';
 import { ComputePool } from '../compute/pool.js';
@@ -33,6 +35,7 @@ import { PeerProofs } from './fleet/peer-protocol.js';
 import { openCatalog, type SchemaOptions } from './open-catalog.js';
 
 export const DEFAULT_COMPUTE = { memoryBytes: 2 ** 30, workers: 4 };
+export const DEFAULT_CACHE_BYTES = 4 * 2 ** 30;
 export const DEFAULT_GC_MAX_WAIT_SECONDS = 86_400;
 
 interface ServiceOptions extends SchemaOptions {
@@ -47,6 +50,7 @@ interface ServiceOptions extends SchemaOptions {
   log: Log;
   settings?: Partial<QuerySettings>;
   compute?: typeof DEFAULT_COMPUTE;
+  cacheBytes?: number;
   catalogs?: CatalogFolders;
   databasePrefix?: string;
   /** In place of TiDB's global one. */
@@ -105,8 +109,17 @@ export async function openServices(options: ServiceOptions): Promise<Services & 
     await cluster.close();
     throw error;
   });
-  const compute = new ComputePool({ ...DEFAULT_COMPUTE, ...options.compute, spool, catalogs: options.catalogs, log });
-  const queries = new QueryRunner(cluster, compute, gcMaxWaitSeconds * 1000);
+  const cache = await ColumnCache.open(spool.directory, options.cacheBytes ?? DEFAULT_CACHE_BYTES, log);
+  const cacheDescriptor = cache?.file.reader.fd;
+  const compute = new ComputePool({
+    ...DEFAULT_COMPUTE,
+    ...options.compute,
+    spool,
+    catalogs: options.catalogs,
+    cacheDescriptor,
+    log,
+  });
+  const queries = new QueryRunner(cluster, compute, gcMaxWaitSeconds * 1000, cache);
   const pendingStatistics = new PendingStatistics(sqlServer, log);
   const sweeper = options.sweepsLocks ? startSweeper(cluster, log) : undefined;
   return {
@@ -128,7 +141,7 @@ export async function openServices(options: ServiceOptions): Promise<Services & 
     log,
     async close() {
       await Promise.all([compute.close(), pendingStatistics.close(), sweeper?.close()]);
-      await cluster.close();
+      await Promise.all([cluster.close(), cache?.close()]);
     },
   };
 }

@@ -33,6 +33,7 @@ export const QUERY_SETTINGS = {
     1e9,
     'Above this many regions, neighbours share an endpoint. An unknown client gets one, unless it sets this',
   ),
+  cache: flag('Read from the column cache, and fill it'),
   allowPushdown: flag('Use key ranges and partition pruning, and send filters, aggregates and limits to TiKV'),
   allowAggPushdown: tispark('plan.allow_agg_pushdown', flag('Send aggregates to TiKV')),
   allowIndexRead: tispark('plan.allow_index_read', flag('Read through indexes')),

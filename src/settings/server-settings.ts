@@ -143,6 +143,7 @@ export const RESOURCES = {
   memoryMib: count(DEFAULT_MEMORY_BYTES / MIB, MANY, 'The budget for pages, uploads, statements and open results', 16),
   computeWorkers: count(4, 64, 'Queries that DuckDB runs at once; more wait, but so many users are each sure of one'),
   computeMemoryMib: count(1024, 1e9, 'What one of them may hold in memory before it spills', 32),
+  cacheMib: count(4096, 1e9, 'What the column cache may take of the disk under --spool-dir; 0 for none', 0),
   spoolDir: path("Where loads and queries spill; without it, the system's temporary folder"),
   spoolMemoryMib: count(32, 1024, 'What loads may hold in memory together before they spill'),
   spoolDiskMib: count(

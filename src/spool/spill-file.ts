@@ -1,7 +1,7 @@
-import { type FileHandle, mkdir, mkdtemp, open, rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import type { FileHandle } from 'node:fs/promises';
 import { messageOf, TiflightError } from '../model/errors.js';
 import type { Block } from './block.js';
+import { openNameless } from './nameless-file.js';
 import type { DiskQuota, SpoolSpace } from './space.js';
 
 /** Where a block lies in the file. */
@@ -65,7 +65,7 @@ export class SpillFile {
   private async transfer(length: number, step: (file: FileHandle, done: number) => Promise<number>): Promise<void> {
     const { directory } = this.space.settings;
     try {
-      this.handle ??= openNameless(directory);
+      this.handle ??= openNameless(directory, ['wx+']).then(([file]) => file);
       const file = await this.handle;
       for (let done = 0; done < length; ) {
         const count = await step(file, done);
@@ -76,16 +76,5 @@ export class SpillFile {
       const problem = `Cannot spool the load in ${directory} (${messageOf(cause)})`;
       throw new TiflightError('exhausted', problem, { remedy: 'Make room there, or choose another folder.', cause });
     }
-  }
-}
-
-/** Only this user can enter the folder, and it is gone, with the file's name, before any data is written. */
-async function openNameless(directory: string): Promise<FileHandle> {
-  await mkdir(directory, { recursive: true, mode: 0o700 });
-  const folder = await mkdtemp(join(directory, 'tiflight-spool-'));
-  try {
-    return await open(join(folder, 'runs'), 'wx+', 0o600);
-  } finally {
-    await rm(folder, { recursive: true });
   }
 }

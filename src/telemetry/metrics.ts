@@ -6,6 +6,7 @@ export const COUNTERS = {
   bytes: 'Arrow bytes sent to clients, and received from them',
   retries: 'Pauses before another attempt at PD or TiKV, by cause',
   locks: "Other transactions' locks that were looked into, by what was found",
+  cache_regions: 'Regions read through the column cache, by outcome: hit, fill or bypass',
   tidb_loads: 'Loads that went through TiDB',
 };
 
@@ -21,6 +22,7 @@ export const GAUGES = {
   open_transactions: 'Transactions that hold writes, a snapshot or a connection to TiDB',
   spool_memory_bytes: 'Memory that spools hold',
   spool_disk_bytes: 'Disk that spools hold',
+  cache_disk_bytes: 'Disk that the column cache holds',
   gc_holds: 'Snapshots in use, for which GC is held back',
   gc_hold_age_seconds: 'The age of the oldest snapshot for which GC is held back',
 };

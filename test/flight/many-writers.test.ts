@@ -239,18 +239,29 @@ describe('locations', () => {
     await a.endpoints('ROLLBACK');
   });
 
+  const gateways = [...'xyz'].map((host) => ({ hosts: [host], url: `grpc://${host}:1` }));
+  const hostsFor = (leaders, among = gateways) =>
+    spread(
+      [...leaders].map((host, at) => ({ host, start: Uint8Array.of(at) })),
+      among,
+    )
+      .flatMap(({ hosts }) => hosts)
+      .join('');
+
   test.each([
-    ['xyzxyz', 'xyzxyz'],
-    ['zzyx', 'zzyx'],
-    ['xxxxxx', 'xxyzyz'],
-    ['xxyy', 'xxyz'],
-    ['qqqx', 'yzxx'],
+    ['xyzxyz', /^xyzxyz$/],
+    ['zzyx', /^zzyx$/],
+    ['xxxxxx', /^xx(?=(.*y){2})(?=(.*z){2})/],
+    ['xxyy', /^xxyz$/],
+    ['qqqx', /^(?=.*y)(?=.*z)...x$/],
   ])('leaders on %s go to gateways on %s', (leaders, expected) => {
-    const gateways = [...'xyz'].map((host) => ({ hosts: [host] }));
-    expect(
-      spread([...leaders], gateways)
-        .flatMap(({ hosts }) => hosts)
-        .join(''),
-    ).toBe(expected);
+    expect(hostsFor(leaders)).toMatch(expected);
+  });
+
+  test('a region goes to the same gateway whichever gateway plans, and mostly when the table grows', () => {
+    const before = hostsFor('q'.repeat(60));
+    expect(hostsFor('q'.repeat(60), gateways.toReversed())).toBe(before);
+    const after = hostsFor('q'.repeat(63));
+    expect([...before].filter((host, at) => host === after[at]).length).toBeGreaterThan(50);
   });
 });

@@ -24,10 +24,10 @@ type StepOf<Kind> = Extract<Step<InputLeaf>, { kind: Kind }>;
 export function jobSql(translation: Translation, { relation, outputs }: ComputeJob): string {
   const columns = outputs.map(({ id, type }) => translation.cast(columnName(id), type));
   for (const index of rereadInputs(relation)) translation.keptInputs.add(index);
+  const select = `SELECT ${columns.join(', ')} FROM ${source(translation, relation)}`;
   const kept = [...translation.keptInputs].map(
     (index) => `${keptName(index)} AS MATERIALIZED (SELECT * FROM ${INPUT_FUNCTION}(${index}))`,
   );
-  const select = `SELECT ${columns.join(', ')} FROM ${source(translation, relation)}`;
   return kept.length > 0 ? `WITH ${kept.join(', ')} ${select}` : select;
 }
 
@@ -77,10 +77,22 @@ function rereadInputs(relation: Relation<InputLeaf>): number[] {
   return [...steps.flatMap(indexesIn), ...indexesIn(relation).filter((index, at, all) => all.indexOf(index) < at)];
 }
 
-function inputSql(translation: Translation, { index, columns, estimatedRows }: InputLeaf): string {
-  translation.inputs.set(index, { layouts: columns.map(({ type }) => translation.layoutOf(type)), estimatedRows });
-  const rows = translation.keptInputs.has(index) ? keptName(index) : `${INPUT_FUNCTION}(${index})`;
-  return `SELECT * FROM ${rows} AS input(${columns.map(({ id }) => columnName(id)).join(', ')})`;
+function inputSql(translation: Translation, { index, columns, estimatedRows, cached }: InputLeaf): string {
+  const { residentTables, inputs, keptInputs } = translation;
+  const resident = cached?.copies.filter(({ id }) => residentTables.has(id)) ?? [];
+  const copies = cached?.copies.filter(({ id }) => !residentTables.has(id)) ?? [];
+  const branches = resident.map(
+    ({ id }) => `SELECT ${cached?.columnIds.map(columnName).join(', ')} FROM ${residentTables.get(id)}`,
+  );
+  if (resident.length === 0 || copies.length > 0 || cached?.hasOtherRows) {
+    inputs.set(index, {
+      layouts: columns.map(({ type }) => translation.layoutOf(type)),
+      estimatedRows: estimatedRows && resident.reduce((rest, { rows }) => rest - rows, estimatedRows),
+      cached: cached && { ...cached, copies },
+    });
+    branches.push(`SELECT * FROM ${keptInputs.has(index) ? keptName(index) : `${INPUT_FUNCTION}(${index})`}`);
+  } else keptInputs.delete(index);
+  return `SELECT * FROM (${branches.join(' UNION ALL ')}) AS input(${columns.map(({ id }) => columnName(id)).join(', ')})`;
 }
 
 function joinSql(translation: Translation, { type, left, right, conditions }: Join<InputLeaf>): string {

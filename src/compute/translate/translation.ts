@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../model/column-type.js';
 import type { CatalogFolders } from '../../model/file-table.js';
 import type { Evaluator } from '../../sql/functions/definition.js';
+import type { InputLeaf } from '../job.js';
 import { Fences } from './fence.js';
 import { type Layout, type Storage, storageOf } from './storage.js';
 
@@ -21,6 +22,8 @@ interface Callback {
 export interface InputShape {
   layouts: Layout[];
   estimatedRows: number | undefined;
+  /** With the copies that are in no table. */
+  cached?: InputLeaf['cached'];
 }
 
 export const INPUT_FUNCTION = 'read_input';
@@ -46,6 +49,8 @@ export class Translation {
     readonly isExact: boolean,
     readonly newCollations: boolean,
     readonly catalogs: CatalogFolders = {},
+    /** DuckDB's tables that hold copies from the column cache, by the copies' ids. */
+    readonly residentTables: ReadonlyMap<number, string> = new Map(),
   ) {}
 
   newName(): string {

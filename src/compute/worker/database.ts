@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os';
 import duckdb, { type Connection, type DataChunk, type Vector } from '@duckdb/node-bindings';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
 import { listSql } from '../files/reader-sql.js';
@@ -9,6 +8,8 @@ import { callbackFunction, INPUT_FUNCTION, type InputShape } from '../translate/
 
 /** With less for each, DuckDB's threads run out of memory where one alone would spill. */
 const BYTES_FOR_A_THREAD = 256 * 2 ** 20;
+/** Fewer are done before a second thread has helped. */
+const ROWS_FOR_THREADS = 50_000;
 
 /** What the functions of our own in the SQL stand for. Those that give a boolean give false if they failed. */
 export interface Host {
@@ -53,13 +54,16 @@ export async function openDatabase(
 }
 
 /**
- * The store's rows come through one thread, and while that waits for a page, any other that DuckDB has spins. So only
- * a job that reads files gets more.
+ * The store's rows come through one thread, and while that waits for a page, any other that DuckDB has spins. So a job
+ * gets more only for files, or if all its rows are cached.
  */
-export async function setThreads(connection: Connection, { relation }: ComputeJob, memoryBytes: number): Promise<void> {
-  const most = Math.max(1, Math.min(availableParallelism(), Math.floor(memoryBytes / BYTES_FOR_A_THREAD)));
-  const readsFiles = stepsOf(relation).some(({ kind }) => kind === 'file');
-  await duckdb.query(connection, `SET threads = ${readsFiles ? most : 1}`);
+export function threadsFor({ relation }: ComputeJob, cores: number, memoryBytes: number): number {
+  const steps = stepsOf(relation);
+  const inputs = steps.filter((step) => step.kind === 'input');
+  const cachedRows = inputs.flatMap(({ cached }) => cached?.copies ?? []).reduce((sum, { rows }) => sum + rows, 0);
+  const isCached = cachedRows >= ROWS_FOR_THREADS && inputs.every(({ cached }) => cached && !cached.hasOtherRows);
+  const most = Math.max(1, Math.min(cores, Math.floor(memoryBytes / BYTES_FOR_A_THREAD)));
+  return isCached || steps.some(({ kind }) => kind === 'file') ? most : 1;
 }
 
 const logicalType = (name: keyof typeof duckdb.Type) => duckdb.create_logical_type(duckdb.Type[name]);

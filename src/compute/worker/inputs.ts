@@ -1,7 +1,10 @@
 import duckdb, { type DataChunk } from '@duckdb/node-bindings';
+import type { CopyLayout } from '../../cache/layout.js';
 import { type ChunkColumn, chunkWidth, splitChunk } from '../../codec/chunk/chunk.js';
+import type { Chunks, DamagedCopy } from '../job.js';
 import type { Supply } from '../protocol.js';
 import type { Layout } from '../translate/storage.js';
+import { cachedPages } from './cached-pages.js';
 import { copyToVector } from './chunk-to-vector.js';
 import type { Gateway } from './gateway.js';
 import { VECTOR_ROWS } from './vector-layout.js';
@@ -16,25 +19,26 @@ export class BrokenInput extends Error {
 
 /** A job's pages. Each input is asked for one page ahead, whatever the others do. */
 export class Pages {
-  private readonly asked = new Set<number>();
   private readonly arrived = new Map<number, Supply>();
 
   constructor(private readonly gateway: Gateway) {}
 
-  /** Nothing at the end. */
-  next(input: number): Uint8Array[] | undefined {
-    if (!this.asked.has(input)) this.ask(input);
-    const supply = this.wait(input);
-    if (supply.kind === 'broken') throw new BrokenInput(input);
-    if (supply.kind !== 'page') return undefined;
-    this.ask(input);
-    return supply.chunks;
+  /** First the copies that are given, and then what the gateway sends. */
+  *of(input: number, copies: readonly CopyLayout[], columnIds: readonly number[]): Generator<Chunks, undefined> {
+    const damaged: DamagedCopy[] = [];
+    yield* cachedPages(copies, columnIds, damaged);
+    for (this.ask(input, damaged); ; ) {
+      const supply = this.wait(input);
+      if (supply.kind === 'broken') throw new BrokenInput(input);
+      if (supply.kind !== 'page') return;
+      this.ask(input, []);
+      yield supply.chunks;
+    }
   }
 
-  private ask(input: number): void {
-    this.asked.add(input);
+  private ask(input: number, damaged: DamagedCopy[]): void {
     this.arrived.delete(input);
-    this.gateway.send({ kind: 'pull', input });
+    this.gateway.send({ kind: 'pull', input, damaged });
   }
 
   private wait(input: number): Supply {

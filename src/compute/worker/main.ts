@@ -1,32 +1,51 @@
+import duckdb from '@duckdb/node-bindings';
 import { compareAs } from '../../codec/collation/sort-key.js';
 import { failureOf, messageOf, TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
+import { stepsOf } from '../../sql/bound/relation-tree.js';
 import { unsupported } from '../../sql/errors.js';
 import { watchingFiles } from '../files/watch.js';
 import type { JobEnd, WorkerSettings } from '../protocol.js';
 import { needsExactMode } from '../translate/storage.js';
-import { openDatabase, setThreads } from './database.js';
+import { type Host, openDatabase, threadsFor } from './database.js';
 import { Gateway } from './gateway.js';
 import { BrokenInput } from './inputs.js';
 import { Query } from './query.js';
+import { ResidentCopies } from './resident-copies.js';
+
+/** Of a worker's memory, for the cache's copies. */
+const RESIDENT_SHARE = 1 / 4;
 
 const settings: WorkerSettings = JSON.parse(process.argv[2]);
 const gateway = new Gateway(settings.spillFolder);
 // A service manager signals every process at once. This one leaves when the gateway has.
 process.on('SIGTERM', () => {});
-let query: Query;
-const connection = await openDatabase(settings, () => query);
+let host: Host;
+const connection = await openDatabase(settings, () => host);
+const residents = new ResidentCopies(connection, settings.memoryBytes * RESIDENT_SHARE, (loader) => {
+  host = loader;
+});
+let threads = 1;
+
+async function useThreads(count: number): Promise<void> {
+  if (count !== threads) await duckdb.query(connection, `SET threads = ${count}`);
+  threads = count;
+}
 
 for (;;) {
   const message = gateway.receive();
   // Any other message is a late page for a job that has ended.
   if (message.kind !== 'job') continue;
-  compareAs(message.job.cutsAtReplacement);
-  await setThreads(connection, message.job, settings.memoryBytes);
-  query = new Query(message.job, message.isExact, gateway, settings.catalogs);
-  const outcome = await watchingFiles(message.job, settings.catalogs, query.run(connection)).then(
+  const { job, isExact, cores } = message;
+  compareAs(job.cutsAtReplacement);
+  await useThreads(threadsFor(job, cores, settings.memoryBytes));
+  // The exact mode holds decimals and text in other types than the tables do.
+  const tables = await residents.provide(isExact ? [] : stepsOf(job.relation).filter((step) => step.kind === 'input'));
+  const query = new Query(job, isExact, gateway, settings.catalogs, tables);
+  host = query;
+  const outcome = await watchingFiles(job, settings.catalogs, query.run(connection)).then(
     (): JobEnd => ({ kind: 'done' }),
-    (error) => outcomeOf(error, message.isExact),
+    (error) => outcomeOf(error, isExact),
   );
   gateway.send(outcome);
 }

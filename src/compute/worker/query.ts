@@ -35,8 +35,9 @@ export class Query implements Host {
     isExact: boolean,
     private readonly gateway: Gateway,
     catalogs: CatalogFolders,
+    residentTables: ReadonlyMap<number, string>,
   ) {
-    this.translation = new Translation(isExact, job.newCollations, catalogs);
+    this.translation = new Translation(isExact, job.newCollations, catalogs, residentTables);
     this.pages = new Pages(gateway);
   }
 
@@ -60,8 +61,7 @@ export class Query implements Host {
 
   scan(input: number, pass: number, output: DataChunk): boolean {
     return this.succeeds(() => {
-      const { layouts } = this.shapeOf(input);
-      const started = this.scans.get(input) ?? { pass, scan: new InputScan(layouts, () => this.pages.next(input)) };
+      const started = this.scans.get(input) ?? { pass, scan: this.startScan(input) };
       if (started.pass !== pass) throw unsupported('a query for which DuckDB reads a table twice');
       this.scans.set(input, started);
       started.scan.fill(output);
@@ -81,6 +81,12 @@ export class Query implements Host {
       callback.vector.flush(output, rows);
       this.callbacks.set(number, callback);
     });
+  }
+
+  private startScan(input: number): InputScan {
+    const { layouts, cached } = this.shapeOf(input);
+    const pages = this.pages.of(input, cached?.copies ?? [], cached?.columnIds ?? []);
+    return new InputScan(layouts, () => pages.next().value);
   }
 
   private succeeds(work: () => void): boolean {

@@ -1,4 +1,3 @@
-import { damagedData } from '../../codec/byte-reader.js';
 import type { ColumnType } from '../../model/column-type.js';
 
 export const NULL_CELL = -1;
@@ -29,19 +28,4 @@ export interface Executor {
   readonly types: readonly ColumnType[];
   /** What comes of scanning up to `scanRows` more rows. It is valid until the next call. */
   next(scanRows: number): Batch;
-}
-
-/** The low half of an integer cell, which has 1, 2, 4 or 8 bytes. */
-export function lowHalf(bytes: Uint8Array, start: number, size: number, isSigned: boolean): number {
-  if (size === 8 || size === 4) {
-    return bytes[start] | (bytes[start + 1] << 8) | (bytes[start + 2] << 16) | (bytes[start + 3] << 24);
-  }
-  if (size !== 1 && size !== 2) throw damagedData(`an integer in a row has ${size} bytes`);
-  const bits = size === 1 ? bytes[start] : bytes[start] | (bytes[start + 1] << 8);
-  return isSigned ? (bits << (32 - 8 * size)) >> (32 - 8 * size) : bits;
-}
-
-export function highHalf(bytes: Uint8Array, start: number, size: number, isSigned: boolean): number {
-  if (size === 8) return lowHalf(bytes, start + 4, 4, false);
-  return isSigned && bytes[start + size - 1] & 0x80 ? -1 : 0;
 }

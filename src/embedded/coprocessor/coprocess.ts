@@ -1,12 +1,13 @@
 import { type coprocessor, tipb } from '#proto';
 import { ByteWriter } from '../../codec/byte-writer.js';
-import { toInt64 } from '../../codec/long.js';
+import { toInt64, toUint64 } from '../../codec/long.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import { KeyRefusal, Panic } from '../refusals.js';
 import type { Store } from '../tikv/store.js';
 import { MAX_BATCH_ROWS } from './batch.js';
 import { buildPlan, type Plan } from './plan.js';
+import type { ScanSource } from './range-scanner.js';
 
 const DAG_REQUEST = 103;
 const FIRST_BATCH_ROWS = 32;
@@ -15,11 +16,21 @@ const STREAM_ROWS = 128;
 const UNKNOWN_ERROR = 10_000;
 
 export function coprocess(store: Store, request: coprocessor.Request): coprocessor.IResponse {
+  const region = store.admitRead(request.context);
+  const reader = store.reader(request.context, request.startTs);
+  const cacheLastVersion = toUint64(store.versions.of(region));
+  if (request.isCacheEnabled && request.cacheIfMatchVersion.equals(cacheLastVersion))
+    return { isCacheHit: true, cacheLastVersion };
+  const run = (plan: Plan, pageRows: number): coprocessor.IResponse => ({
+    ...runPage(plan, pageRows),
+    cacheLastVersion,
+    canBeCached: request.isCacheEnabled && !reader.hasMetNewer,
+  });
   return runPlan(
-    store,
+    { region, reader },
     request,
     (data) => tipb.DAGRequest.decode(data),
-    runPage,
+    run,
     (error) => encodeResult({ error }),
   );
 }
@@ -30,20 +41,24 @@ export function coprocessStream(store: Store, request: coprocessor.Request): cop
   const decode = (data: Uint8Array) =>
     Object.assign(tipb.DAGRequest.decode(data), { encodeType: tipb.EncodeType.TypeDefault });
   const run = (plan: Plan) => void runStream(plan, messages);
-  const failure = runPlan(store, request, decode, run, (error) => tipb.StreamResponse.encode({ error }).finish());
+  const failure = runPlan(
+    { region: store.admitRead(request.context), reader: store.reader(request.context, request.startTs) },
+    request,
+    decode,
+    run,
+    (error) => tipb.StreamResponse.encode({ error }).finish(),
+  );
   return failure ? [...messages, failure] : messages;
 }
 
 /** A bad plan or range is an `other_error`; a fault met while running is an error inside the data. */
 function runPlan<Result>(
-  store: Store,
+  { region, reader }: Omit<ScanSource, 'ranges'>,
   request: coprocessor.Request,
   decode: (data: Uint8Array) => tipb.DAGRequest,
   run: (plan: Plan, pageRows: number) => Result,
   encodeError: (error: tipb.IError) => Uint8Array,
 ): Result | coprocessor.IResponse {
-  const region = store.admitRead(request.context);
-  const reader = store.reader(request.context, request.startTs);
   const pageRows = request.pagingSize.toNumber() || Number.POSITIVE_INFINITY;
   let plan: Plan;
   try {

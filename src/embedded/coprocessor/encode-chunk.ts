@@ -1,12 +1,21 @@
 import type { ByteWriter } from '../../codec/byte-writer.js';
 import { NO_BYTES, viewOf } from '../../codec/bytes.js';
 import { chunkWidth } from '../../codec/chunk/chunk.js';
+import {
+  highHalf,
+  integerWriter,
+  lowHalf,
+  type SlotWriter,
+  timeWriter,
+  writeDecimal,
+  writeDouble,
+  writeFloat,
+} from '../../codec/chunk/from-cells.js';
 import { isStoredSigned } from '../../codec/datum.js';
 import type { TimeZone } from '../../codec/time-zone.js';
 import { type ColumnType, familyOf } from '../../model/column-type.js';
 import { Panic } from '../refusals.js';
-import { type Column, highHalf, lowHalf, NULL_CELL } from './batch.js';
-import { integerWriter, type SlotWriter, timeWriter, writeDecimal, writeDouble, writeFloat } from './chunk-cells.js';
+import { type Column, NULL_CELL } from './batch.js';
 
 type BodyWriter = (out: ByteWriter, column: Column, rows: number) => void;
 type CellAppender = (out: ByteWriter, cell: Uint8Array, start: number, size: number) => void;

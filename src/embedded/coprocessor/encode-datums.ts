@@ -1,7 +1,8 @@
 import type { ByteWriter } from '../../codec/byte-writer.js';
+import { highHalf, lowHalf } from '../../codec/chunk/from-cells.js';
 import { DatumFlag, isStoredSigned } from '../../codec/datum.js';
 import { type ColumnType, familyOf, type TypeFamily } from '../../model/column-type.js';
-import { type Column, highHalf, lowHalf, NULL_CELL } from './batch.js';
+import { type Column, NULL_CELL } from './batch.js';
 
 type DatumWriter = (out: ByteWriter, cell: Uint8Array, start: number, end: number) => void;
 

@@ -1,13 +1,13 @@
 import { ByteReader } from '../../codec/byte-reader.js';
 import { ByteWriter } from '../../codec/byte-writer.js';
+import { highHalf, lowHalf, MAX_DECIMAL_WORDS, writeDouble } from '../../codec/chunk/from-cells.js';
 import { isStoredSigned } from '../../codec/datum.js';
 import { DOUBLE_DIGITS, groupBytes, readDecimal, rescale, writeDecimal } from '../../codec/decimal.js';
 import { type ColumnType, familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Decimal, Value } from '../../model/value.js';
-import { type Column, highHalf, lowHalf, NULL_CELL } from './batch.js';
-import { MAX_DECIMAL_WORDS, writeDouble } from './chunk-cells.js';
+import { type Column, NULL_CELL } from './batch.js';
 
 // Between a batch's cells and the `Value`s that expressions work on.
 

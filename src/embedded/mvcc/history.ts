@@ -38,6 +38,8 @@ function seek(history: Uint8Array, ts: Stamp): number {
   return at;
 }
 
+export const hasVersionAfter = (history: Uint8Array, ts: Stamp): boolean => compareStamp(history, COMMIT_TS, ts) > 0;
+
 /** The offset of the Put that a reader at `ts` sees, or -1. */
 function seekVisible(history: Uint8Array, ts: Stamp): number {
   let at = seek(history, ts);

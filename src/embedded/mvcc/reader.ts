@@ -2,8 +2,9 @@ import { kvrpcpb } from '#proto';
 import { compareBytes } from '../../codec/bytes.js';
 import { fromLong } from '../../codec/long.js';
 import type { KeyRange } from '../../model/key-range.js';
+import { KeyRefusal } from '../refusals.js';
 import type { Storage } from '../storage/storage.js';
-import { changesData, valueAt } from './history.js';
+import { changesData, hasVersionAfter, valueAt } from './history.js';
 import { Lock } from './lock.js';
 import { type Stamp, stampOf } from './stamp.js';
 
@@ -55,12 +56,16 @@ export function* keyStates(storage: Storage, range: KeyRange, reverse = false): 
 }
 
 export class SnapshotReader {
+  /** Whether a key that was read had any lock, or a version after the timestamp. */
+  hasMetNewer = false;
   private readonly ts: Stamp;
 
   constructor(
     private readonly storage: Storage,
     ts: bigint,
     private readonly policy: LockPolicy,
+    /** RCCheckTS: such a key is a conflict. */
+    private readonly refusesNewer = false,
   ) {
     this.ts = stampOf(ts);
   }
@@ -77,6 +82,11 @@ export class SnapshotReader {
   }
 
   private read({ key, history, lock }: KeyState): Found | undefined {
+    const isNewer = history !== undefined && hasVersionAfter(history, this.ts);
+    if (isNewer || lock) this.hasMetNewer = true;
+    if (this.refusesNewer && (isNewer || (lock && changesData(lock.kind) && this.policy(lock) !== 'skip'))) {
+      throw new KeyRefusal({ conflict: { key, reason: kvrpcpb.WriteConflict.Reason.RcCheckTs } });
+    }
     if (lock && changesData(lock.kind) && !lock.startedAfter(this.ts) && !lock.mustCommitAfter(this.ts)) {
       const action = this.policy(lock);
       if (action === 'block') return { key, lock };

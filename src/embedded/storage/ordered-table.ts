@@ -41,7 +41,11 @@ const RAW_BYTES = {
 export class OrderedTable {
   private readonly db: Database<Uint8Array, Uint8Array>;
 
-  constructor(root: RootDatabase, name: string) {
+  constructor(
+    root: RootDatabase,
+    name: string,
+    private readonly noteWrite: (key: Uint8Array) => void = () => {},
+  ) {
     this.db = root.openDB(name, RAW_BYTES as object);
   }
 
@@ -52,11 +56,13 @@ export class OrderedTable {
   }
 
   put(key: Uint8Array, value: Uint8Array): void {
+    this.noteWrite(key);
     if (isLong(key)) this.replaceInBucket(key, [{ key, value }]);
     else this.db.putSync(key, value);
   }
 
   remove(key: Uint8Array): void {
+    this.noteWrite(key);
     if (isLong(key)) this.replaceInBucket(key, []);
     else this.db.removeSync(key);
   }

@@ -34,14 +34,16 @@ export class Storage {
   readonly locks: OrderedTable;
   /** By region id. */
   readonly regions: Database<StoredRegion, number>;
+  /** Hears of each key whose versions or lock change. */
+  onWrite?: (key: Uint8Array) => void;
   private readonly state: Database<unknown, string>;
 
   private constructor(
     private readonly root: RootDatabase,
     private readonly releaseFolder: () => Promise<void>,
   ) {
-    this.histories = new OrderedTable(root, 'histories');
-    this.locks = new OrderedTable(root, 'locks');
+    this.histories = new OrderedTable(root, 'histories', (key) => this.onWrite?.(key));
+    this.locks = new OrderedTable(root, 'locks', (key) => this.onWrite?.(key));
     this.regions = root.openDB('regions', { encoding: 'json', keyEncoding: 'uint32' });
     this.state = root.openDB('state', { encoding: 'json' });
   }

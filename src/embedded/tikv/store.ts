@@ -1,5 +1,5 @@
 import type Long from 'long';
-import type { errorpb, kvrpcpb } from '#proto';
+import { type errorpb, kvrpcpb } from '#proto';
 import { fromLong, toUint64 } from '../../codec/long.js';
 import { lockPolicyOf, SnapshotReader } from '../mvcc/reader.js';
 import { MAX_TS } from '../mvcc/stamp.js';
@@ -7,6 +7,7 @@ import { peerIdOf, peerMessage, regionMessage } from '../pd/region-messages.js';
 import type { Region, Regions } from '../pd/regions.js';
 import { RegionRefusal } from '../refusals.js';
 import type { Storage } from '../storage/storage.js';
+import type { DataVersions } from './data-versions.js';
 
 type Context = kvrpcpb.IContext | null | undefined;
 
@@ -22,6 +23,7 @@ export class Store {
     readonly storage: Storage,
     readonly regions: Regions,
     readonly reads: ReadMark,
+    readonly versions: DataVersions,
   ) {}
 
   /** The region that a request names, if this store leads it and the request knows its present bounds. */
@@ -50,7 +52,12 @@ export class Store {
   reader(context: Context, version: Long): SnapshotReader {
     const ts = fromLong(version);
     if (ts > this.reads.latestTs && ts !== MAX_TS) this.reads.latestTs = ts;
-    return new SnapshotReader(this.storage, ts, lockPolicyOf(context));
+    return new SnapshotReader(
+      this.storage,
+      ts,
+      lockPolicyOf(context),
+      context?.isolationLevel === kvrpcpb.IsolationLevel.RCCheckTS,
+    );
   }
 
   private leadError(region: Region): errorpb.IError | undefined {

@@ -5,6 +5,7 @@ import { toInt64, toUint64 } from '../../codec/long.js';
 import { TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
+import type { ReadOptions } from '../../model/read-options.js';
 import type { Lease } from '../../util/memory-budget.js';
 import type { Backoff } from '../backoff.js';
 import { ReplyDeclinedError, ReplyTooLargeError } from '../channel.js';
@@ -16,6 +17,7 @@ import type { PageAccount } from './page-memory.js';
 import { PageSizer } from './page-size.js';
 import type { Reader } from './reader.js';
 import { ReplyRoom } from './reply-room.js';
+import { type ReadPage, StoredRowReader } from './stored-rows.js';
 import { joinStream } from './streamed-page.js';
 
 export const DAG_REQUEST = toInt64(103);
@@ -29,7 +31,11 @@ const { CommandPri, IsolationLevel } = kvrpcpb;
 const PRIORITIES = { low: CommandPri.Low, normal: CommandPri.Normal, high: CommandPri.High };
 const ISOLATION_LEVELS = { si: IsolationLevel.SI, rc: IsolationLevel.RC };
 
-const locksOf = ({ locked }: coprocessor.Response): Lock[] => (locked ? locksIn(locked) : []);
+export function readContext({ priority = 'low', isolation = 'si' }: ReadOptions = {}): kvrpcpb.Context.$Properties {
+  return { priority: PRIORITIES[priority], isolationLevel: ISOLATION_LEVELS[isolation], notFillCache: true };
+}
+
+export const locksOf = ({ locked }: coprocessor.Response): Lock[] => (locked ? locksIn(locked) : []);
 
 /** Throws the failure that a response holds, if any. */
 export function parsePage({ otherError, data }: coprocessor.Response): Page {
@@ -72,9 +78,22 @@ export interface Fetched {
   bytes: number;
 }
 
+interface Planned {
+  rows: number;
+  bytes: number;
+}
+
+/** What the attempts at one page share. */
+interface PageCall {
+  backoff: Backoff;
+  attempts: { count: number };
+  room: ReplyRoom;
+}
+
 /** Fetches a scan's pages, and learns how many rows to ask for. */
 export class PageFetcher {
   private readonly sizer: PageSizer;
+  private readonly storedRows: StoredRowReader;
 
   constructor(
     private readonly reader: Reader,
@@ -84,6 +103,7 @@ export class PageFetcher {
     private readonly largePages?: LargePages,
   ) {
     this.sizer = new PageSizer(scan.options?.firstPageRows, scan.widestRow);
+    this.storedRows = new StoredRowReader(reader, scan);
   }
 
   /** A streamed scan gets no page size: TiKV would end the stream there without saying that rows are left. */
@@ -91,7 +111,7 @@ export class PageFetcher {
     return !this.scan.isBounded && !this.isStreamed;
   }
 
-  plan(): { rows: number; bytes: number } {
+  plan(): Planned {
     const { targetBytes } = this.account;
     // A stream is cut by its bytes, so its rows need no guess.
     return this.isStreamed ? { rows: 0, bytes: Math.ceil(targetBytes) } : this.sizer.plan(targetBytes);
@@ -114,30 +134,56 @@ export class PageFetcher {
       const planned = this.plan();
       await room.prepare(this.isPaged ? planned.bytes : 0, this.signal);
       this.account.book(planned.bytes);
-      const answer = await this.request(ranges.slice(0, RANGES_PER_REQUEST), planned, backoff, attempts, room).catch(
-        (error) => {
+      const call = { backoff, attempts, room };
+      const answer = await (this.isPaged && this.storedRows.takesNextPage()
+        ? this.storedPage(ranges[0], planned, call)
+        : this.coprocessorPage(ranges.slice(0, RANGES_PER_REQUEST), planned, call)
+      )
+        .catch((error) => {
           if (error instanceof ReplyDeclinedError) return;
           if (!(error instanceof ReplyTooLargeError && this.isPaged && this.sizer.shrinkFrom(planned.rows)))
             throw error;
-        },
-      );
-      this.account.book(-planned.bytes);
+        })
+        .finally(() => this.account.book(-planned.bytes));
       if (!answer) continue;
-      const { sent, rows, response } = answer;
-      // Versions before 7.5 report a passed deadline here and not as a region error.
-      if (response.otherError.includes('exceeding the deadline')) {
-        this.sizer.shrinkFrom(rows);
-        await backoff.pause('tooSlow', response.otherError);
-        continue;
-      }
-      const page = parsePage(response);
-      const bytes = response.data.length;
+      const { page, rows, bytes, end } = answer;
       this.count(bytes, attempts.count);
-      this.sizer.observe(countRows(page, rows, Boolean(response.range)), bytes);
+      this.sizer.observe(rows, bytes);
       this.account.book(bytes);
-      const end = resumeKey(this.scan.isBounded ? { range: null } : response, sent);
       return { pages: this.pagesOf(page, room.takeLeaseFor(bytes)), bytes, end };
     }
+  }
+
+  /** Nothing if it is to be asked for again. */
+  private async coprocessorPage(ranges: KeyRange[], planned: Planned, call: PageCall): Promise<ReadPage | undefined> {
+    const { sent, rows: asked, response } = await this.request(ranges, planned, call);
+    // Versions before 7.5 report a passed deadline here and not as a region error.
+    if (response.otherError.includes('exceeding the deadline')) {
+      this.sizer.shrinkFrom(asked);
+      await call.backoff.pause('tooSlow', response.otherError);
+      return undefined;
+    }
+    const { freshness, isBounded } = this.scan;
+    const page = parsePage(response);
+    const rows = countRows(page, asked, Boolean(response.range));
+    if (freshness && !response.canBeCached) freshness.hasMetNewer = true;
+    this.storedRows.noteCoprocessorPage(rows);
+    return { page, rows, bytes: response.data.length, end: resumeKey(isBounded ? { range: null } : response, sent) };
+  }
+
+  private storedPage(range: KeyRange, { rows, bytes }: Planned, call: PageCall): Promise<ReadPage | undefined> {
+    const onAttempt = () => void call.attempts.count++;
+    return this.storedRows.read(range, rows, readContext(this.scan.options), this.callOptions(bytes, call), onAttempt);
+  }
+
+  private callOptions(bytes: number, { backoff, room }: PageCall) {
+    return {
+      backoff,
+      replicas: this.scan.options?.replicas,
+      timeoutMs: this.reader.router.limits.pageTimeoutMs,
+      acceptsReply: (length: number) => room.accepts(length),
+      responseBytes: Math.max(bytes, LEAST_COST_BYTES),
+    };
   }
 
   private pagesOf(page: Page, lease: Lease | undefined): Fetched['pages'] {
@@ -158,34 +204,24 @@ export class PageFetcher {
     counters.retries += attempts - 1;
   }
 
-  private async request(
-    ranges: KeyRange[],
-    { rows, bytes }: { rows: number; bytes: number },
-    backoff: Backoff,
-    attempts: { count: number },
-    room: ReplyRoom,
-  ) {
-    const { replicas, priority = 'low', isolation = 'si' } = this.scan.options ?? {};
-    const context = { priority: PRIORITIES[priority], isolationLevel: ISOLATION_LEVELS[isolation], notFillCache: true };
+  private async request(ranges: KeyRange[], { rows, bytes }: Planned, call: PageCall) {
+    const { options, freshness } = this.scan;
     const { region, response } = await this.reader.send(
       this.isStreamed ? TIKV.coprocessorStream : TIKV.coprocessor,
       {
         key: ranges[0].start,
-        backoff,
-        replicas,
+        ...this.callOptions(bytes, call),
         stream: this.isStreamed ? { enoughBytes: bytes, join: joinStream } : undefined,
-        timeoutMs: this.reader.router.limits.pageTimeoutMs,
-        acceptsReply: (length) => room.accepts(length),
-        responseBytes: Math.max(bytes, LEAST_COST_BYTES),
         request: ({ end }) => {
-          attempts.count++;
+          call.attempts.count++;
           return {
-            context,
+            context: readContext(options),
             tp: DAG_REQUEST,
             data: this.scan.dag,
             startTs: toUint64(this.reader.ts),
             ranges: rangesBefore(ranges, end),
             pagingSize: toUint64(this.isPaged ? rows : 0),
+            isCacheEnabled: freshness && true,
           };
         },
         onTooSlow: () => {

@@ -9,7 +9,8 @@ import { type Lock, locksAmong } from '../locks/lock.js';
 import { TIKV } from '../protocol.js';
 import { lowerEnd, orderedRanges, rangesFrom, sortedDistinct } from '../routing/ranges.js';
 import { keysIn } from '../routing/router.js';
-import type { CoprocessorRequest, Page, Snapshot } from '../types.js';
+import type { CoprocessorRequest, Page, Snapshot, VersionAnswer, VersionQuestion } from '../types.js';
+import { askDataVersion } from './data-version.js';
 import type { PageMemory } from './page-memory.js';
 import { pagedScan } from './paged-scan.js';
 import type { Reader } from './reader.js';
@@ -88,6 +89,10 @@ export class ClusterSnapshot implements Snapshot {
     const onTikv = (ranges: KeyRange[]) => pagedScan(this.reader, this.pageMemory, { ...request, ranges });
     if (!request.tiflash) return onTikv(request.ranges);
     return this.tiflash.scan({ ...request, ...request.tiflash, ts: this.ts }, onTikv);
+  }
+
+  dataVersion(question: VersionQuestion): Promise<VersionAnswer> {
+    return askDataVersion(this.reader, question);
   }
 
   /** The keys were in one region when they were grouped, and may be in several by now. */

@@ -18,19 +18,16 @@ export class RegionCache {
   constructor(private readonly pd: Pick<PdClient, 'scanRegions'>) {}
 
   async locate(key: Uint8Array, backoff: Backoff): Promise<Region> {
-    const cached: Region | undefined = this.regions[this.indexFor(key)];
-    if (cached && contains(cached, key)) return cached;
-    const [loaded] = await this.load(rangeOfKey(key), backoff);
-    return loaded;
+    return this.cached(key) ?? (await this.load(rangeOfKey(key), backoff))[0];
   }
 
-  /** Ordered ranges, clipped to each region in turn. It asks PD, since a stale answer here would cost parallelism. */
-  async split(ranges: readonly KeyRange[], backoff: Backoff): Promise<KeyRange[][]> {
+  /** Ordered ranges, clipped to each region in turn. Unless it `trustsCache` it asks PD, since a stale answer costs parallelism. */
+  async split(ranges: readonly KeyRange[], backoff: Backoff, trustsCache = false): Promise<KeyRange[][]> {
     const groups: KeyRange[][] = [];
     let loaded: Region[] = [];
     for (let rest = ranges; rest.length > 0; ) {
       const { start } = rest[0];
-      const region = loaded.find((candidate) => contains(candidate, start));
+      const region = (trustsCache ? this.cached(start) : undefined) ?? loaded.find((it) => contains(it, start));
       if (region) {
         groups.push(rangesBefore(rest, region.end));
         rest = rangesFrom(rest, region.end);
@@ -53,6 +50,11 @@ export class RegionCache {
   forget(region: Region): void {
     const index = this.indexFor(region.start);
     if (this.regions[index] === region) this.regions.splice(index, 1);
+  }
+
+  private cached(key: Uint8Array): Region | undefined {
+    const region: Region | undefined = this.regions[this.indexFor(key)];
+    return region && contains(region, key) ? region : undefined;
   }
 
   /** The first entry that ends above the key. */

@@ -1,7 +1,7 @@
 import type { Expr } from '../../sql/bound/expr.js';
 import type { Relation } from '../../sql/bound/relation.js';
 import { inputsOf, stepsOf } from '../../sql/bound/relation-tree.js';
-import type { QueryPlan, StoreRead } from '../plan.js';
+import type { CachedScan, QueryPlan, StoreRead } from '../plan.js';
 import { blockingStep } from '../plan-query.js';
 import { aggregateText, exprText, keysText, listText } from './expr-text.js';
 
@@ -11,7 +11,7 @@ export interface ExplainRow {
   place: string;
   detail: string;
   /** What EXPLAIN ANALYZE has figures for. */
-  subject?: QueryPlan | Relation<StoreRead>;
+  subject?: QueryPlan | Relation<StoreRead> | CachedScan;
 }
 
 /** The route, then the steps from the last to the first, each indented below the one that it feeds. */
@@ -102,6 +102,9 @@ function readRows(read: StoreRead, names: Map<number, string>): ExplainRow[] {
     },
     ...(engineReason === undefined ? [] : [fact('engine', engineReason)]),
     ...(partitions === undefined ? [] : [fact('partitions', partitions)]),
+    ...(read.cached
+      ? [{ ...fact('cache', 'each region that has not changed'), place: 'gateway', subject: read.cached }]
+      : []),
     fact('ranges', ranges),
     fact('columns', listText(read.columns.map((column) => exprText(column, names)))),
     ...decisions.map(({ subject, grade, detail }) => ({

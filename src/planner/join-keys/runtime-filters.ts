@@ -9,6 +9,7 @@ import type { PlanContext } from '../context.js';
 import { groupBy } from '../group-by.js';
 import type { QueryPlan } from '../plan.js';
 import { planRewritten } from '../plan-query.js';
+import { CACHE_GAIN } from '../pushdown/cache-use.js';
 import { TableReader } from '../pushdown/table-reader.js';
 import { isSmallRead } from '../read-size.js';
 import { bottomUp, filtered } from '../rules/rule.js';
@@ -25,6 +26,8 @@ const LEAST_GAIN = 2;
 const FILTER_GAIN = 0.4;
 /** A list of keys is not used if it holds more than this share of the column's distinct values. */
 const MOST_LISTED = 1 / 3;
+/** The cache gives so many rows sooner than keys could be fetched to narrow them. */
+const MOST_UNNARROWED_CACHED_ROWS = 2_000_000;
 const GUESSED_DISTINCT = 1000;
 /** To seek a key costs as much as to scan so many rows, its planning included. */
 const ROWS_PER_SEEK = 20;
@@ -47,7 +50,7 @@ export class RuntimeJoinFilters {
   private readonly conditions = new Map<TableLeaf, Expr[]>();
   /** The columns that the query needs of each table, once those conditions are tested. */
   private readonly wanted = new Map<TableLeaf, Set<number>>();
-  private readonly scanned = new Map<TableLeaf, number>();
+  private readonly readers = new Map<TableLeaf, TableReader>();
   private lists: KeyList[] = [];
   private readonly probed = new Set<TableLeaf>();
   /** The tables whose probe is the very request that the query makes, so that one answer serves both. */
@@ -70,9 +73,11 @@ export class RuntimeJoinFilters {
       const usable = step.conditions.filter((condition) => usesOnly(condition, own) && !isVolatile(condition));
       this.conditions.set(step.input, usable);
     }
-    this.links = links.filter(({ source, target }) => !checked.has(source.leaf) && !checked.has(target.leaf));
+    if (links.length > 0) this.noteWanted(query.relation, new Set(idsOf(query.outputs)));
+    this.links = links.filter(
+      ({ source, target }) => !checked.has(source.leaf) && !checked.has(target.leaf) && this.mayGain(target),
+    );
     this.linksFrom = groupBy(this.links, ({ source }) => source.leaf);
-    if (this.links.length > 0) this.noteWanted(query.relation, new Set(idsOf(query.outputs)));
   }
 
   /** The cheapest probe that is worth its cost. Its keys may make another table small, so it is applied before the next. */
@@ -105,6 +110,23 @@ export class RuntimeJoinFilters {
     const relation = splitFilters(bottomUp(narrowed)(this.query.relation));
     const keyLists = new Map(this.lists.map(({ condition, origin }) => [condition, origin]));
     return planRewritten({ ...this.query, relation }, { ...this.context, keyLists });
+  }
+
+  /** A list that only filters saves nothing on cached rows. */
+  private mayGain(target: TableColumn): boolean {
+    const cachedRows = this.context.cache && this.readerOf(target.leaf).cachedRows;
+    return cachedRows === undefined || (cachedRows > MOST_UNNARROWED_CACHED_ROWS && leadsKey(target));
+  }
+
+  private readerOf(leaf: TableLeaf): TableReader {
+    const scan = {
+      leaf,
+      conditions: this.conditions.get(leaf) ?? [],
+      wanted: this.wanted.get(leaf) ?? columnsOf(leaf),
+    };
+    const reader = this.readers.get(leaf) ?? new TableReader(scan, this.context, () => 0);
+    this.readers.set(leaf, reader);
+    return reader;
   }
 
   private noteWanted(relation: BoundRelation, wanted: ReadonlySet<number>): void {
@@ -198,9 +220,8 @@ export class RuntimeJoinFilters {
 
   /** A list's ranges are costly to work out, so what they leave is reckoned from their number. */
   private scannedRows(leaf: TableLeaf): number {
-    const scan = { leaf, conditions: this.conditions.get(leaf) ?? [], wanted: columnsOf(leaf) };
-    const rows = this.scanned.get(leaf) ?? new TableReader(scan, this.context, () => 0).scannedRows;
-    this.scanned.set(leaf, rows);
+    const { cachedRows, scannedRows } = this.readerOf(leaf);
+    const rows = cachedRows === undefined ? scannedRows : cachedRows / CACHE_GAIN;
     const tableRows = this.context.statistics.get(leaf.table.id)?.rowCount ?? rows;
     const rowsPerKey = (it: TableColumn) => (isHandle(it) ? 1 : tableRows / (this.distinct(it) ?? GUESSED_DISTINCT));
     const ranged = this.listsOn(leaf).filter(({ target, count }) => count === 0 || leadsKey(target));

@@ -8,10 +8,11 @@ import { aggregateText, exprText, keysText, listText } from '../explain/expr-tex
 import { prunePartitions } from '../partitions/prune.js';
 import type { StoreRead } from '../plan.js';
 import { Selectivity } from '../selectivity.js';
+import { type CacheUse, cacheUseOf } from './cache-use.js';
 import { MAX_BOUNDED_ROWS } from './dag.js';
 import { chooseEngine, type EngineChoice, WRITTEN } from './engine.js';
 import { type Aggregation, splitAggregation, whyNoPartial } from './partial-aggregate.js';
-import { mayDowngrade, type Pushed, storeRead } from './store-read.js';
+import { cachedRead, mayDowngrade, type Pushed, storeRead } from './store-read.js';
 import { whyNoPartialOnTiflash, whyNotOnTiflash } from './tiflash-expr.js';
 import { whyNotCompared, whyNotPushed } from './tikv-expr.js';
 
@@ -31,12 +32,14 @@ const MANY_GROUPS = 10_000;
 const LEAST_ROWS_IN_A_GROUP = 8;
 
 const SWITCHED_OFF = 'allow_pushdown is off';
+const CACHED = 'its columns come from the cache';
 
 /** Decides what the store does for one table, and keeps account of it. */
 export class TableReader {
   private readonly physicalIds: number[];
   private readonly access: Access;
   private readonly engine: EngineChoice;
+  private readonly cacheUse: CacheUse | undefined;
   private readonly selectivity: Selectivity;
   private readonly isWritten: boolean;
   private readonly names: Map<number, string>;
@@ -72,6 +75,13 @@ export class TableReader {
     };
     this.engine = chooseEngine(request, scan.aggregation, context);
     this.access = this.engine.access;
+    this.cacheUse = cacheUseOf(request, this.engine, context);
+    if (this.cacheUse?.isWanted) {
+      // Those that made the ranges come first, so that the others see no row that they would not have seen in TiKV.
+      this.kept.push(...new Set([...this.access.exact, ...this.access.inexact, ...conditions]));
+      for (const condition of this.kept) this.note(this.textOf(condition), 'unsupported', CACHED);
+      return;
+    }
     for (const condition of this.access.exact) this.note(this.textOf(condition), 'exact', 'key range');
     for (const condition of this.access.inexact) this.note(this.textOf(condition), 'inexact', 'key range');
     for (const condition of allowPushdown ? this.access.remaining : conditions) {
@@ -85,15 +95,26 @@ export class TableReader {
     return this.access.estimatedRows;
   }
 
+  /** How many rows the cache gives, if it takes the place of pushdown. */
+  get cachedRows(): number | undefined {
+    return this.cacheUse?.isWanted ? this.cacheUse.rows : undefined;
+  }
+
   /** The rows that pass the conditions. */
   rows(last?: Pushed['last'], direction?: Pushed['direction']): Relation<StoreRead> {
     const { leaf } = this.scan;
     const { access, physicalIds } = this;
     const wanted = columnIdsOf(this.kept, new Set(this.scan.wanted));
     const pushed = { leaf, access, physicalIds, conditions: this.pushed, wanted, last, direction };
+    const { cacheUse, cachedRows } = this;
+    const isCached = cacheUse && (cacheUse.isWanted || (cacheUse.isWholeScan && !last && this.pushed.length === 0));
+    const sieves = cacheUse?.isWanted ? this.kept.filter((condition) => !this.whyNot(condition)) : [];
     const read = {
-      ...storeRead(pushed, this.context, this.newId),
-      estimatedRows: this.givenRows(last),
+      ...(isCached
+        ? cachedRead({ ...pushed, conditions: sieves }, cacheUse.spans, this.context, this.newId)
+        : storeRead(pushed, this.context, this.newId)),
+      estimatedRows: cachedRows ?? this.givenRows(last),
+      demand: cacheUse?.demand,
       account: this.account(),
     };
     if (this.engine.tiflash) read.request.tiflash = this.engine.tiflash;
@@ -167,6 +188,7 @@ export class TableReader {
   private whyNothingFollows(): string | undefined {
     if (!this.context.settings.allowPushdown) return SWITCHED_OFF;
     if (this.isWritten) return WRITTEN;
+    if (this.cacheUse?.isWanted) return CACHED;
     if (this.kept.length > 0) return 'a filter before it stays in the gateway';
     const isDowngradable = mayDowngrade(this.scan.leaf, this.access, this.context);
     return isDowngradable
@@ -197,16 +219,18 @@ export class TableReader {
 
   private account(): StoreRead['account'] {
     const { table } = this.scan.leaf;
-    const { index, needsLookup, rangesText, estimatedRows } = this.access;
+    const { cachedRows } = this;
+    const { needsLookup, rangesText, estimatedRows } = this.access;
+    const index = cachedRows === undefined ? this.access.index : undefined;
     const partitions = table.partitioning?.partitions.filter(({ id }) => this.physicalIds.includes(id));
     return {
       table: `${table.database.name}.${table.name}`,
       path: index ? `index ${index.name}, ${needsLookup ? 'then by handle' : 'covering'}` : 'handle',
       engine: this.engine.tiflash ? 'tiflash' : 'tikv',
       engineReason: this.engine.reason,
-      ranges: rangesText,
+      ranges: index === this.access.index ? rangesText : 'all',
       partitions: partitions && (listText(partitions.map(({ name }) => name)) || 'none'),
-      estimatedRows,
+      estimatedRows: cachedRows ?? estimatedRows,
       names: this.names,
       decisions: this.decisions,
     };

@@ -2,7 +2,7 @@ import { hostname, networkInterfaces } from 'node:os';
 import type { Fleet, Placement } from '../../flight/fleet.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
-import type { WriteServices } from '../../write/services.js';
+import type { Services } from '../../session/services.js';
 import { type Part, processOf, type UploadRef, type UploadSource, UploadStore } from '../../write/uploads/store.js';
 import { type Identity, PEER_PATH, type Peer, type PeerProofs } from './peer-protocol.js';
 import { peerMethods } from './peer-service.js';
@@ -42,10 +42,13 @@ export class Gateways implements Fleet {
   constructor(
     private readonly options: FleetOptions,
     private readonly proofs: PeerProofs,
-    private readonly services: Pick<WriteServices, 'cluster' | 'log' | 'writeLimits'>,
+    private readonly services: Pick<Services, 'cluster' | 'log' | 'writeLimits' | 'queries'>,
   ) {
     this.uploads = new UploadStore(services.writeLimits.uploadSeconds);
-    const methods = Object.entries(peerMethods(proofs, this.uploads, () => this.identity));
+    const { queries } = services;
+    queries.forgetOnPeers = (tableId, signal) => this.forgetTable(tableId, signal);
+    const forget = (tableId: number) => queries.cache?.forget(tableId);
+    const methods = Object.entries(peerMethods(proofs, this.uploads, () => this.identity, forget));
     this.methods = Object.fromEntries(methods.map(([name, method]) => [PEER_PATH + name, method]));
   }
 
@@ -112,6 +115,11 @@ export class Gateways implements Fleet {
     for (const { peer } of this.members.values()) peer.close();
     this.members.clear();
     await this.uploads.close();
+  }
+
+  private async forgetTable(tableId: number, signal: AbortSignal): Promise<void> {
+    const reachable = [...this.members.values()].filter(({ answers }) => answers);
+    await Promise.all(reachable.map(({ peer }) => peer.forgetTable(tableId, signal)));
   }
 
   private holderOf({ id }: UploadRef): UploadSource | undefined {

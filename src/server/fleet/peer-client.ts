@@ -59,6 +59,10 @@ export class PeerClient implements Peer {
     await this.ask('DiscardUpload', ref, signal);
   }
 
+  async forgetTable(tableId: number, signal: AbortSignal): Promise<void> {
+    await this.ask('ForgetTable', { tableId }, signal);
+  }
+
   close(): void {
     this.client?.close();
     this.client = undefined;

@@ -10,7 +10,7 @@ export const PEER_PATH = '/tiflight.Peer/';
 export const PROOF_HEADER = 'x-tiflight-peer';
 const CLOCK_SKEW_MS = 5 * 60_000;
 
-export type PeerMethod = 'Identify' | 'DescribeUpload' | 'ReadUpload' | 'DiscardUpload';
+export type PeerMethod = 'Identify' | 'DescribeUpload' | 'ReadUpload' | 'DiscardUpload' | 'ForgetTable';
 
 /** What a gateway says of itself. */
 export interface Identity {
@@ -24,6 +24,8 @@ export interface Identity {
 
 export interface Peer extends UploadSource {
   identify(signal: AbortSignal): Promise<Identity>;
+  /** Clears it from that gateway's column cache. */
+  forgetTable(tableId: number, signal: AbortSignal): Promise<void>;
   close(): void;
 }
 

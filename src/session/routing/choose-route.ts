@@ -31,7 +31,7 @@ type UploadWork = { kind: 'upload'; schema: Schema; table: Table; write: WriteKi
 export type RouteChoice = { route: 'direct' } | { route: 'tidb'; reason: string };
 
 /** The gateway keeps the connection's state, so it runs these whichever route the rest take. */
-const OWN_KINDS = ['begin', 'commit', 'rollback', 'use', 'set'];
+const OWN_KINDS = ['begin', 'commit', 'rollback', 'use', 'set', 'cache-table'];
 const WRITE_KINDS = { fail: 'insert', ignore: 'insert', replace: 'replace', merge: 'update' } as const;
 const ASKED_FOR = "tiflight_route is 'tidb'";
 

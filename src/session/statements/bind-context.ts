@@ -8,7 +8,7 @@ import { CATALOG_NAME } from '../../model/names.js';
 import type { TableStatistics } from '../../model/statistics.js';
 import type { Table } from '../../model/table.js';
 import type { QueryPlan } from '../../planner/plan.js';
-import { WRITERS_READS } from '../../planner/read-options.js';
+import { allowsCache, WRITERS_READS } from '../../planner/read-options.js';
 import { planWithJoinKeys } from '../../query/join-keys.js';
 import type { QuerySettings } from '../../settings/query-settings.js';
 import { BUILD } from '../../settings/version.js';
@@ -120,6 +120,7 @@ export class BindContext {
     }
     const { snapshot, signal = new AbortController().signal } = schema.reader;
     const { newCollations } = schema;
+    const { cache } = this.services.queries;
     const context = {
       snapshotTs: snapshot.ts,
       schemaVersion: schema.version,
@@ -128,6 +129,7 @@ export class BindContext {
       binding,
       statistics,
       writtenViews,
+      cache: allowsCache(settings) && cache?.isUsable ? cache : undefined,
     };
     return planWithJoinKeys(query, context, (probe) => this.services.queries.rows(probe, signal), signal);
   }

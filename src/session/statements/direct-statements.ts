@@ -1,13 +1,13 @@
 import { checkExplain } from '../../auth/privileges/reads.js';
 import { checkDdl } from '../../auth/privileges/writes.js';
 import { retryLostRaces } from '../../kv/errors.js';
-import { TiflightError } from '../../model/errors.js';
+import { needsTidb, TiflightError } from '../../model/errors.js';
 import type { ResultColumn } from '../../model/result-column.js';
 import type { ConstantPlan } from '../../planner/plan.js';
 import { resultColumns } from '../../planner/plan-query.js';
 import type { DdlStatement } from '../../sql/ast/ddl.js';
 import type { Query } from '../../sql/ast/query.js';
-import type { Begin, EndTransaction, Explain, SetItem, Use } from '../../sql/ast/statement.js';
+import type { Begin, CacheTable, EndTransaction, Explain, SetItem, Use } from '../../sql/ast/statement.js';
 import { type Dml, isDdl, isDml, isQuery, statementName } from '../../sql/ast/statement-kinds.js';
 import { tableNamesIn } from '../../sql/binder/from/table-names.js';
 import type { Constant } from '../../sql/bound/expr.js';
@@ -21,6 +21,7 @@ import { atSnapshot } from '../routing/tidb-route.js';
 import type { StatementContext } from '../statement-context.js';
 import { isSavepoint, type SavepointStep } from '../transaction/savepoints.js';
 import { refuseOtherCharsets } from '../variables/assignments.js';
+import { runCacheStatement } from './cache.js';
 import { checkPrepared, runDml } from './dml.js';
 import { explainColumns, explanation } from './explain.js';
 import { DONE, type ParsedStatement, type StatementResult } from './result.js';
@@ -65,6 +66,8 @@ export class DirectStatements {
     if (isShow(statement))
       return { kind: 'rows', maxEndpoints: 1, plan: await this.show(statement, context), regions: undefined };
     if (statement.kind === 'explain') return this.explain(statement, parameterRows[0], context);
+    if (statement.kind === 'cache-table')
+      return { kind: 'done', affectedRows: await this.cacheTable(statement, context) };
     if (statement.kind === 'use') await this.use(statement, context.signal);
     else if (statement.kind === 'set') await this.set(statement.items, sql, context);
     else if (statement.kind === 'begin') await this.begin(statement, context);
@@ -114,6 +117,16 @@ export class DirectStatements {
     await checkExplain(context.user, binder.privileges);
     const meter = analyze ? await this.state.services.queries.measure(plan, context.signal) : undefined;
     return { kind: 'rows', maxEndpoints: 1, plan: explanation(plan, meter), regions: undefined };
+  }
+
+  private async cacheTable(statement: CacheTable, context: StatementContext): Promise<number> {
+    try {
+      const binder = await this.state.describeContext(context);
+      return await runCacheStatement(statement, binder, this.state.services.queries, context.signal);
+    } catch (error) {
+      // TiDB has no such statement.
+      throw needsTidb(error) ? error.with({ kind: 'unsupported' }) : error;
+    }
   }
 
   private write(statement: Dml, parameterRows: Constant[][], context: StatementContext): Promise<number> {

@@ -3,7 +3,7 @@ import type { ResultColumn } from '../../model/result-column.js';
 import type { Value } from '../../model/value.js';
 import { type ExplainRow, explainRows } from '../../planner/explain/explain.js';
 import type { ConstantPlan, QueryPlan } from '../../planner/plan.js';
-import type { Figures, Meter } from '../../query/meter.js';
+import type { CacheCounters, Figures, Meter } from '../../query/meter.js';
 import { constantPlan, TEXT } from './constant-plan.js';
 
 const PLAN_COLUMNS = ['step', 'place', 'detail'].map((name) => ({ name, type: TEXT }));
@@ -23,6 +23,9 @@ function figureValues(figures: Figures | undefined): Value[] {
   ];
 }
 
+const regionsText = (regions: CacheCounters | undefined): string | undefined =>
+  regions && `hits: ${regions.hit}, fills: ${regions.fill}, bypasses: ${regions.bypass}`;
+
 /** EXPLAIN's result, with figures if the plan has been run under a meter. */
 export function explanation(plan: QueryPlan, meter: Meter | undefined): ConstantPlan {
   return constantsOf(explainRows(plan), meter);
@@ -33,7 +36,9 @@ export const tidbExplanation = (reason: string): ConstantPlan =>
 
 function constantsOf(rows: ExplainRow[], meter: Meter | undefined): ConstantPlan {
   const valuesOf = ({ step, place, detail, subject }: ExplainRow): Value[] => [
-    ...[step, place, detail].map((text) => Buffer.from(text)),
+    ...[step, place, regionsText(subject && meter?.cacheCounters.get(subject)) ?? detail].map((text) =>
+      Buffer.from(text),
+    ),
     ...figureValues(subject && meter?.figures.get(subject)),
   ];
   return constantPlan(explainColumns(meter !== undefined), rows.map(valuesOf));

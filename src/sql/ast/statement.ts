@@ -24,8 +24,17 @@ export type StatementBody =
   | ShowColumns
   | Explain
   | Kill
+  | CacheTable
   | DdlStatement
   | OtherStatement;
+
+/** CACHE TABLE and UNCACHE TABLE, which are tiflight's own. */
+export interface CacheTable extends Node {
+  kind: 'cache-table';
+  action: 'warm' | 'clear';
+  /** `TABLE name`. */
+  query: Query;
+}
 
 /** INSERT and REPLACE. `SET a = 1, b = 2` is given as columns and one row. */
 export interface Insert extends Node {

@@ -1,4 +1,4 @@
-import type { Kill, StatementBody, Use } from '../ast/statement.js';
+import type { CacheTable, Kill, StatementBody, Use } from '../ast/statement.js';
 import type { Cursor } from './cursor.js';
 import { parseAlter } from './ddl/alter-table.js';
 import { parseCreate } from './ddl/create.js';
@@ -35,6 +35,8 @@ const PARSERS = new Map<string, (cursor: Cursor) => StatementBody>([
   ['DESCRIBE', parseExplain],
   ['DESC', parseExplain],
   ['KILL', parseKill],
+  ['CACHE', parseCache],
+  ['UNCACHE', parseCache],
   ['CREATE', parseCreate],
   ['ALTER', parseAlter],
   ['DROP', parseDrop],
@@ -88,4 +90,11 @@ function parseKill(cursor: Cursor): Kill {
   const target = cursor.acceptAny('CONNECTION', 'QUERY') ?? 'connection';
   if (cursor.peek().kind !== 'integer' && cursor.peek(1).key !== '(') cursor.fail('the id of a connection');
   return cursor.node(start, { kind: 'kill', target, id: parsePrimary(cursor) });
+}
+
+function parseCache(cursor: Cursor): CacheTable {
+  const { start, key } = cursor.next();
+  if (cursor.key !== 'TABLE') cursor.fail('TABLE');
+  const query = parseQueryAfter(cursor, undefined);
+  return cursor.node(start, { kind: 'cache-table', action: key === 'CACHE' ? 'warm' : 'clear', query });
 }

@@ -1,8 +1,24 @@
-import { damagedData } from '../../codec/byte-reader.js';
-import { groupBytes } from '../../codec/decimal.js';
-import { civilFromSeconds, secondsFromCivil, type TimeZone } from '../../codec/time-zone.js';
+// Cells of row format 2 into the slots of a chunk's columns, as TiKV converts them.
+
 import { type ColumnType, familyOf } from '../../model/column-type.js';
-import { highHalf, lowHalf } from './batch.js';
+import { damagedData } from '../byte-reader.js';
+import { groupBytes } from '../decimal.js';
+import { civilFromSeconds, secondsFromCivil, type TimeZone } from '../time-zone.js';
+
+/** The low half of an integer cell, which has 1, 2, 4 or 8 bytes. */
+export function lowHalf(bytes: Uint8Array, start: number, size: number, isSigned: boolean): number {
+  if (size === 8 || size === 4) {
+    return bytes[start] | (bytes[start + 1] << 8) | (bytes[start + 2] << 16) | (bytes[start + 3] << 24);
+  }
+  if (size !== 1 && size !== 2) throw damagedData(`an integer in a row has ${size} bytes`);
+  const bits = size === 1 ? bytes[start] : bytes[start] | (bytes[start + 1] << 8);
+  return isSigned ? (bits << (32 - 8 * size)) >> (32 - 8 * size) : bits;
+}
+
+export function highHalf(bytes: Uint8Array, start: number, size: number, isSigned: boolean): number {
+  if (size === 8) return lowHalf(bytes, start + 4, 4, false);
+  return isSigned && bytes[start + size - 1] & 0x80 ? -1 : 0;
+}
 
 /** Converts one cell into the zeroed slot at `at` of a chunk's column. */
 export type SlotWriter = (cell: Uint8Array, start: number, size: number, out: DataView, at: number) => void;

@@ -1,0 +1,96 @@
+// Whether a table is read through the column cache. A read that pushes nothing down fills it at no cost to the cluster.
+// Any other gives up its pushdown only if earlier statements have scanned those columns, and TiKV's work is much larger.
+import { createHash } from 'node:crypto';
+import { recordRange } from '../../codec/table-keys.js';
+import type { KeyRange } from '../../model/key-range.js';
+import { physicalIds as allPhysicalIds, type Column, type Table } from '../../model/table.js';
+import { columnIdsOf } from '../../sql/bound/expr.js';
+import { handleColumnsOf } from '../../sql/bound/handle-columns.js';
+import type { AccessRequest } from '../access/access.js';
+import type { PlanContext } from '../context.js';
+import type { ColumnDemand } from '../plan.js';
+import { guessedRowBytes } from '../read-size.js';
+import type { EngineChoice } from './engine.js';
+
+/** The cache gives about so many rows in the time that TiKV takes to scan one. */
+export const CACHE_GAIN = 20;
+/** To seek a key, or to fetch a row by its handle, costs TiKV as much as to scan so many rows. */
+const ROWS_PER_SEEK = 20;
+const ROWS_PER_LOOKUP = 10;
+/** Ranges of handles are widened to whole regions, which adds about so many rows. */
+const REGION_ROWS = 500_000;
+/** The most of the cache that one read may need. */
+const MOST_SHARE = 0.5;
+
+export interface CacheUse {
+  /** What this read would add to the demand for its columns. */
+  demand: ColumnDemand;
+  /** The rows that the cache would give. */
+  rows: number;
+  /** The demand so far is enough to read from the cache in place of pushing down. */
+  isWanted: boolean;
+  /** The access takes in the table's own keys, and all of them. */
+  isWholeScan: boolean;
+  /** Of the handles that may pass. */
+  spans: KeyRange[];
+}
+
+/** Nothing if the read cannot use the cache, or would gain nothing by it. */
+export function cacheUseOf(
+  request: AccessRequest,
+  { access, tiflash }: EngineChoice,
+  context: PlanContext,
+): CacheUse | undefined {
+  const { cache, writtenViews } = context;
+  const { leaf, top, statistics, physicalIds } = request;
+  const { table } = leaf;
+  const stopsEarly = top && (top.keys.length === 0 || access.direction);
+  if (!cache || tiflash || stopsEarly || access.isPoints || access.runs.length === 0) return undefined;
+  if (!leaf.allowedPaths.includes('handle') || writtenViews?.has(table.id)) return undefined;
+  const isNarrowed = access.exact.length + access.inexact.length > 0;
+  // Without a count of its rows, a table may be of any size.
+  if (isNarrowed && !statistics?.rowCount) return undefined;
+
+  const tableRows = isNarrowed
+    ? ((statistics?.rowCount ?? 0) * physicalIds.length) / allPhysicalIds(table).length
+    : access.estimatedRows;
+  const spans =
+    isNarrowed && !access.index
+      ? access.runs.flatMap((run) => (run.length > 0 ? { start: run[0].start, end: run[run.length - 1].end } : []))
+      : physicalIds.map(recordRange);
+  const seeks = access.runs.reduce((sum, { length }) => sum + Math.max(0, length - 1), 0);
+  const isOneStretch = isNarrowed && !access.index && seeks === 0;
+  const rows = Math.max(1, isOneStretch ? Math.min(tableRows, access.estimatedRows + REGION_ROWS) : tableRows);
+  const storeWork = access.estimatedRows * (access.needsLookup ? ROWS_PER_LOOKUP : 1) + seeks * ROWS_PER_SEEK;
+  const columns = columnsRead(request);
+  if (storeWork * CACHE_GAIN < rows || rows * guessedRowBytes(columns) > cache.budgetBytes * MOST_SHARE)
+    return undefined;
+  const wanted = cache.wantedColumns(table.id);
+  return {
+    demand: { tableId: table.id, columnIds: columns.map(({ id }) => id), share: Math.min(1, storeWork / rows) },
+    rows,
+    isWanted: columns.every(({ id }) => wanted.has(id)),
+    isWholeScan: !isNarrowed && !access.index,
+    spans,
+  };
+}
+
+function columnsRead({ leaf, wanted, conditions }: AccessRequest): Column[] {
+  const used = columnIdsOf(conditions, new Set(wanted));
+  const columns = leaf.columns.filter(({ id }) => used.has(id)).map(({ column }) => column);
+  return columns.length > 0 ? columns : handleColumnsOf(leaf.table).slice(0, 1);
+}
+
+const definitions = new WeakMap<Table, string>();
+
+/** Changes whenever stored rows may read differently. Such DDL, like adding a column, need not write any row. */
+export function definitionOf(table: Table, newCollations: boolean): string {
+  let definition = definitions.get(table);
+  if (definition === undefined) {
+    const facts = table.columns.map(({ id, type, originDefault, isPublic }) => [id, type, originDefault, isPublic]);
+    const text = JSON.stringify([newCollations, facts], (_, value) => (typeof value === 'bigint' ? `${value}` : value));
+    definition = createHash('sha256').update(text).digest('base64');
+    definitions.set(table, definition);
+  }
+  return definition;
+}
