@@ -2,21 +2,22 @@
 // `rewriteQuery` applies the rules in rules/, which move conditions towards the tables and drop what is unused.
 // `planRewritten` then replaces each table with a read of the store: access/ chooses the index and the key ranges,
 // partitions/ prunes, and pushdown/ decides what TiKV evaluates and encodes the request. Between the two, join-keys/ may
-// narrow a large table to the keys of a small one. If every step that is left works row by row, the route is `scan`;
-// otherwise it is `compute`.
+// narrow a large table to the keys of a small one. If every step that is left works row by row or only counts, the
+// route is `scan`; otherwise it is `compute` (route.ts).
 
 import { type ColumnType, familyOf, MAX_PRECISION } from '../model/column-type.js';
 import type { ResultColumn } from '../model/result-column.js';
 import { columnRef, idsOf } from '../sql/bound/expr.js';
-import type { BoundQuery, Relation } from '../sql/bound/relation.js';
+import type { BoundQuery } from '../sql/bound/relation.js';
 import { inputsOf, stepsOf } from '../sql/bound/relation-tree.js';
 import { unsupported } from '../sql/errors.js';
 import { isFloating } from '../sql/functions/conversions/types.js';
 import type { BoundRelation } from './columns.js';
 import type { PlanContext } from './context.js';
-import type { QueryPlan, StoreRead } from './plan.js';
+import type { QueryPlan } from './plan.js';
 import { planReads } from './pushdown/plan-reads.js';
 import { readOptionsOf } from './read-options.js';
+import { blockingStep } from './route.js';
 import { factorAlternatives, implyFilters } from './rules/imply-filters.js';
 import { pruneOutputs } from './rules/prune-outputs.js';
 import { pushFilters } from './rules/push-filters.js';
@@ -39,7 +40,6 @@ const RULES: readonly Rule[] = [
   splitFilters,
   pruneOutputs,
 ];
-const ROW_WISE = new Set(['read', 'one-row', 'filter', 'project', 'limit']);
 /** The rules look at all that lies beneath each join, and DuckDB at the orders of the joins. */
 const MAX_STACKED_JOINS = 64;
 const WIDEST_ARROW_DECIMAL = 76;
@@ -95,9 +95,4 @@ function withRoom(type: ColumnType): ColumnType {
   return familyOf(type) === 'decimal' && type.length >= MAX_PRECISION
     ? { ...type, length: WIDEST_ARROW_DECIMAL }
     : type;
-}
-
-/** A step that cannot work row by row on one table's pages. */
-export function blockingStep(relation: Relation<StoreRead>): Relation<StoreRead> | undefined {
-  return stepsOf(relation).findLast(({ kind }) => !ROW_WISE.has(kind));
 }

@@ -10,7 +10,7 @@ export type Plan = QueryPlan | ConstantPlan;
 
 export interface QueryPlan {
   kind: 'query';
-  /** `scan` works row by row, in the gateway; `compute` needs DuckDB. */
+  /** `scan` works row by row or counts, in the gateway; `compute` needs DuckDB. */
   route: 'scan' | 'compute';
   relation: Relation<StoreRead>;
   /** The relation's columns that make the result, and what the client is told of each. */
@@ -50,6 +50,8 @@ export interface StoreRead {
   demand?: ColumnDemand;
   /** Regions are read in this order, one at a time, until a run has given this many rows. */
   top?: { rows: number; direction: 'forwards' | 'backwards' };
+  /** It stands in for a sort: the runs are read one after another, as listed, and each in this direction. */
+  order?: 'forwards' | 'backwards' | undefined;
   /** How many rows its pages are expected to hold. */
   estimatedRows?: number;
   /** For EXPLAIN. Tickets go without it. */

@@ -13,6 +13,7 @@ import { isStep, mapLeaves, stepsOf } from '../sql/bound/relation-tree.js';
 import { onAbort } from '../util/abort.js';
 import { CachedInput } from './cached-input.js';
 import type { Meter } from './meter.js';
+import { readInOrder } from './ordered-read.js';
 import { rangesOf, readAll, readRanges } from './read.js';
 import type { SmallReads } from './small-reads.js';
 import { type Batches, encoded, runStep } from './steps.js';
@@ -28,6 +29,10 @@ type SmallPages = ReturnType<SmallReads['start']>;
 
 export const mayStopEarly = (relation: Relation<StoreRead>): boolean =>
   stepsOf(relation).some((step) => step.kind === 'limit' && step.input.kind !== 'sort');
+
+/** On the scan route: all of the table's rows go into a count, so they may come in any order. */
+const isCounted = (relation: Relation<StoreRead>): boolean =>
+  stepsOf(relation).findLast(({ kind }) => kind === 'aggregate' || kind === 'limit')?.kind === 'aggregate';
 
 /** One run of a plan. On the scan route, `part` confines it to the key ranges of one Flight endpoint. */
 export class Execution {
@@ -99,7 +104,9 @@ export class Execution {
   private read(read: StoreRead, signal = this.store.signal, started?: SmallPages): AsyncIterable<Chunks> {
     const store = this.storeFor(read, signal);
     if (this.plan.isProbe) return this.startIfSmall(read)?.(signal) ?? readAll(store, read);
-    if (this.plan.route === 'compute') return this.watch(read, started?.(signal) ?? readAll(store, read), rowsIn);
+    if (read.order) return this.watch(read, readInOrder(store, read), rowsIn);
+    if (this.plan.route === 'compute' || isCounted(this.plan.relation))
+      return this.watch(read, started?.(signal) ?? readAll(store, read), rowsIn);
     // One region after another, so that a limit above stops the scan before it has gone far.
     return this.watch(read, readRanges(store, read, this.part ?? rangesOf(read)), rowsIn);
   }

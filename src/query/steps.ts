@@ -2,18 +2,19 @@ import { Batch, type BatchColumn } from '../codec/batch/batch.js';
 import { selectTrue } from '../codec/batch/kernels.js';
 import { store, UNSURE, type Vector } from '../codec/batch/vector.js';
 import { ByteWriter } from '../codec/byte-writer.js';
+import { isNullAt } from '../codec/chunk/chunk.js';
 import type { Chunks } from '../compute/job.js';
 import { familyOf } from '../model/column-type.js';
 import { TiflightError } from '../model/errors.js';
 import type { Value } from '../model/value.js';
 import type { StoreRead } from '../planner/plan.js';
 import { type ColumnRef, columnIdsOf, type Expr } from '../sql/bound/expr.js';
-import type { Output, Step } from '../sql/bound/relation.js';
+import type { Aggregate, Output, Step } from '../sql/bound/relation.js';
 import { compileExpr } from '../sql/functions/evaluate.js';
+import { type VectorExpr, vectorize } from '../sql/functions/vectorize.js';
 import { isSliceOver, nextSlice } from '../util/time-slice.js';
-import { type VectorExpr, vectorize } from './vectorize.js';
 
-// The filter, projection and limit of the scan route. Each tries the vector kernels on a whole batch, and gives what
+// The scan route's filter, projection, limit and count. Each tries the vector kernels on a whole batch, and gives what
 // they cannot do to the boxed evaluator, a row at a time. Between rows and batches it lets the event loop turn.
 
 /** A step hands on what it has once it has made this much, so its memory does not grow with its values' size. */
@@ -29,6 +30,7 @@ export function runStep(step: Step<StoreRead>, input: Batches, signal: AbortSign
   if (step.kind === 'filter') return filtered(input, step.conditions.map(conditionOf), signal);
   if (step.kind === 'project') return projected(input, step.outputs, signal);
   if (step.kind === 'limit') return limited(input, Number(step.offset), Number(step.count));
+  if (step.kind === 'aggregate') return counted(input, step.aggregates, signal);
   throw new TiflightError('internal', `The scan route has no ${step.kind}`);
 }
 
@@ -155,6 +157,31 @@ async function* limited(input: Batches, offset: number, count: number): Batches 
     yield batches.map(cut).filter(({ rows }) => rows > 0);
     if (seen - offset >= count) return;
   }
+}
+
+/** One row, with the total of each `count` or `sum_counts`. */
+async function* counted(input: Batches, aggregates: readonly Aggregate[], signal: AbortSignal): Batches {
+  const totals = aggregates.map(() => 0);
+  const args = aggregates.flatMap(({ id, args }) => args.map((expr) => ({ id, expr })));
+  for await (const batches of args.length > 0 ? projected(input, args, signal) : input) {
+    for (const batch of batches) {
+      for (const [at, aggregate] of aggregates.entries()) totals[at] += countIn(batch, aggregate);
+    }
+  }
+  const values = totals.map((total) => [BigInt(total)]);
+  yield [Batch.ofValues(1, aggregates, values)];
+}
+
+/** The batch has the aggregate's argument under the aggregate's own id. */
+function countIn(batch: Batch, { id, name, args }: Aggregate): number {
+  if (args.length === 0) return batch.rows;
+  if (name === 'sum_counts') return batch.mapRows([id], ([part]) => Number(part)).reduce((sum, part) => sum + part, 0);
+  const column = batch.column(id);
+  let count = 0;
+  for (const row of batch.selection) {
+    if ('cells' in column ? !isNullAt(column.cells, row) : column.values[row] !== null) count++;
+  }
+  return count;
 }
 
 /** From streams that have ended. Growing a new one for each endpoint shows in the CPU time of a scan. */

@@ -15,6 +15,8 @@ export interface AccessRequest {
   physicalIds: readonly number[];
   /** Only this many rows are wanted, the first in this order; an empty order is any. */
   top?: { keys: readonly SortKey[]; rows: number };
+  /** A sort can be left out if the rows come in this order. With a `top`, it is the top's. */
+  order?: readonly SortKey[] | undefined;
   statistics: TableStatistics | undefined;
   allowIndexRead: boolean;
   newCollations: boolean;
@@ -31,7 +33,7 @@ export interface Access {
   runs: KeyRange[][];
   /** Each range is one whole key without NULLs, of a unique index or of the table. */
   isPoints: boolean;
-  /** Each run, read forwards or backwards, is in the order of `top`. */
+  /** Each run, read forwards or backwards, is in the order of `top` or `order`. */
   direction: 'forwards' | 'backwards' | undefined;
   /** The conditions that the ranges say exactly, and that need no other check. */
   exact: Expr[];

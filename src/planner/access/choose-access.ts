@@ -14,6 +14,8 @@ import { ownersOf, runsOf } from './runs.js';
 const ASSUMED_ROWS = 10_000;
 /** To fetch a row by its handle, where scanning past one costs 1. */
 const LOOKUP_COST = 10;
+/** To sort a row in DuckDB. */
+const SORT_COST = 1;
 /** The share of rows that a condition is taken to let through where no key tells. */
 const PASSING = 0.8;
 
@@ -46,7 +48,7 @@ export function chooseAccess(request: AccessRequest): Access {
 }
 
 function candidateOf(path: Path, request: AccessRequest, finder: BoxFinder): Candidate {
-  const { conditions, wanted, top, narrowings } = request;
+  const { conditions, wanted, top, order = top?.keys, narrowings } = request;
   const copies = Math.max(ownersOf(path, request).length, 1);
   const narrowed = narrowings?.narrow(path, conditions, finder, copies) ?? narrow(path, conditions, finder, copies);
   const exact = new Set(narrowed.exact);
@@ -58,7 +60,7 @@ function candidateOf(path: Path, request: AccessRequest, finder: BoxFinder): Can
     remaining,
     share: narrowed.isPoints ? Math.min(share, narrowed.spans.length / costedRows(request)) : share,
     needsLookup: path.index !== undefined && !covers(path.index, columnIdsOf(remaining, new Set(wanted)), request),
-    direction: top && directionOf(top.keys, path, narrowed.values),
+    direction: order && directionOf(order, path, narrowed.values),
   };
 }
 
@@ -71,7 +73,15 @@ function costOf(candidate: Candidate, passing: number, request: AccessRequest): 
   const hitRate = remaining.length > 0 ? (PASSING * passing) / share : 1;
   const read = top && stopsEarly(candidate, top) ? Math.min(rows, Math.max(top.rows, 1) / hitRate) : rows;
   const width = path.index ? Math.min(1, (path.index.parts.length + 1) / leaf.table.columns.length) : 1;
-  return read * ((1 + width) / 2 + (needsLookup ? LOOKUP_COST : 0));
+  const sorted = needsFullSort(candidate, request) ? passing * costedRows(request) : 0;
+  return read * ((1 + width) / 2 + (needsLookup ? LOOKUP_COST : 0)) + sorted * SORT_COST;
+}
+
+/** Whether all rows that pass must be sorted, where another path might give them in order. */
+function needsFullSort({ path, direction, needsLookup }: Candidate, request: AccessRequest): boolean {
+  const { order, top } = request;
+  if (!order || (top && top.rows <= MAX_BOUNDED_ROWS)) return false;
+  return direction !== 'forwards' || needsLookup || ownersOf(path, request).length > 1;
 }
 
 /** A lookup can stop early only if the index alone decides which rows pass. */

@@ -2,7 +2,7 @@ import type { Expr } from '../../sql/bound/expr.js';
 import type { Relation } from '../../sql/bound/relation.js';
 import { inputsOf, stepsOf } from '../../sql/bound/relation-tree.js';
 import type { CachedScan, QueryPlan, StoreRead } from '../plan.js';
-import { blockingStep } from '../plan-query.js';
+import { blockingStep, isCount, whyOneEndpoint } from '../route.js';
 import { aggregateText, exprText, keysText, listText } from './expr-text.js';
 
 export interface ExplainRow {
@@ -35,12 +35,12 @@ function titleOf(relation: Relation<StoreRead>): string {
 
 function routeText({ relation }: QueryPlan): string {
   const blocking = blockingStep(relation);
+  if (blocking && isCount(blocking))
+    return 'one endpoint; not the scan route, as DuckDB is quicker to test so many cached rows';
   if (blocking) return `one endpoint; not the scan route, as the ${blocking.kind} needs all rows in one place`;
-  const steps = stepsOf(relation);
-  if (steps.some((step) => step.kind === 'read' && step.request.tiflash))
-    return 'row by row; one endpoint, as TiFlash does not page';
-  if (steps.some(({ kind }) => kind === 'limit')) return 'row by row; one endpoint, which counts the rows of the limit';
-  return steps.at(-1)?.kind === 'read' ? 'row by row; one endpoint for each region' : 'no table is read';
+  const reason = whyOneEndpoint(relation);
+  if (reason) return `row by row; one endpoint, ${reason}`;
+  return stepsOf(relation).at(-1)?.kind === 'read' ? 'row by row; one endpoint for each region' : 'no table is read';
 }
 
 function detailOf(step: Exclude<Relation<StoreRead>, StoreRead>, names: Map<number, string>): string {

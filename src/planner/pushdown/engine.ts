@@ -45,7 +45,7 @@ export function chooseEngine(
   const reason = obstacle ?? (mayFallBack ? whyTikvSuits(request, access, aggregation, context) : undefined);
   if (reason) return { access, reason };
   return {
-    access: chooseAccess({ ...request, leaf: { ...leaf, allowedPaths: ['handle'] }, top: undefined }),
+    access: chooseAccess({ ...request, leaf: { ...leaf, allowedPaths: ['handle'] }, top: undefined, order: undefined }),
     tiflash: { schemaVersion: context.schemaVersion ?? 0, mayFallBack },
     reason: mayFallBack
       ? 'a wide scan; TiKV reads the regions that TiFlash fails on'

@@ -24,14 +24,16 @@ function filteredTable(relation: BoundRelation): { leaf: TableLeaf; conditions: 
 /**
  * Turns each table into a read of the store, which takes over what it can of the filter above it, and of an aggregate
  * or a limit above that. Those two also stay where they are, since each region does them only for its own rows.
+ * A sort goes if a key gives its order.
  */
 export function planReads(relation: BoundRelation, wanted: Wanted, context: PlanContext): Planned {
   // The binder's ids are positive.
   let lastId = 0;
-  return plan(relation, wanted, (scan) => new TableReader(scan, context, () => --lastId));
+  return plan(relation, wanted, (scan) => new TableReader(scan, context, () => --lastId), true);
 }
 
-function plan(relation: BoundRelation, wanted: Wanted, readerOf: ReaderOf): Planned {
+/** `keepsOrder` says that the gateway runs all steps above, so that rows reach the client in the order they are read. */
+function plan(relation: BoundRelation, wanted: Wanted, readerOf: ReaderOf, keepsOrder: boolean): Planned {
   if (relation.kind === 'table') return readerOf({ leaf: relation, conditions: [], wanted }).rows();
   const table = filteredTable(relation);
   if (table) return planFiltered({ ...table, wanted }, readerOf);
@@ -44,10 +46,15 @@ function plan(relation: BoundRelation, wanted: Wanted, readerOf: ReaderOf): Plan
       );
   }
   if (relation.kind === 'limit' && !isCorrelated(relation)) {
-    const input = planLimited(relation.input, relation, below, readerOf);
+    const input = planLimited(relation.input, relation, below, readerOf, keepsOrder);
     if (input) return { ...relation, input };
   }
-  return mapInputs<TableLeaf, StoreRead>(relation, (input) => plan(input, below, readerOf));
+  if (relation.kind === 'sort' && keepsOrder) {
+    const source = filteredTable(relation.input);
+    if (source) return readerOf({ ...source, wanted: below, order: relation.keys }).sorted(relation);
+  }
+  const passesOrder = keepsOrder && ['filter', 'project', 'limit'].includes(relation.kind);
+  return mapInputs<TableLeaf, StoreRead>(relation, (input) => plan(input, below, readerOf, passesOrder));
 }
 
 /** The store knows nothing of an enclosing query's row. */
@@ -66,14 +73,16 @@ function planLimited(
   limit: Record<'count' | 'offset', bigint>,
   wanted: Wanted,
   readerOf: ReaderOf,
+  keepsOrder: boolean,
 ): Planned | undefined {
   const sort = input.kind === 'sort' ? input : undefined;
   const source = filteredTable(sort?.input ?? input);
   const rows = limit.count === 0n ? 0n : limit.count + limit.offset;
   if (!source || rows > MAX_PUSHED_ROWS) return undefined;
   const top = { keys: sort?.keys ?? [], rows: Number(rows) };
-  const read = readerOf({ ...source, wanted: sort ? wantedBelow(sort, wanted) : wanted, top }).first(top);
-  return sort ? { ...sort, input: read } : read;
+  if (!sort) return readerOf({ ...source, wanted, top }).first(top);
+  const order = keepsOrder ? sort.keys : undefined;
+  return readerOf({ ...source, wanted: wantedBelow(sort, wanted), top, order }).sorted(sort);
 }
 
 /** A lone MIN or MAX needs only the first row in its column's order, unless a NULL could come first. */

@@ -7,6 +7,7 @@ import type { Decision } from '../explain/account.js';
 import { aggregateText, exprText, keysText, listText } from '../explain/expr-text.js';
 import { prunePartitions } from '../partitions/prune.js';
 import type { StoreRead } from '../plan.js';
+import { widestRowBytes } from '../read-size.js';
 import { Selectivity } from '../selectivity.js';
 import { type CacheUse, cacheUseOf } from './cache-use.js';
 import { MAX_BOUNDED_ROWS } from './dag.js';
@@ -18,18 +19,24 @@ import { whyNotCompared, whyNotPushed } from './tikv-expr.js';
 
 export type Top = NonNullable<AccessRequest['top']>;
 export type AggregateStep = Extract<Step<TableLeaf>, { kind: 'aggregate' }>;
+type SortStep = Extract<Step<TableLeaf>, { kind: 'sort' }>;
 
 export interface ScanRequest {
   leaf: TableLeaf;
   conditions: Expr[];
   wanted: ReadonlySet<number>;
   top?: Top;
+  order?: AccessRequest['order'];
   aggregation?: Aggregation;
 }
 
 /** With so many groups of fewer rows, aggregating costs the store more than sending the rows would. */
 const MANY_GROUPS = 10_000;
 const LEAST_ROWS_IN_A_GROUP = 8;
+/** Rows that are read backwards wait in the gateway until their region has answered. They may take this much. */
+const MOST_HELD_BYTES = 64 << 20;
+/** TiDB's default `txn-entry-size-limit`, for rows whose types set no bound. */
+const LARGEST_ROW_BYTES = 6 << 20;
 
 const SWITCHED_OFF = 'allow_pushdown is off';
 const CACHED = 'its columns come from the cache';
@@ -46,6 +53,8 @@ export class TableReader {
   private readonly decisions: Decision[] = [];
   private readonly pushed: Expr[] = [];
   private readonly kept: Expr[] = [];
+  /** Set once the read stands in for a sort. */
+  private order: StoreRead['order'];
 
   constructor(
     private readonly scan: ScanRequest,
@@ -68,6 +77,7 @@ export class TableReader {
       wanted: allowPushdown ? scan.wanted : columnIdsOf(conditions, new Set(scan.wanted)),
       physicalIds: this.physicalIds,
       top: allowPushdown ? scan.top : undefined,
+      order: allowPushdown ? scan.order : undefined,
       statistics,
       allowIndexRead,
       newCollations: context.newCollations,
@@ -75,7 +85,10 @@ export class TableReader {
     };
     this.engine = chooseEngine(request, scan.aggregation, context);
     this.access = this.engine.access;
-    this.cacheUse = cacheUseOf(request, this.engine, context);
+    // The cache has rows in the order of their record keys, and no other.
+    const needsStoreOrder =
+      request.order && !this.whyNoKeyOrder() && (this.access.index || this.access.runs.length > 1);
+    this.cacheUse = needsStoreOrder ? undefined : cacheUseOf(request, this.engine, context);
     if (this.cacheUse?.isWanted) {
       // Those that made the ranges come first, so that the others see no row that they would not have seen in TiKV.
       this.kept.push(...new Set([...this.access.exact, ...this.access.inexact, ...conditions]));
@@ -115,9 +128,12 @@ export class TableReader {
         : storeRead(pushed, this.context, this.newId)),
       estimatedRows: cachedRows ?? this.givenRows(last),
       demand: cacheUse?.demand,
+      order: this.order,
       account: this.account(),
     };
     if (this.engine.tiflash) read.request.tiflash = this.engine.tiflash;
+    // Of unsigned handles, the run with the higher values has the lower keys.
+    if (this.order === 'forwards') read.runs = read.runs.toReversed();
     // LIMIT 0 must not reach TiKV, nor need it.
     if (this.scan.top?.rows === 0) read.runs = [];
     return this.kept.length > 0 ? { kind: 'filter', input: read, conditions: this.kept } : read;
@@ -126,13 +142,26 @@ export class TableReader {
   /** Those rows, or fewer among which the first in the order of `top` are. */
   first({ rows, keys }: Top): Relation<StoreRead> {
     if (rows === 0) return this.rows();
-    const direction = keys.length > 0 && rows <= MAX_BOUNDED_ROWS ? this.access.direction : undefined;
+    const direction = this.order ?? (keys.length > 0 && rows <= MAX_BOUNDED_ROWS ? this.access.direction : undefined);
     const subject = keys.length > 0 ? `first ${rows} by ${keysText(keys, this.names)}` : `first ${rows}`;
     const how = direction
       ? `limit, reading ${direction} in key order`
       : `${keys.length > 0 ? 'TopN' : 'limit'} in each region`;
     const isPushed = this.decide(subject, how, this.whyNothingFollows() ?? this.whyNoTop({ rows, keys }), 'inexact');
     return isPushed ? this.rows({ kind: 'top', rows, keys }, direction) : this.rows();
+  }
+
+  /** Those rows, or the first of them, in order. The sort stays only if no key gives that order. */
+  sorted(step: SortStep): Relation<StoreRead> {
+    const { top, order } = this.scan;
+    const { direction } = this.access;
+    if (order && direction) {
+      const subject = `order by ${keysText(order, this.names)}`;
+      if (this.decide(subject, `the keys' order, read ${direction}`, this.whyNoKeyOrder() ?? this.whyNotBackwards()))
+        this.order = direction;
+    }
+    const input = top ? this.first(top) : this.rows();
+    return this.order ? input : { ...step, input };
   }
 
   aggregate(step: AggregateStep): Relation<StoreRead> {
@@ -163,6 +192,28 @@ export class TableReader {
       1,
     );
     return Math.min(passing, groups);
+  }
+
+  private whyNoKeyOrder(): string | undefined {
+    const { direction, needsLookup, index } = this.access;
+    const { top } = this.scan;
+    if (!direction) return 'no key has that order';
+    if (needsLookup) return 'rows that are fetched by their handles come in no order';
+    if (this.physicalIds.length > 1 && !index?.isGlobal) return 'each partition has an order of its own';
+    const isBounded = top !== undefined && top.rows <= MAX_BOUNDED_ROWS;
+    return direction === 'backwards' && !isBounded
+      ? `keys are read backwards only for a limit of up to ${MAX_BOUNDED_ROWS} rows`
+      : undefined;
+  }
+
+  private whyNotBackwards(): string | undefined {
+    const { leaf, wanted, top } = this.scan;
+    if (this.access.direction !== 'backwards' || !top) return undefined;
+    if (this.isWritten) return WRITTEN;
+    const rowBytes = widestRowBytes(leaf.columns.flatMap(({ id, column }) => (wanted.has(id) ? column : [])));
+    if (top.rows * Math.min(rowBytes, LARGEST_ROW_BYTES) > MOST_HELD_BYTES)
+      return 'the rows may be too wide to hold in the gateway';
+    return this.whyNothingFollows() ?? this.whyNoTop(top);
   }
 
   private whyNoGain({ groups }: Aggregation): string | undefined {
@@ -198,7 +249,7 @@ export class TableReader {
 
   private whyNoTop({ rows, keys }: Top): string | undefined {
     if (this.engine.tiflash) return 'TiFlash is sent no limit';
-    if (keys.length > 0 && rows > MAX_BOUNDED_ROWS)
+    if (keys.length > 0 && rows > MAX_BOUNDED_ROWS && !this.order)
       return `a TopN of more than ${MAX_BOUNDED_ROWS} rows cannot be paged`;
     return keys.map(({ expr }) => whyNotCompared(expr.type) ?? this.whyNot(expr)).find(Boolean);
   }

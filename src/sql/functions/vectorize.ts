@@ -1,5 +1,5 @@
-import type { Batch } from '../codec/batch/batch.js';
-import * as kernels from '../codec/batch/kernels.js';
+import type { Batch } from '../../codec/batch/batch.js';
+import * as kernels from '../../codec/batch/kernels.js';
 import {
   load,
   loadNulls,
@@ -11,13 +11,13 @@ import {
   Vector,
   type VectorType,
   vectorTypeOf,
-} from '../codec/batch/vector.js';
-import type { ChunkColumn } from '../codec/chunk/chunk.js';
-import type { Selection } from '../codec/chunk/selected-rows.js';
-import { effectiveCollation } from '../codec/collation/collations.js';
-import { endWithoutSpaces } from '../codec/collation/utf8.js';
-import { type ColumnType, familyOf, isUnsigned } from '../model/column-type.js';
-import { type Call, type Constant, type Expr, MIRRORED } from '../sql/bound/expr.js';
+} from '../../codec/batch/vector.js';
+import type { ChunkColumn } from '../../codec/chunk/chunk.js';
+import type { Selection } from '../../codec/chunk/selected-rows.js';
+import { effectiveCollation } from '../../codec/collation/collations.js';
+import { endWithoutSpaces } from '../../codec/collation/utf8.js';
+import { type ColumnType, familyOf, isUnsigned } from '../../model/column-type.js';
+import { type Call, type Constant, type Expr, MIRRORED } from '../bound/expr.js';
 
 // Turns an expression into calls of the vector kernels, if all its parts have one.
 
