@@ -20,6 +20,7 @@ import type { KeyRange } from '../model/key-range.js';
 import { flattened } from '../model/lists.js';
 import type { Value } from '../model/value.js';
 import type { Plan, QueryPlan } from '../planner/plan.js';
+import { whyOneEndpoint } from '../planner/route.js';
 import type { ColumnRef } from '../sql/bound/expr.js';
 import { mapLeaves, stepsOf } from '../sql/bound/relation-tree.js';
 import { LinkedAbortController } from '../util/abort.js';
@@ -66,8 +67,7 @@ export class QueryRunner {
     if (!read) return { plan, regions: undefined };
     this.noteDemand(plan);
     (await this.cluster.holdSnapshot(plan.snapshotTs, signal)).release(this.lingerMs(plan));
-    // A stream that waits for its client occupies TiFlash, so a client that opens every endpoint could starve the first.
-    const isDivisible = plan.route === 'scan' && !read.request.tiflash && !steps.some(({ kind }) => kind === 'limit');
+    const isDivisible = plan.route === 'scan' && !whyOneEndpoint(plan.relation);
     const regions = isDivisible ? await regionsOf({ cluster: this.cluster, signal }, read) : [];
     const relation = mapLeaves(plan.relation, (own) => ({
       ...own,
