@@ -28,7 +28,17 @@ const SKIPPED_CALLS = [
 
 const TEXTS = ['abort', 'retryable', 'message', 'otherError'];
 /** Of these, only the presence can be the same on another cluster. */
-const INCIDENTAL = ['memberId', 'name', 'clientUrls', 'address', 'physical', 'logical', 'entrySize', 'TTL'];
+const INCIDENTAL = [
+  'cacheLastVersion',
+  'memberId',
+  'name',
+  'clientUrls',
+  'address',
+  'physical',
+  'logical',
+  'entrySize',
+  'TTL',
+];
 
 const scenarios = readRecording('wire/transactions.jsonl.gz');
 const rpcAt = (path) => Object.keys(RPCS).find((name) => RPCS[name].path === path);

@@ -9,7 +9,7 @@ let client;
 let embedded;
 
 beforeAll(async () => {
-  gateway = await openGateway(await embeddedBackend());
+  gateway = await openGateway(await embeddedBackend(), { settings: { cache: false } });
   ({ client, embedded } = gateway);
   await createNotes(client, 'notes', ROWS, 2);
   await createNotes(client, 'large', notes(40_000, 2000));

@@ -7,7 +7,7 @@ export async function openFixture() {
   const image = recordingPath('fixture/kv.jsonl.gz');
   const gateway = await openGateway(await embeddedBackend({ image, regionKeys: 300 }));
   await gateway.client.execute('USE fixture');
-  await gateway.client.execute("SET tiflight_zero_dates = 'null', group_concat_max_len = 1024");
+  await gateway.client.execute("SET tiflight_cache = OFF, tiflight_zero_dates = 'null', group_concat_max_len = 1024");
   return gateway;
 }
 

@@ -14,7 +14,7 @@ import type { Reader } from './reader.js';
 /** For fewer of a table's columns, the coprocessor costs less than sending and decoding whole rows. */
 const LEAST_COLUMN_SHARE = 0.5;
 /** A scan's first pages come from the coprocessor, which shows whether it is a long one. */
-const LEAST_ROWS = 2000;
+const LEAST_ROWS = 500;
 /** After a page that KvScan could not give, so many come from the coprocessor. */
 const PAGES_SKIPPED = 8;
 const MOST_REPLY_BYTES = 4 << 20;
