@@ -77,43 +77,74 @@ async function storesOf(pd) {
   return client.stores().finally(() => [client.close(), channels.close()]);
 }
 
-export async function realCluster({ pd, tidb, tidbUser: user }) {
-  const login = { ...parseAddress(tidb, 4000), user };
-  const connection = await createConnection({
-    ...login,
-    password: process.env.TIFLIGHT_TIDB_PASSWORD ?? '',
-    rowsAsArray: true,
-    supportBigNumbers: true,
-    bigNumberStrings: true,
-  });
+async function connectTidb(address, user) {
+  const login = { ...parseAddress(address, 4000), user };
+  let database;
+  const connect = () =>
+    createConnection({
+      ...login,
+      database,
+      password: process.env.TIFLIGHT_TIDB_PASSWORD ?? '',
+      rowsAsArray: true,
+      supportBigNumbers: true,
+      bigNumberStrings: true,
+    });
+  const connection = await connect();
   const textRows = async (sql) => (await connection.query({ sql, typeCast: (field) => field.string() }))[0];
+  return {
+    ...login,
+    pids: listenersOf([address]),
+    connect,
+    textRows,
+    async use(name) {
+      await connection.query(`USE ${name}`);
+      database = name;
+    },
+    async hasCache() {
+      const [[config]] = await textRows('SELECT @@tidb_config');
+      return JSON.parse(config)['tikv-client']['copr-cache']['capacity-mb'] > 0;
+    },
+    analyze: (table) => connection.query(`ANALYZE TABLE ${table} ALL COLUMNS`),
+    firstCell: async (sql, key) => (await connection.execute(sql, [key]))[0][0][0],
+    /** That the indexes agree with the rows, and TiDB's own sums with `totals`. */
+    async check(table, totals) {
+      await connection.query(`ADMIN CHECK TABLE ${table}`);
+      if (!totals) return;
+      const [sums] = await textRows(`SELECT ${Object.keys(totals).join(', ')} FROM ${table}`);
+      assert.deepEqual(sums, Object.values(totals), "TiDB's sums differ from the source's");
+    },
+    close: () => connection.end(),
+  };
+}
+
+export async function realCluster({ pd, tidb: address, uncachedTidb: uncachedAddress, tidbUser: user }) {
+  const tidb = await connectTidb(address, user);
+  const uncachedTidb = uncachedAddress && (await connectTidb(uncachedAddress, user));
+  if (await uncachedTidb?.hasCache())
+    throw new Error('--uncached-tidb has its cache on. Start it with tikv-client.copr-cache.capacity-mb = 0');
   const stores = await storesOf(pd);
   const versions = [...new Set(stores.map(({ version }) => version || 'no stated version'))];
+  const cache = `the coprocessor cache of --tidb is ${(await tidb.hasCache()) ? 'on' : 'off'}`;
   return withStores({
-    name: `${await textRows('SELECT VERSION()')}; stores: ${stores.length} of ${versions.join(', ')}`,
+    name: `${await tidb.textRows('SELECT VERSION()')}; stores: ${stores.length} of ${versions.join(', ')}; ${cache}`,
     pd,
     pids: {
-      tidb: listenersOf([tidb]),
+      tidb: tidb.pids,
       store: listenersOf(stores.map(({ address }) => address)),
       pd: listenersOf(pd.split(',')),
     },
     async runDdl(sql, database) {
-      if (database) await connection.query(`USE ${database}`);
-      await connection.query(sql);
+      if (database) await tidb.use(database);
+      await tidb.textRows(sql);
     },
-    tidb: {
-      ...login,
-      textRows,
-      analyze: (table) => connection.query(`ANALYZE TABLE ${table} ALL COLUMNS`),
-      firstCell: async (sql, key) => (await connection.execute(sql, [key]))[0][0][0],
-      /** That the indexes agree with the rows, and TiDB's own sums with `totals`. */
-      async check(table, totals) {
-        await connection.query(`ADMIN CHECK TABLE ${table}`);
-        if (!totals) return;
-        const [sums] = await textRows(`SELECT ${Object.keys(totals).join(', ')} FROM ${table}`);
-        assert.deepEqual(sums, Object.values(totals), "TiDB's sums differ from the source's");
-      },
-    },
-    close: () => connection.end(),
+    tidb,
+    uncachedTidb,
+    close: () => Promise.all([tidb.close(), uncachedTidb?.close()]),
   });
+}
+
+/** The same benchmark, whose TiDB is the one without a coprocessor cache, or none. */
+export function withUncachedTidb({ cluster, ...bench }) {
+  const tidb = cluster.uncachedTidb;
+  return { ...bench, cluster: { ...cluster, tidb, pids: { ...cluster.pids, tidb: tidb?.pids ?? [] } } };
 }

@@ -52,6 +52,7 @@ try {
   for (let rows = first.length; rows < ROWS; rows *= 2)
     await run(`INSERT INTO t SELECT id + ${rows}, a, b + id, price, note FROM t`);
   await run('SET tiflight_allow_pushdown = OFF');
+  await run('SET tiflight_cache = OFF');
 
   const times = Object.fromEntries(Object.keys(QUERIES).map((name) => [name, []]));
   for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {

@@ -20,6 +20,7 @@ const textOf = (path) => orElse('', () => readFileSync(`/proc/${path}`, 'utf8'))
 const namesIn = (path) => orElse([], () => readdirSync(`/proc/${path}`));
 
 export const childrenOf = (pid) => textOf(`${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number);
+export const familyOf = (pid) => [pid, ...childrenOf(pid)];
 
 /** The processes that listen at those of the addresses that are on loopback. */
 export function listenersOf(addresses) {
@@ -34,9 +35,10 @@ export function listenersOf(addresses) {
   return namesIn('').map(Number).filter(Boolean).filter(listens);
 }
 
+/** With that of its children that have ended. */
 export function cpuSecondsOf(pid) {
-  const [user = 0, system = 0] = textOf(`${pid}/stat`).split(') ').at(-1).split(' ').slice(11, 13);
-  return (Number(user) + Number(system)) / TICKS_PER_SECOND;
+  const ticks = textOf(`${pid}/stat`).split(') ').at(-1).split(' ').slice(11, 15);
+  return sum(ticks.map(Number)) / TICKS_PER_SECOND;
 }
 
 const mibOf = (pid, field) => Number(new RegExp(`${field}:\\s*(\\d+)`).exec(textOf(`${pid}/status`))?.[1] ?? 0) / 1024;
@@ -44,10 +46,14 @@ const mibOf = (pid, field) => Number(new RegExp(`${field}:\\s*(\\d+)`).exec(text
 /** Since the process began. */
 export const peakMibOf = (pid) => mibOf(pid, 'VmHWM');
 
-/** `groups` maps a name to the ids of its processes. Memory is sampled, so a short peak can be missed. */
+/**
+ * `groups` maps a name to the ids of its processes, or to a function that gives them if they come and go.
+ * Memory is sampled, so a short peak can be missed.
+ */
 export async function metered(groups, work) {
-  const known = Object.entries(groups).filter(([, pids]) => pids.some((pid) => textOf(`${pid}/stat`)));
-  const totals = (figureOf) => known.map(([, pids]) => sum(pids.map(figureOf)));
+  const pidsOf = (group) => (Array.isArray(group) ? group : group());
+  const known = Object.entries(groups).filter(([, group]) => pidsOf(group).some((pid) => textOf(`${pid}/stat`)));
+  const totals = (figureOf) => known.map(([, group]) => sum(pidsOf(group).map(figureOf)));
   const residentMib = () => totals((pid) => mibOf(pid, 'VmRSS'));
   const byName = (values) => Object.fromEntries(known.map(([name], at) => [name, values[at]]));
   let peaks = residentMib();

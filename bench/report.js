@@ -1,8 +1,9 @@
 // The results as Markdown.
-import { totalOf } from './targets.js';
+import { contestsOf, queryRunsOf } from './results.js';
 
 export const whole = (value) => Math.round(value).toLocaleString('en-US');
 export const duration = (seconds) => (seconds < 0.1 ? `${(1000 * seconds).toFixed(2)} ms` : `${seconds.toFixed(2)} s`);
+const percent = (share) => `${Math.round(100 * share)}%`;
 
 const PROCESSES = ['client', 'gateway', 'tidb', 'store'];
 
@@ -14,11 +15,6 @@ function table(items, columns) {
   return [headings, widths.map((width) => '-'.repeat(width)), ...rows]
     .map((cells) => `| ${cells.map((cell, at) => cell.padEnd(widths[at])).join(' | ')} |`)
     .join('\n');
-}
-
-/** All that set tiflight beside other ways. */
-export function contestsOf({ scans = [], loads = [], deletion = [], queries, point = [] }) {
-  return [...scans, ...loads, ...deletion, ...(queries ? [totalOf(queries)] : []), ...point];
 }
 
 export const titleOf = ({ job, rows }) => (rows ? `${job} (${whole(rows)} rows)` : job);
@@ -38,11 +34,40 @@ function contestTable(contests) {
   );
 }
 
-const queryTable = (queries) =>
-  table(queries, {
-    Query: ({ job }) => job,
-    'tiflight, ms': ({ ways }) => whole(1000 * ways[0].wallSeconds),
-    'TiDB, ms': ({ ways }) => ways[1] && whole(1000 * ways[1].wallSeconds),
+function queryTable(queryRuns) {
+  const cell = (queries) => (at) => queries[at].ways.map(({ wallSeconds }) => whole(1000 * wallSeconds)).join(' / ');
+  const [{ queries }] = queryRuns;
+  return table([...queries.keys()], {
+    'Query, ms: tiflight / TiDB': (at) => queries[at].job,
+    ...Object.fromEntries(queryRuns.map(({ job, queries }) => [job, cell(queries)])),
+  });
+}
+
+/** Of the whole part up to the job's end, warm-up included. */
+const memoryTable = (contests) =>
+  table(contests, {
+    Job: ({ job }) => job,
+    "The gateway's peak memory, MiB": ({ ways }) => whole(ways[0].gatewayMib.alone),
+    'With its compute workers': ({ ways }) => whole(ways[0].gatewayMib.withWorkers),
+  });
+
+const storeTable = ({ firstReads, repeatedReads, idleStoreRate }) =>
+  table(Object.entries({ First: firstReads, Repeated: repeatedReads }), {
+    'Read of lineitem': ([name]) => name,
+    Reads: ([, { count }]) => count,
+    'Mean wall': ([, { wallSeconds }]) => duration(wallSeconds),
+    "The store's mean CPU, ms": ([, { storeSeconds }]) => (1000 * storeSeconds).toFixed(1),
+    [`Of which idle, at ${whole(1000 * idleStoreRate)} ms a second`]: ([, { wallSeconds }]) =>
+      (1000 * idleStoreRate * wallSeconds).toFixed(1),
+  });
+
+const writeTable = (writes) =>
+  table(writes, {
+    'Table under writes': ({ table }) => table,
+    'Regions, before and after': ({ regions, regionsAfter }) => `${regions} and ${regionsAfter}`,
+    'Regions written': ({ written }) => written,
+    'Their share of the rows': ({ share }) => percent(share),
+    'Commits in a second': ({ commitsPerSecond }) => commitsPerSecond.toFixed(1),
   });
 
 function growthTable(jobs) {
@@ -52,7 +77,8 @@ function growthTable(jobs) {
     Rows: both(({ rows }) => whole(rows)),
     Wall: both(({ wallSeconds }) => duration(wallSeconds)),
     "The gateway's CPU, s": both(({ cpuSeconds }) => cpuSeconds.gateway?.toFixed(2)),
-    'Its peak memory, MiB': both(({ peakMib }) => whole(peakMib.gateway)),
+    'Its peak memory, MiB': both(({ gatewayMib }) => whole(gatewayMib.alone)),
+    'With its compute workers': both(({ gatewayMib }) => whole(gatewayMib.withWorkers)),
   });
 }
 
@@ -66,7 +92,6 @@ const conversionTable = (conversion) =>
   });
 
 function workerTable({ scans, job }) {
-  const percent = (share) => `${Math.round(100 * share)}%`;
   const steps = [
     ...scans.map(({ microsecondsPerRow, shares }) => [
       `Scan with --workers ${shares.length}`,
@@ -94,23 +119,46 @@ const isolationTable = (cases) =>
     Outcome: ({ outcome }) => outcome.split(/\. |\n/)[0],
   });
 
+export const measuredOf = ({ measured }) => (measured < 100 ? measured.toPrecision(3) : whole(measured));
+export const aimOf = ({ least, most }) => (least ? `at least ${least}` : `at most ${most}`);
+
 const targetTable = (targets) =>
   table(targets, {
-    Ratio: ({ what }) => what,
-    Measured: ({ ratio }) => ratio.toFixed(2),
-    Target: ({ least, most }) => (least ? `at least ${least}` : `at most ${most}`),
+    Figure: ({ what }) => what,
+    Measured: measuredOf,
+    Target: aimOf,
     Holds: ({ holds }) => (holds ? 'yes' : 'no'),
   });
 
+/** What was asked for, and could not be measured on this cluster. */
+function omissionsOf(results) {
+  const lacks = (part) => part in results && !results[part];
+  const isAlone = (part) => results[part]?.[0].ways.length === 1;
+  const omissions = [
+    isAlone('scans') && 'ConnectorX beside first reads, which needs --uncached-tidb',
+    (lacks('first-queries') || isAlone('first-queries')) &&
+      "TPC-H's first run beside TiDB, which needs --uncached-tidb",
+    lacks('queries-under-writes') && 'TPC-H under writes, which needs --tidb',
+    results.growth?.every(({ job }) => job !== 'Load') && 'the load of ten times the rows, which --keep had kept',
+  ].filter(Boolean);
+  return omissions.length > 0 && `Left out: ${omissions.join('; ')}.`;
+}
+
 export function report(results) {
-  const { cluster, machine, scale, runs, queries, conversion, workers, isolation, targets } = results;
+  const { cluster, machine, scale, runs, seed, conversion, workers, isolation, targets } = results;
+  const { 'repeated-scan': repeatedScan, 'queries-under-writes': underWrites } = results;
   const contests = contestsOf(results);
+  const queryRuns = queryRunsOf(results);
   const grown = [...(results.growth ?? []), ...(results['rarer-growth'] ?? [])];
   return [
-    `Cluster: ${cluster}. Machine: ${machine}. TPC-H scale ${scale}. Runs of each way: ${runs}.`,
+    `Cluster: ${cluster}. Machine: ${machine}. TPC-H scale ${scale}. Runs of each way: ${runs}. Seed: ${seed}.`,
+    omissionsOf(results),
     targets.length > 0 && targetTable(targets),
     contests.length > 0 && contestTable(contests),
-    queries && queryTable(queries),
+    contests.length > 0 && memoryTable(contests),
+    repeatedScan && storeTable(repeatedScan),
+    underWrites && writeTable(underWrites.writes),
+    queryRuns.length > 0 && queryTable(queryRuns),
     grown.length > 0 && growthTable(grown),
     conversion && conversionTable(conversion),
     workers && workerTable(workers),

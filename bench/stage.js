@@ -34,7 +34,6 @@ export async function onStage({ cluster, database }, work) {
     started.unshift(process);
     return process;
   };
-  const { tidb } = cluster;
   try {
     return await work({
       /** The gateway is not told of TiDB, so it does all the work itself. */
@@ -42,7 +41,8 @@ export async function onStage({ cluster, database }, work) {
         const gateway = keep(await startServe(['--pd', cluster.pd, ...flags]));
         return { gateway, client: keep(startClient('clients/adbc.py', [gateway.url, database])) };
       },
-      mysql: () => tidb && keep(startClient('clients/mysql.py', [tidb.host, tidb.port, tidb.user, database])),
+      mysql: ({ tidb } = cluster) =>
+        tidb && keep(startClient('clients/mysql.py', [tidb.host, tidb.port, tidb.user, database])),
       pages: () => keep(startClient('clients/pages.js', [cluster.pd, database])),
     });
   } finally {

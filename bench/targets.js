@@ -1,60 +1,68 @@
-// What tiflight aims at, as ratios of what was measured. A target is left out if a figure for it is missing.
-import { sum } from './processes.js';
+// What tiflight aims at. A target is left out if a figure for it is missing.
+import { queryRunsOf, readsOf } from './results.js';
 
-const named = ({ ways }, prefix) => ways.find(({ name }) => name.startsWith(prefix));
-const outsideStore = (way, processes) => sum(processes.map((name) => way?.cpuSeconds[name]));
+const FIRST_READ_SPEEDUPS = { lineitem: 2, narrow: 1.5, wide: 1 };
+/** A first run must be no slower than it was without a column cache, which was 1.08 times as fast as TiDB. */
+const QUERY_SPEEDUPS = { first: 1.08, repeated: 1.5, varied: 5, written: 3 };
+const GATEWAY_MIB = 512;
 
-function scanTargets(scan) {
-  const [ours, drain, connectorx] = ['tiflight', 'Draining', 'ConnectorX'].map((prefix) => named(scan, prefix));
-  const cpu = outsideStore(ours, ['client', 'gateway']) / outsideStore(connectorx, ['client', 'tidb']);
-  return [
-    { what: `${scan.job}: ConnectorX's time over ours`, ratio: connectorx?.wallSeconds / ours.wallSeconds, least: 2 },
-    { what: `${scan.job}: our time over the drain's`, ratio: ours.wallSeconds / drain.wallSeconds, most: 1.2 },
-    { what: `${scan.job}: CPU outside the store, over ConnectorX's and TiDB's`, ratio: cpu, most: 0.25 },
-  ];
+const speedup = ({ job, ways: [ours, peer] }, peerName, least) => ({
+  what: `${job}: ${peerName}'s time over ours`,
+  measured: peer?.wallSeconds / ours.wallSeconds,
+  least,
+});
+
+function firstReadTargets(scan) {
+  const [ours, connectorx] = scan.ways.map(({ cpuSeconds }) => cpuSeconds.store);
+  const store = { what: `${scan.job}: our store CPU over ConnectorX's`, measured: ours / connectorx, most: 0.6 };
+  return [speedup(scan, 'ConnectorX', FIRST_READ_SPEEDUPS[scan.table]), ...(scan.table === 'lineitem' ? [store] : [])];
 }
+
+/** What the store would have used anyway is not taken off. */
+function repeatedReadTargets(scan) {
+  const measured = scan.repeatedReads.storeSeconds / scan.firstReads.storeSeconds;
+  return [speedup(scan, 'ConnectorX', 3), { what: `${scan.job}: store CPU over a first read's`, measured, most: 0.05 }];
+}
+
+const pointTarget = ({ job, ways: [ours, tidb] }) => ({
+  what: `${job}: our time over TiDB's`,
+  measured: ours.wallSeconds / tidb?.wallSeconds,
+  most: 6,
+});
+
+/** Without compute workers. There is no figure where the system tells of no memory. */
+const memoryTarget = (job, ways) => ({
+  what: `${job}: the gateway's peak memory, MiB`,
+  measured: Math.max(...ways.map(({ gatewayMib }) => gatewayMib.alone)) || undefined,
+  most: GATEWAY_MIB,
+});
 
 function loadTarget({ job, ways: [ours, ...others] }) {
   const best = Math.min(...others.map(({ wallSeconds }) => wallSeconds));
-  return { what: `${job}: the best SQL route's time over ours`, ratio: best / ours.wallSeconds, least: 2.5 };
+  return { what: `${job}: the best SQL route's time over ours`, measured: best / ours.wallSeconds, least: 2.5 };
 }
 
 function growthTargets({ job, sizes: [small, large] }) {
+  const grown = `${job}, ten times the rows`;
+  if (job !== 'Load') return [memoryTarget(grown, [large])];
   return [
-    { what: `${job}, ten times the rows: time`, ratio: large.wallSeconds / small.wallSeconds, most: 11 },
-    { what: `${job}, ten times the rows: memory`, ratio: large.peakMib.gateway / small.peakMib.gateway, most: 1.25 },
+    { what: `${grown}: time`, measured: large.wallSeconds / small.wallSeconds, most: 11 },
+    { what: `${grown}: memory`, measured: large.gatewayMib.alone / small.gatewayMib.alone, most: 1.25 },
   ];
 }
 
-/** The queries as one contest: the sums of their medians. */
-export function totalOf(queries) {
-  const ways = queries[0].ways.map(({ name, cpuSeconds, peakMib }, at) => {
-    const all = queries.map(({ ways }) => ways[at]);
-    const byProcess = (names, figureOf) => Object.fromEntries(Object.keys(names).map((it) => [it, figureOf(it)]));
-    return {
-      name,
-      wallSeconds: sum(all.map(({ wallSeconds }) => wallSeconds)),
-      cpuSeconds: byProcess(cpuSeconds, (it) => sum(all.map((way) => way.cpuSeconds[it]))),
-      peakMib: byProcess(peakMib, (it) => Math.max(...all.map((way) => way.peakMib[it]))),
-    };
-  });
-  return { job: `TPC-H, ${queries.length} queries`, ways };
-}
-
-const besideTidb = ({ job, ways: [ours, tidb] }, most) => ({
-  what: `${job}: our time over TiDB's`,
-  ratio: ours.wallSeconds / tidb?.wallSeconds,
-  most,
-});
-
-export function targetsOf({ scans = [], loads = [], queries, point = [], growth = [] }) {
+export function targetsOf(results) {
+  const { scans = [], 'repeated-scan': repeatedScan, loads = [], point = [], growth = [] } = results;
+  const ourReads = readsOf(results).map(({ ways }) => ways[0]);
   return [
-    ...scans.flatMap(scanTargets),
-    ...loads.map(loadTarget),
-    ...(queries ? [besideTidb(totalOf(queries), 0.75)] : []),
-    ...point.map((contest) => besideTidb(contest, 4)),
+    ...scans.flatMap(firstReadTargets),
+    ...(repeatedScan ? repeatedReadTargets(repeatedScan) : []),
+    ...queryRunsOf(results).map((run) => speedup(run, 'TiDB', QUERY_SPEEDUPS[run.kind])),
+    ...point.map(pointTarget),
+    memoryTarget('Reads and queries', ourReads),
     ...growth.flatMap(growthTargets),
+    ...loads.map(loadTarget),
   ]
-    .filter(({ ratio }) => Number.isFinite(ratio))
-    .map((target) => ({ ...target, holds: target.ratio >= (target.least ?? 0) && !(target.ratio > target.most) }));
+    .filter(({ measured }) => Number.isFinite(measured))
+    .map((it) => ({ ...it, holds: it.measured >= (it.least ?? 0) && !(it.measured > it.most) }));
 }

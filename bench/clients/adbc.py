@@ -31,9 +31,11 @@ def text_of(value: object) -> str | None:
     return format(value, "f") if isinstance(value, Decimal) else str(value)
 
 
-class Adbc(Client):
-    held: pa.Table
+def text_rows(table: pa.Table) -> list[tuple[str | None, ...]]:
+    return list(zip(*(map(text_of, column.to_pylist()) for column in table.columns), strict=True))
 
+
+class Adbc(Client):
     def __init__(self, url: str, database: str) -> None:
         self.connection = dbapi.connect(url, autocommit=True)
         self.cursor = self.connection.cursor()
@@ -45,12 +47,21 @@ class Adbc(Client):
     def execute(self, sql: str) -> None:
         self.cursor.execute(sql)
 
+    def update(self, sql: str) -> None:
+        """On a new cursor, since one that has ingested takes every update for an ingest."""
+        with self.connection.cursor() as cursor:
+            cursor.executescript(sql)
+
     def read(self, sql: str) -> None:
         self.cursor.execute(sql)
         self.held = self.cursor.fetch_arrow_table()
 
     def held_rows(self) -> list[tuple[str | None, ...]]:
-        return list(zip(*(map(text_of, column.to_pylist()) for column in self.held.columns), strict=True))
+        return text_rows(self.held)
+
+    def source_groups(self, folder: str, keys: list[str], summed: list[str]) -> list[tuple[str | None, ...]]:
+        groups = data.first_rows(folder, "lineitem", None).group_by(keys).aggregate([(name, "sum") for name in summed])
+        return text_rows(groups.select([*keys, *(f"{name}_sum" for name in summed)]))
 
     def stream(self, sql: str, is_slow: bool) -> dict[str, str]:
         self.cursor.execute(sql)

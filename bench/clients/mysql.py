@@ -3,12 +3,10 @@
 import os
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 from urllib.parse import quote
 
 import connectorx
-import pandas
 import pymysql
 from pyarrow import csv
 from resident import Client, time_each
@@ -33,10 +31,6 @@ class Mysql(Client):
     def read_by_connectorx(self, sql: str, key: str, partitions: int) -> None:
         parts = {"partition_on": key, "partition_num": partitions} if partitions > 1 else {}
         self.held = connectorx.read_sql(self.url, sql, return_type="arrow", **parts)
-
-    def read_into_pandas(self, sql: str) -> None:
-        with warnings.catch_warnings(action="ignore"):
-            self.held = pandas.read_sql(sql, self.connection, coerce_float=False)
 
     def spell_rows(self, folder: str, rows: int) -> None:
         """As SQL and as CSV, beforehand, so that only TiDB's work is timed."""

@@ -4,8 +4,6 @@ import { flight } from '#proto';
 import { IpcDecoder } from '../../dist/codec/arrow-in/ipc/ipc-decoder.js';
 import { PageConverter } from '../../dist/codec/arrow-out/page-converter.js';
 import { arrowSchema, schemaHeader } from '../../dist/codec/arrow-out/schema.js';
-import { rowsIn } from '../../dist/codec/chunk/chunk.js';
-import { recyclePage } from '../../dist/kv/grpc/reply-memory.js';
 import { openServices } from '../../dist/server/gateway.js';
 import { RunningStatements } from '../../dist/session/running/statements.js';
 import { Session } from '../../dist/session/session.js';
@@ -53,20 +51,6 @@ function cpuSecondsOf(recording) {
 }
 
 const METHODS = {
-  /** All regions at once, as ADBC reads them. Gives how much came. */
-  async drain(sql) {
-    const came = { rows: 0, bytes: 0 };
-    const drop = async (pages) => {
-      for await (const { chunks } of pages) {
-        came.rows += rowsIn(chunks);
-        for (const { length } of chunks) came.bytes += length;
-        recyclePage(chunks);
-      }
-    };
-    await Promise.all((await open(sql)).streams.map(drop));
-    return came;
-  },
-
   /** Records the pages, and then times their conversion into Flight frames. */
   async convert(sql, runs) {
     const { columns, streams } = await open(sql);
@@ -81,6 +65,7 @@ const METHODS = {
 };
 
 await execute(`USE ${database}`);
+await execute('SET tiflight_cache = OFF');
 for await (const line of createInterface(process.stdin)) {
   const [method, ...args] = JSON.parse(line);
   console.log(JSON.stringify(await METHODS[method](...args)));

@@ -14,14 +14,14 @@ import data
 class Client:
     """A request names a method. `held` is what the last timed one read, for a check that is not timed."""
 
-    held: object = None
+    held: pa.Table = None
 
     def check_held(self, folder: str, table: str, rows: int | None = None, above_line: int = 0) -> None:
         held, self.held = self.held, None
         expected = data.first_rows(folder, table, rows)
         if above_line > 0:
             expected = expected.filter(pc.field("l_linenumber") > above_line)
-        data.require_equal(held if isinstance(held, pa.Table) else pa.Table.from_pandas(held), expected)
+        data.require_equal(held, expected)
         pa.default_memory_pool().release_unused()
 
     def serve(self) -> None:

@@ -1,11 +1,16 @@
-// Whole tables into Arrow, and what the conversion alone costs.
+// Whole tables into Arrow, for the first time and again, and what the conversion alone costs.
 import assert from 'node:assert/strict';
-import { contest, median, timeOnce } from '../contest.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { withUncachedTidb } from '../clusters.js';
+import { CACHE_WARM_UPS, contest, median, timeOnce } from '../contest.js';
 import { provideTable } from '../data.js';
+import { metered, sum } from '../processes.js';
 
 const KEYS = { lineitem: 'l_orderkey', narrow: 'id', wide: 'id' };
 const PARTITIONS = [1, 2, 4, 8];
 const CONVERSION_RUNS = 9;
+/** CPU time is counted in ticks of 10 ms, and a repeated read may cost the store less than one. */
+const REPEATS_FOR_EACH_RUN = 4;
 
 /** Each gets two runs, of which the faster counts. */
 async function fastest(bench, ways) {
@@ -14,38 +19,52 @@ async function fastest(bench, ways) {
   return ways[seconds.indexOf(Math.min(...seconds)) % ways.length];
 }
 
-export async function scans(bench, stage) {
-  const tiflight = await stage.tiflight();
-  const [pages, connectorx, pymysql] = [stage.pages(), stage.mysql(), stage.mysql()];
+/** The ways to read a table. ConnectorX gets its best number of partitions. */
+async function readersOf(bench, { tiflight, connectorx }, table) {
+  const { name, folder, rows } = await provideTable(bench, tiflight.client, table);
+  const sql = `SELECT * FROM ${name}`;
+  const reader = (name, client, ...request) => ({
+    name,
+    client,
+    run: () => client.ask(...request),
+    check: () => client.ask('check_held', folder, table),
+  });
+  const partitioned = (count) => {
+    const name = `ConnectorX, ${count} partition${count > 1 ? 's' : ''}`;
+    return reader(name, connectorx, 'read_by_connectorx', sql, KEYS[table], count);
+  };
+  const repeated = { ...tiflight, ...reader('tiflight', tiflight.client, 'read', sql) };
+  const first = { ...repeated, prepare: () => tiflight.client.ask('update', `UNCACHE TABLE ${name}`) };
+  return { rows, first, repeated, peer: connectorx && (await fastest(bench, PARTITIONS.map(partitioned))) };
+}
+
+export async function scans(given, stage) {
+  const bench = withUncachedTidb(given);
+  const clients = { connectorx: stage.mysql(bench.cluster), tiflight: await stage.tiflight() };
   const contests = [];
-  for (const [table, key] of Object.entries(KEYS)) {
-    const { name, folder, rows } = await provideTable(bench, tiflight.client, table);
-    const sql = `SELECT * FROM ${name}`;
-    const reader = (name, client, ...request) => ({
-      name,
-      client,
-      run: () => client.ask(...request),
-      check: () => client.ask('check_held', folder, table),
-    });
-    const partitioned = (count) =>
-      reader(
-        `ConnectorX, ${count} partition${count > 1 ? 's' : ''}`,
-        connectorx,
-        'read_by_connectorx',
-        sql,
-        key,
-        count,
-      );
-    const { bytes } = await pages.ask('drain', sql);
-    const result = await contest(bench, `Read ${table}`, [
-      { ...tiflight, ...reader('tiflight', tiflight.client, 'read', sql) },
-      { ...reader('Draining the pages', pages, 'drain', sql), check: (drained) => assert.equal(drained.rows, rows) },
-      connectorx && (await fastest(bench, PARTITIONS.map(partitioned))),
-      pymysql && reader('PyMySQL into pandas', pymysql, 'read_into_pandas', sql),
-    ]);
-    contests.push({ ...result, rows, pageBytes: bytes });
+  for (const table of Object.keys(KEYS)) {
+    await provideTable(given, clients.tiflight.client, table);
+    const { rows, first, peer } = await readersOf(bench, clients, table);
+    contests.push({ ...(await contest(bench, `First read of ${table}`, [first, peer])), table, rows });
   }
   return contests;
+}
+
+async function meansOf(bench, way, count) {
+  const runs = [];
+  while (runs.length < count) runs.push(await timeOnce(bench, way));
+  const mean = (figureOf) => sum(runs.map(figureOf)) / count;
+  return { count, wallSeconds: mean((run) => run.wallSeconds), storeSeconds: mean((run) => run.cpuSeconds.store) };
+}
+
+export async function repeatedScan(bench, stage) {
+  const clients = { connectorx: stage.mysql(), tiflight: await stage.tiflight() };
+  const { rows, first, repeated, peer } = await readersOf(bench, clients, 'lineitem');
+  const firstReads = await meansOf(bench, first, bench.runs);
+  const result = await contest(bench, 'Repeated read of lineitem', [repeated, peer], CACHE_WARM_UPS);
+  const repeatedReads = await meansOf(bench, repeated, REPEATS_FOR_EACH_RUN * bench.runs);
+  const idle = await metered(bench.cluster.pids, () => sleep(1000 * repeatedReads.count * repeatedReads.wallSeconds));
+  return { ...result, rows, firstReads, repeatedReads, idleStoreRate: idle.cpuSeconds.store / idle.wallSeconds };
 }
 
 export async function conversion(bench, stage) {

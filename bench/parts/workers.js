@@ -19,6 +19,7 @@ const ORDER_KEYS = 6_000_000;
 /** `costOf` gives the CPU seconds that each process spends on a step. */
 async function startWorkers(stage, count) {
   const { gateway, client } = await stage.tiflight('--workers', String(count));
+  await client.ask('update', 'SET tiflight_cache = OFF');
   const pids = count > 1 ? childrenOf(gateway.child.pid) : [gateway.child.pid];
   const costOf = async (step) => {
     const before = pids.map(cpuSecondsOf);
