@@ -71,7 +71,8 @@ export class FrameWriter {
       const start = at;
       buffers.push(start - this.bodyAt, length);
       at += padded(length);
-      this.memory.bytes.fill(0, start + length, at);
+      // The padding lies in the last 8 bytes, whose other bytes are written later.
+      if (length > 0) this.memory.view.setFloat64(at - 8, 0);
       return start;
     };
     for (const [position, kernel] of this.kernels.entries()) {
@@ -115,7 +116,7 @@ function sizesOf(kernel: Kernel, position: number, slices: readonly Slice[], row
 }
 
 function fillColumn(kernel: Kernel, position: number, slices: readonly Slice[], target: Target, size: Sizes): void {
-  target.memory.bytes.fill(0xff, target.validityAt, target.validityAt + padded(size.validity));
+  if (size.validity > 0) target.memory.bytes.fill(0xff, target.validityAt, target.validityAt + padded(size.validity));
   if (size.offsets > 0) target.memory.int32[target.offsetsAt >> 2] = 0;
   for (const { columns, from, to } of slices) {
     const column = columns[position];

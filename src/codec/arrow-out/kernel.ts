@@ -37,9 +37,9 @@ export interface Kernel {
   /** Whether `write` can turn a value into NULL. */
   addsNulls?: boolean;
   /** Replaces a column whose size in Arrow is known only once it is converted. */
-  prepare?(column: ChunkColumn): ChunkColumn;
+  prepare?: ((column: ChunkColumn) => ChunkColumn) | undefined;
   /** What `dataBytes` gives for each row, where that never varies. */
-  width?: number;
+  width?: number | undefined;
   /** Exactly what `write` adds to the data buffer; a fraction of a byte for booleans. */
   dataBytes(column: ChunkColumn, from: number, to: number): number;
   /** Fills data and offsets, those of NULLs too: the memory is reused. Validity has been copied already. */

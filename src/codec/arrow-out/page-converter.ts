@@ -48,10 +48,11 @@ export class PageConverter {
       const slices = [this.open(encoding === 'chunk' ? chunk : chunkFromDatums(chunk, this.types))];
       for (let slice = slices.pop(); slice && slice.to > slice.from; slice = slices.pop()) {
         const bytes = this.writer.bodyBytesOf(slice);
-        const middle = (slice.from + slice.to) >> 1;
+        const { columns, from, to } = slice;
+        const middle = (from + to) >> 1;
         // A slice is halved until each part fits a batch or is one row.
-        if (bytes > BATCH_BYTES && middle > slice.from) {
-          slices.push({ ...slice, from: middle }, { ...slice, to: middle });
+        if (bytes > BATCH_BYTES && middle > from) {
+          slices.push({ columns, from: middle, to }, { columns, from, to: middle });
           continue;
         }
         if (batch.length > 0 && batchBytes + bytes > BATCH_BYTES) {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { flight } from '#proto';
 import { PageConverter } from '../../../src/codec/arrow-out/page-converter.js';
 import { arrowSchema } from '../../../src/codec/arrow-out/schema.js';
 import { ByteWriter } from '../../../src/codec/byte-writer.js';
@@ -104,4 +105,15 @@ describe('dates', () => {
       expect(() => read([packed(2024, 2, 29), packed(2024, 2, 30)])).toThrow(/Column 'd' holds a zero or impossible/);
     }
   });
+});
+
+it('leaves nothing of an earlier frame in the padding of the next', () => {
+  const columns = [{ name: 'b', type: columnType(TypeCode.LongBlob) }];
+  const bodyOf = (converter, size) => {
+    const chunks = [chunkOf(columns[0].type, [Buffer.alloc(size, 'x'), Buffer.alloc(0)])];
+    const [frame] = converter.frames({ encoding: 'chunk', chunks });
+    return Buffer.from(flight.FlightData.decode(frame).dataBody);
+  };
+  const used = new PageConverter(columns);
+  for (let size = 17; size >= 0; size--) expect(bodyOf(used, size)).toEqual(bodyOf(new PageConverter(columns), size));
 });

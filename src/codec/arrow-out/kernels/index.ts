@@ -31,7 +31,13 @@ const KERNELS: Readonly<Record<TypeFamily, (column: ResultColumn) => Kernel>> = 
 export const isDateColumn = ({ type }: ResultColumn): boolean =>
   ['date', 'datetime', 'timestamp'].includes(familyOf(type));
 
-export function kernelFor(column: ResultColumn): Kernel {
+function chooseKernel(column: ResultColumn): Kernel {
   if (isDateColumn(column) && column.zeroDates === 'text') return dateTextKernel(column);
   return (column.isPortable && portableKernel(column)) || KERNELS[familyOf(column.type)](column);
+}
+
+/** All kernels get the same fields in the same order, or V8 would compile their callers again for each new result. */
+export function kernelFor(column: ResultColumn): Kernel {
+  const { arrowType, layout, addsNulls = false, prepare, width, dataBytes, write } = chooseKernel(column);
+  return { arrowType, layout, addsNulls, prepare, width, dataBytes, write };
 }
