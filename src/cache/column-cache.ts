@@ -132,14 +132,17 @@ export class ColumnCache implements CacheFacts {
   /** Nothing if another statement is filling that range. */
   beginFill(
     source: Extract<Source, { outcome: 'fill' }>,
-    definition: string,
+    { tableId, definition, columnIds }: CachedScan,
     readTs: bigint,
-    own: ScanColumn[],
+    offered: ScanColumn[],
   ): Fill | undefined {
     const { entry, range, version } = source;
     if (entry.isFilling) return undefined;
     const place = placeOf(range);
     const before = entry.copy?.origin ?? entry.former;
+    // A region that has gone stale before may do so again before its companions are read.
+    const isSteady = entry.copy !== undefined || (!entry.isReused && entry.wastedFills === 0);
+    const own = isSteady ? offered : offered.slice(0, columnIds.length);
     const others = before?.definition === definition ? before.columns : [];
     const columns = [...own, ...others.filter(({ id }) => !own.some((column) => column.id === id))];
     const origin = { place, version, definition, readTs, columns };
@@ -172,6 +175,7 @@ export class ColumnCache implements CacheFacts {
         if (!isWhole) return void writing.then(() => writer.abandon());
         this.drop(entry);
         Object.assign(entry, { copy: writer.finish(), former: undefined });
+        this.demand.note({ tableId, columnIds: columns.map(({ id }) => id), share: 1 });
       },
     };
   }

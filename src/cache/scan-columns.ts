@@ -14,12 +14,15 @@ export interface ScanColumn {
   source: CellSource | undefined;
 }
 
-export function scanColumnsOf({ request, columnIds }: CachedScan, types: readonly ColumnType[]): ScanColumn[] {
+/** The read's own columns, whose types these are, and then their companions. */
+export function scanColumnsOf(
+  { request, columnIds, companions }: CachedScan,
+  types: readonly ColumnType[],
+): ScanColumn[] {
   const infos = tipb.DAGRequest.decode(request.dag).executors[0].tblScan?.columns ?? [];
-  return infos.map((info, at) => ({
-    id: columnIds[at],
-    type: types[at],
-    info: Uint8Array.from(tipb.ColumnInfo.encode(info).finish()),
+  return [...columnIds.map((id, at) => ({ id, type: types[at] })), ...companions].map((column, at) => ({
+    ...column,
+    info: Uint8Array.from(tipb.ColumnInfo.encode(infos[at]).finish()),
     source: request.storedRows?.sources[at],
   }));
 }

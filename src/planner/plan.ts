@@ -1,3 +1,4 @@
+import type { ColumnType } from '../model/column-type.js';
 import type { KeyRange } from '../model/key-range.js';
 import type { ReadOptions, StoredRows, TiflashUse } from '../model/read-options.js';
 import type { ResultColumn } from '../model/result-column.js';
@@ -65,7 +66,9 @@ export interface CachedScan {
   definition: string;
   /** The table's own id for each of the read's columns. */
   columnIds: number[];
-  /** For those columns, with nothing pushed down. */
+  /** Other columns, which a first fill takes as well. */
+  companions: { id: number; type: ColumnType }[];
+  /** For the read's columns and then the companions, with nothing pushed down. */
   request: StoreRequest;
   /** Ascending. No row outside them passes the filters, so a region outside them is not read. */
   spans: KeyRange[];

@@ -66,8 +66,7 @@ export class CachedRead {
     const store = { ...this.store, signal };
     const types = read.columns.map(({ type }) => type);
     const fill =
-      source.outcome === 'fill' &&
-      cache.beginFill(source, scan.definition, store.snapshotTs, scanColumnsOf(scan, types));
+      source.outcome === 'fill' && cache.beginFill(source, scan, store.snapshotTs, scanColumnsOf(scan, types));
     if (!fill) return yield* fetchPages(store, read.request, spansIn(scan, source.range), read.columns);
     const freshness = { hasMetNewer: false };
     const widths = fill.columns.map(({ type }) => chunkWidth(type));
@@ -98,7 +97,11 @@ export class CachedRead {
     const { columns } = this.read;
     const widths = columns.map(({ type }) => chunkWidth(type));
     let skipped = 0;
-    for await (const chunks of fetchPages({ ...this.store, signal }, this.scan.request, [range], columns)) {
+    const own = scanColumnsOf(
+      this.scan,
+      columns.map(({ type }) => type),
+    ).slice(0, columns.length);
+    for await (const chunks of fetchPages({ ...this.store, signal }, requestFor(this.scan, own), [range], columns)) {
       const left = chunks.flatMap((chunk) => {
         const first = givenRows - skipped;
         skipped += Math.min(first, rowsIn([chunk]));

@@ -61,16 +61,15 @@ export class ResidentCopies {
       this.tables.set(copy.place, old);
       return true;
     }
-    // It keeps the columns that earlier jobs wanted, or two queries in turn would each load it again.
-    const columnIds = copy.columns.map(({ id }) => id).filter((id) => needed.has(id) || old?.columnIds.includes(id));
-    const layouts = columnPlaces(copy, columnIds).map((place) => {
-      const { type } = copy.columns[place];
-      return { type, storage: storageOf(type, false) };
-    });
-    const bytes = tableBytes(copy, columnIds, layouts);
     const others = [...this.tables].filter(([place]) => place !== copy.place);
     const keptBytes = others.reduce((sum, [place, table]) => sum + (kept.has(place) ? table.bytes : 0), 0);
-    if (keptBytes + bytes > this.budgetBytes) return false;
+    const all = copy.columns.map(({ id }) => id);
+    const some = all.filter((id) => needed.has(id) || old?.columnIds.includes(id));
+    // A table cannot gain columns but by being loaded again, so the second time it takes them all.
+    const choices = (held.length > 0 ? [all, some] : [some]).map((ids) => shapeOf(copy, ids));
+    const shape = choices.find(({ bytes }) => keptBytes + bytes <= this.budgetBytes);
+    if (!shape) return false;
+    const { columnIds, layouts, bytes } = shape;
     await this.drop(copy.place);
     for (const [place] of others)
       if (!kept.has(place) && this.usedBytes + bytes > this.budgetBytes) await this.drop(place);
@@ -114,7 +113,11 @@ export class ResidentCopies {
   }
 }
 
-function tableBytes(copy: CopyLayout, columnIds: readonly number[], layouts: readonly Layout[]): number {
+function shapeOf(copy: CopyLayout, columnIds: number[]): { columnIds: number[]; layouts: Layout[]; bytes: number } {
+  const layouts = columnPlaces(copy, columnIds).map((place) => {
+    const { type } = copy.columns[place];
+    return { type, storage: storageOf(type, false) };
+  });
   const isText = layouts.map(({ type }) => chunkWidth(type) === VARIABLE_WIDTH);
   const texts = columnPlaces(copy, columnIds).filter((_, at) => isText[at]);
   let bytes = layouts.reduce(
@@ -123,5 +126,5 @@ function tableBytes(copy: CopyLayout, columnIds: readonly number[], layouts: rea
   );
   for (const block of copy.blocks)
     for (let chunk = 0; chunk < block.chunks; chunk++) bytes += chunkBytes(copy, block, chunk, texts);
-  return bytes;
+  return { columnIds, layouts, bytes };
 }

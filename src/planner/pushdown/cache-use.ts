@@ -1,9 +1,15 @@
 // Whether a table is read through the column cache. A read that pushes nothing down fills it at no cost to the cluster.
 // Any other gives up its pushdown only if earlier statements have scanned those columns, and TiKV's work is much larger.
-import { createHash } from 'node:crypto';
+
 import { recordRange } from '../../codec/table-keys.js';
 import type { KeyRange } from '../../model/key-range.js';
-import { physicalIds as allPhysicalIds, type Column, type Table } from '../../model/table.js';
+import {
+  physicalIds as allPhysicalIds,
+  type Column,
+  isVirtual,
+  type Table,
+  visibleColumns,
+} from '../../model/table.js';
 import { columnIdsOf } from '../../sql/bound/expr.js';
 import { handleColumnsOf } from '../../sql/bound/handle-columns.js';
 import type { AccessRequest } from '../access/access.js';
@@ -11,6 +17,7 @@ import type { PlanContext } from '../context.js';
 import type { ColumnDemand } from '../plan.js';
 import { guessedRowBytes } from '../read-size.js';
 import type { EngineChoice } from './engine.js';
+import { storedRowsOf } from './stored-rows.js';
 
 /** The cache gives about so many rows in the time that TiKV takes to scan one. */
 export const CACHE_GAIN = 20;
@@ -21,6 +28,8 @@ const ROWS_PER_LOOKUP = 10;
 const REGION_ROWS = 500_000;
 /** The most of the cache that one read may need. */
 const MOST_SHARE = 0.5;
+/** With fewer of a table's columns wanted, decoding the others is too much work for the gateway. */
+const WANTED_SHARE_FOR_ALL = 1 / 3;
 
 export interface CacheUse {
   /** What this read would add to the demand for its columns. */
@@ -33,6 +42,8 @@ export interface CacheUse {
   isWholeScan: boolean;
   /** Of the handles that may pass. */
   spans: KeyRange[];
+  /** Columns that a first fill takes as well, so that the next statements need none of their own. */
+  companions: Column[];
 }
 
 /** Nothing if the read cannot use the cache, or would gain nothing by it. */
@@ -63,34 +74,30 @@ export function cacheUseOf(
   const rows = Math.max(1, isOneStretch ? Math.min(tableRows, access.estimatedRows + REGION_ROWS) : tableRows);
   const storeWork = access.estimatedRows * (access.needsLookup ? ROWS_PER_LOOKUP : 1) + seeks * ROWS_PER_SEEK;
   const columns = columnsRead(request);
-  if (storeWork * CACHE_GAIN < rows || rows * guessedRowBytes(columns) > cache.budgetBytes * MOST_SHARE)
-    return undefined;
+  const fits = (some: Column[]) => rows * guessedRowBytes(some) <= cache.budgetBytes * MOST_SHARE;
+  if (storeWork * CACHE_GAIN < rows || !fits(columns)) return undefined;
   const wanted = cache.wantedColumns(table.id);
+  const isWanted = columns.every(({ id }) => wanted.has(id));
   return {
     demand: { tableId: table.id, columnIds: columns.map(({ id }) => id), share: Math.min(1, storeWork / rows) },
     rows,
-    isWanted: columns.every(({ id }) => wanted.has(id)),
+    isWanted,
+    companions: (isWanted && companionChoices(table, wanted).find(fits)) || [],
     isWholeScan: !isNarrowed && !access.index,
     spans,
   };
+}
+
+/** Whole rows by KvScan cost the store less than any of their columns by the coprocessor. Else, what has been wanted. */
+function companionChoices(table: Table, wanted: ReadonlySet<number>): Column[][] {
+  const stored = visibleColumns(table).filter((column) => !isVirtual(column) && column.originDefault.kind === 'null');
+  const known = stored.filter(({ id }) => wanted.has(id));
+  const takesAll = known.length >= WANTED_SHARE_FOR_ALL * stored.length && storedRowsOf(table, stored);
+  return takesAll ? [stored, known] : [known];
 }
 
 function columnsRead({ leaf, wanted, conditions }: AccessRequest): Column[] {
   const used = columnIdsOf(conditions, new Set(wanted));
   const columns = leaf.columns.filter(({ id }) => used.has(id)).map(({ column }) => column);
   return columns.length > 0 ? columns : handleColumnsOf(leaf.table).slice(0, 1);
-}
-
-const definitions = new WeakMap<Table, string>();
-
-/** Changes whenever stored rows may read differently. Such DDL, like adding a column, need not write any row. */
-export function definitionOf(table: Table, newCollations: boolean): string {
-  let definition = definitions.get(table);
-  if (definition === undefined) {
-    const facts = table.columns.map(({ id, type, originDefault, isPublic }) => [id, type, originDefault, isPublic]);
-    const text = JSON.stringify([newCollations, facts], (_, value) => (typeof value === 'bigint' ? `${value}` : value));
-    definition = createHash('sha256').update(text).digest('base64');
-    definitions.set(table, definition);
-  }
-  return definition;
 }

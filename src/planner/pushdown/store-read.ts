@@ -1,6 +1,3 @@
-import { compareBytes } from '../../codec/bytes.js';
-import { recordRange } from '../../codec/table-keys.js';
-import type { KeyRange } from '../../model/key-range.js';
 import type { Index } from '../../model/table.js';
 import { type ColumnRef, columnIdsOf, columnRef, type Expr, idsOf } from '../../sql/bound/expr.js';
 import { outputRef, type SortKey, type TableLeaf } from '../../sql/bound/relation.js';
@@ -8,7 +5,6 @@ import type { Access } from '../access/access.js';
 import { usesOnly } from '../columns.js';
 import type { PlanContext } from '../context.js';
 import type { Lookup, StoreRead } from '../plan.js';
-import { definitionOf } from './cache-use.js';
 import { Dag, type ScannedColumn } from './dag.js';
 import type { Aggregation } from './partial-aggregate.js';
 import { ScannedColumns } from './scanned-columns.js';
@@ -82,40 +78,6 @@ export function storeRead(pushed: Pushed, context: PlanContext, newId: () => num
     },
     written: viewId === undefined ? undefined : { viewId, columnIds },
     top,
-  };
-}
-
-/** A read of whole regions through the cache. `conditions` only sieve the rows of a region that passes it by. */
-export function cachedRead(
-  { leaf, physicalIds, conditions, wanted }: Pick<Pushed, 'leaf' | 'physicalIds' | 'conditions' | 'wanted'>,
-  spans: readonly KeyRange[],
-  context: PlanContext,
-  newId: () => number,
-): StoreRead {
-  const { table } = leaf;
-  const columns = new ScannedColumns(leaf, newId).ofTable(wanted);
-  const requestWith = (sieves: Expr[]) =>
-    Dag.tableScan(table, columns, false, context).filter(sieves).request(idsOf(columns));
-  const request = {
-    ...requestWith([]),
-    storedRows: storedRowsOf(
-      table,
-      columns.map(({ column }) => column),
-    ),
-  };
-  return {
-    kind: 'read',
-    columns: columns.map(refOf),
-    runs: physicalIds.map((id) => [recordRange(id)]),
-    isPoints: false,
-    request: conditions.length > 0 ? requestWith(conditions) : request,
-    cached: {
-      tableId: table.id,
-      definition: definitionOf(table, context.newCollations),
-      columnIds: columns.map(({ column }) => column.id),
-      request,
-      spans: spans.toSorted((a, b) => compareBytes(a.start, b.start)),
-    },
   };
 }
 

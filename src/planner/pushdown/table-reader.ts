@@ -10,10 +10,11 @@ import type { StoreRead } from '../plan.js';
 import { widestRowBytes } from '../read-size.js';
 import { Selectivity } from '../selectivity.js';
 import { type CacheUse, cacheUseOf } from './cache-use.js';
+import { cachedRead } from './cached-read.js';
 import { MAX_BOUNDED_ROWS } from './dag.js';
 import { chooseEngine, type EngineChoice, WRITTEN } from './engine.js';
 import { type Aggregation, splitAggregation, whyNoPartial } from './partial-aggregate.js';
-import { cachedRead, mayDowngrade, type Pushed, storeRead } from './store-read.js';
+import { mayDowngrade, type Pushed, storeRead } from './store-read.js';
 import { whyNoPartialOnTiflash, whyNotOnTiflash } from './tiflash-expr.js';
 import { whyNotCompared, whyNotPushed } from './tikv-expr.js';
 
@@ -124,7 +125,7 @@ export class TableReader {
     const sieves = cacheUse?.isWanted ? this.kept.filter((condition) => !this.whyNot(condition)) : [];
     const read = {
       ...(isCached
-        ? cachedRead({ ...pushed, conditions: sieves }, cacheUse.spans, this.context, this.newId)
+        ? cachedRead({ ...pushed, conditions: sieves }, cacheUse, this.context, this.newId)
         : storeRead(pushed, this.context, this.newId)),
       estimatedRows: cachedRows ?? this.givenRows(last),
       demand: cacheUse?.demand,
