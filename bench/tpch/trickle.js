@@ -56,14 +56,15 @@ async function chooseRows(tidb, table) {
   return { table, rows, regions: regions.length, share };
 }
 
-/** Changes a value and changes it back, until it is stopped. Gives its commits in a second. */
+/** Reverses a value and restores it, until it is stopped. Gives its commits in a second. */
 async function flip(tidb, { update, value }, signal) {
   const connection = await tidb.connect();
+  const reversed = [...value].reverse().join('');
   const start = performance.now();
   let commits = 0;
   try {
     while (!signal.aborted || commits % 2 === 1) {
-      const [{ changedRows }] = await connection.query(update, [commits % 2 === 0 ? `~${value.slice(1)}` : value]);
+      const [{ changedRows }] = await connection.query(update, [commits % 2 === 0 ? reversed : value]);
       assert.equal(changedRows, 1, `${update} changed no row`);
       commits++;
       await sleep(Math.max(0, start + commits * WRITE_EVERY_MS - performance.now()));
