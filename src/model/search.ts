@@ -1,5 +1,5 @@
 /** How many items pass a test that holds for the first ones only. */
-export function countLeading<T>(items: readonly T[], test: (item: T) => boolean): number {
+export function countLeading<T>(items: ArrayLike<T>, test: (item: T) => boolean): number {
   let low = 0;
   let high = items.length;
   while (low < high) {

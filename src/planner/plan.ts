@@ -2,8 +2,8 @@ import type { ColumnType } from '../model/column-type.js';
 import type { KeyRange } from '../model/key-range.js';
 import type { ReadOptions, StoredRows, TiflashUse } from '../model/read-options.js';
 import type { ResultColumn } from '../model/result-column.js';
-import type { ColumnRef } from '../sql/bound/expr.js';
-import type { Relation } from '../sql/bound/relation.js';
+import type { ColumnRef, Expr } from '../sql/bound/expr.js';
+import type { Output, Relation } from '../sql/bound/relation.js';
 import type { ReadAccount } from './explain/account.js';
 
 /** All that any gateway needs to produce a result. Plain data, since it travels in tickets. */
@@ -43,7 +43,7 @@ export interface StoreRead {
   /** What is asked for those ranges: the rows, or with `lookup` their handles. */
   request: StoreRequest;
   lookup?: Lookup;
-  /** The statement's transaction has written to the table, so its records are read whole and `request` is not sent. */
+  /** The statement's transaction has written to the table, so the store is asked only about the other rows. */
   written?: WrittenRead;
   /** It goes through the column cache. `runs` are then whole partitions, and `request` is for regions that pass it by. */
   cached?: CachedScan;
@@ -83,8 +83,18 @@ export interface ColumnDemand {
 
 export interface WrittenRead {
   viewId: string;
-  /** The table's own id for each of the read's columns. */
+  /** The table's own id, or those of the partitions that are read. Ascending. */
+  physicalIds: number[];
+  /** What is decoded of each written row, and the table's own id for each of those columns. */
+  columns: ColumnRef[];
   columnIds: number[];
+  /** What the store tests of its rows, by its filters and by an index's ranges. */
+  conditions: Expr[];
+  /** Where the store aggregates: the read's columns, for a group of one row. */
+  partial: Output[] | undefined;
+  /** Where the store's rows come in key order: the ids of the handle's columns, by which the written ones are fitted in. */
+  handle?: number[] | undefined;
+  newCollations: boolean;
 }
 
 export interface StoreRequest {

@@ -1,6 +1,6 @@
 import { Batch } from '../codec/batch/batch.js';
 import { ByteWriter } from '../codec/byte-writer.js';
-import { compareBytes, prefixEnd } from '../codec/bytes.js';
+import { compareBytes, prefixEnd, toHex } from '../codec/bytes.js';
 import { writeKeyDatum } from '../codec/datum.js';
 import { LEAST_COMMON_HANDLE_BYTES, RECORD_PREFIX_LENGTH, recordPrefix } from '../codec/table-keys.js';
 import type { Chunks } from '../compute/job.js';
@@ -31,6 +31,8 @@ export class RowFetcher {
     private readonly store: StoreSession,
     private readonly lookup: Lookup,
     private readonly columns: readonly ColumnRef[],
+    /** Those of some ascending record keys whose rows are not to be fetched, in order. */
+    private readonly skippedAmong?: (keys: Uint8Array[]) => AsyncIterable<{ key: Uint8Array }[]>,
   ) {}
 
   fetch(indexPages: AsyncIterable<Chunks>): AsyncIterable<Chunks> {
@@ -40,10 +42,18 @@ export class RowFetcher {
   private async *batches(indexPages: AsyncIterable<Chunks>): AsyncGenerator<AsyncIterable<Chunks>> {
     const { batchRows, concurrency } = this.lookup;
     for await (const chunks of indexPages) {
-      const keys = this.keysIn(chunks).sort((a, b) => compareBytes(a.key, b.key));
+      const keys = await this.wantedOf(this.keysIn(chunks).sort((a, b) => compareBytes(a.key, b.key)));
       const size = Math.min(batchRows, Math.max(LEAST_BATCH_ROWS, Math.ceil(keys.length / concurrency)));
       for (let at = 0; at < keys.length; at += size) yield this.fetchBatch(keys.slice(at, at + size));
     }
+  }
+
+  private async wantedOf(keys: RowKey[]): Promise<RowKey[]> {
+    if (!this.skippedAmong || keys.length === 0) return keys;
+    const skipped = new Set<string>();
+    for await (const batch of this.skippedAmong(keys.map(({ key }) => key)))
+      for (const { key } of batch) skipped.add(toHex(key));
+    return skipped.size > 0 ? keys.filter(({ key }) => !skipped.has(toHex(key))) : keys;
   }
 
   private keysIn(chunks: Chunks): RowKey[] {

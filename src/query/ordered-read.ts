@@ -5,9 +5,13 @@ import type { KeyRange } from '../model/key-range.js';
 import type { StoreRead } from '../planner/plan.js';
 import { readRanges } from './read.js';
 import type { StoreSession } from './store.js';
+import { keepingView } from './written-rows.js';
 
 /** The rows of a read that has an `order`, in that order. With a `top`, only that many first rows are sure to be so. */
-export async function* readInOrder(store: StoreSession, read: StoreRead): AsyncGenerator<Chunks> {
+export const readInOrder = (store: StoreSession, read: StoreRead): AsyncGenerator<Chunks> =>
+  keepingView(store, read, (keeping) => readRuns(keeping, read));
+
+async function* readRuns(store: StoreSession, read: StoreRead): AsyncGenerator<Chunks> {
   for (const run of read.runs) {
     if (read.order === 'forwards') yield* readRanges(store, read, run);
     else {

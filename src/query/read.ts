@@ -8,9 +8,11 @@ import { CachedRead, touchesSpans } from './cached-read.js';
 import { interleave } from './interleave.js';
 import { RowFetcher } from './lookup.js';
 import { fetchPages, type StoreSession } from './store.js';
-import { readWritten } from './written-rows.js';
+import { keepingView, readWritten } from './written-rows.js';
 
 export const REGIONS_AT_ONCE = 16;
+/** Each of these also holds blocks of the transaction's spool. */
+const WRITTEN_REGIONS_AT_ONCE = 4;
 
 export const rangesOf = ({ runs }: StoreRead): KeyRange[] =>
   flattened(runs).sort((a, b) => compareBytes(a.start, b.start));
@@ -19,13 +21,16 @@ export const rangesOf = ({ runs }: StoreRead): KeyRange[] =>
 export function readRanges(store: StoreSession, read: StoreRead, ranges: KeyRange[]): AsyncIterable<Chunks> {
   const { request, lookup, columns, written, cached } = read;
   if (cached && store.cache) return new CachedRead(store.cache, store, read, cached).pages(ranges);
-  if (written) return readWritten(store, written, ranges, columns);
+  if (written) return readWritten(store, read, written, ranges);
   if (!lookup) return fetchPages(store, request, ranges, columns);
   return new RowFetcher(store, lookup, columns).fetch(fetchPages(store, request, ranges, lookup.handleColumns));
 }
 
 /** All of a read's rows as fast as they can come, in no order. */
-export async function* readAll(store: StoreSession, read: StoreRead): AsyncGenerator<Chunks> {
+export const readAll = (store: StoreSession, read: StoreRead): AsyncGenerator<Chunks> =>
+  keepingView(store, read, (keeping) => readSideBySide(keeping, read));
+
+async function* readSideBySide(store: StoreSession, read: StoreRead): AsyncGenerator<Chunks> {
   const { top, runs } = read;
   if (top) {
     yield* interleave(
@@ -35,7 +40,7 @@ export async function* readAll(store: StoreSession, read: StoreRead): AsyncGener
     return;
   }
   const regions = await regionsOf(store, read);
-  const width = Math.ceil(REGIONS_AT_ONCE / (read.lookup?.concurrency ?? 1));
+  const width = read.written ? WRITTEN_REGIONS_AT_ONCE : Math.ceil(REGIONS_AT_ONCE / (read.lookup?.concurrency ?? 1));
   yield* interleave(
     regions.map((ranges) => readRanges(store, read, ranges)),
     width,
@@ -49,7 +54,7 @@ export async function regionsOf(
 ): Promise<KeyRange[][]> {
   const ranges = rangesOf(read);
   if (ranges.length === 0) return [];
-  if (read.written || (read.isPoints && ranges.length === 1)) return [ranges];
+  if ((read.written && read.lookup) || (read.isPoints && ranges.length === 1)) return [ranges];
   const regions = await cluster.splitByRegion(ranges, signal);
   const { cached } = read;
   return cached ? regions.filter((own) => own.some((range) => touchesSpans(cached, range))) : regions;

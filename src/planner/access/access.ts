@@ -17,6 +17,8 @@ export interface AccessRequest {
   top?: { keys: readonly SortKey[]; rows: number };
   /** A sort can be left out if the rows come in this order. With a `top`, it is the top's. */
   order?: readonly SortKey[] | undefined;
+  /** The transaction has written to the table. An index's entries are then checked by their handles, in a lookup. */
+  isWritten?: boolean;
   statistics: TableStatistics | undefined;
   allowIndexRead: boolean;
   newCollations: boolean;

@@ -71,7 +71,7 @@ function costOf(candidate: Candidate, passing: number, request: AccessRequest): 
   const { top, leaf } = request;
   const rows = share * costedRows(request);
   const hitRate = remaining.length > 0 ? (PASSING * passing) / share : 1;
-  const read = top && stopsEarly(candidate, top) ? Math.min(rows, Math.max(top.rows, 1) / hitRate) : rows;
+  const read = top && stopsEarly(candidate, top, request) ? Math.min(rows, Math.max(top.rows, 1) / hitRate) : rows;
   const width = path.index ? Math.min(1, (path.index.parts.length + 1) / leaf.table.columns.length) : 1;
   const sorted = needsFullSort(candidate, request) ? passing * costedRows(request) : 0;
   return read * ((1 + width) / 2 + (needsLookup ? LOOKUP_COST : 0)) + sorted * SORT_COST;
@@ -85,10 +85,15 @@ function needsFullSort({ path, direction, needsLookup }: Candidate, request: Acc
 }
 
 /** A lookup can stop early only if the index alone decides which rows pass. */
-function stopsEarly(candidate: Candidate, { keys, rows }: NonNullable<AccessRequest['top']>): boolean {
+function stopsEarly(
+  candidate: Candidate,
+  { keys, rows }: NonNullable<AccessRequest['top']>,
+  { isWritten }: AccessRequest,
+): boolean {
   const { path, direction, needsLookup, remaining } = candidate;
   if (keys.length > 0 && (!direction || rows > MAX_BOUNDED_ROWS)) return false;
   if (!needsLookup) return true;
+  if (isWritten && keys.length > 0) return false;
   const indexed = path.parts.slice(0, path.index?.parts.length).filter(({ prefixLength }) => prefixLength < 0);
   return !path.index?.isGlobal && [...columnIdsOf(remaining)].every((id) => indexed.some((part) => part.id === id));
 }

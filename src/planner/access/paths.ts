@@ -76,8 +76,8 @@ function keyParts(parts: readonly IndexPart[], { leaf, newCollations }: AccessRe
 export function covers(index: Index, ids: ReadonlySet<number>, request: AccessRequest): boolean {
   const { leaf, newCollations } = request;
   const { handle } = leaf.table;
-  // Only a lookup tells the partitions apart.
-  if (index.isGlobal && leaf.partitions) return false;
+  // Only a lookup tells the partitions apart, or leaves out the rows that a transaction has written.
+  if ((index.isGlobal && leaf.partitions) || request.isWritten) return false;
   const restoresHandle = handle.kind !== 'common' || handle.version > 0;
   const ofHandle = handleParts(request).filter(
     ({ column }) => restoresHandle || !needsRestoredData(column.type, newCollations),

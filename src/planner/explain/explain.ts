@@ -105,6 +105,14 @@ function readRows(read: StoreRead, names: Map<number, string>): ExplainRow[] {
     ...(read.cached
       ? [{ ...fact('cache', 'each region that has not changed'), place: 'gateway', subject: read.cached }]
       : []),
+    ...(read.written
+      ? [
+          {
+            ...fact('own writes', "the transaction's rows are tested here, and left out of the store's"),
+            place: 'gateway',
+          },
+        ]
+      : []),
     fact('ranges', ranges),
     fact('columns', listText(read.columns.map((column) => exprText(column, names)))),
     ...decisions.map(({ subject, grade, detail }) => ({

@@ -30,6 +30,11 @@ export class ScannedColumns {
     return this.known(handleColumnsOf(this.leaf.table)[0]);
   }
 
+  /** All of the handle's columns. */
+  ofHandle(): ScannedColumn[] {
+    return handleColumnsOf(this.leaf.table).map((column) => this.known(column));
+  }
+
   /** An index's columns, then the handle's. A column that comes twice, or cut short, has its id only where it is whole. */
   ofIndex(index: Index): ScannedColumn[] {
     const { handle } = this.leaf.table;

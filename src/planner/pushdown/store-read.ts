@@ -9,6 +9,7 @@ import { Dag, type ScannedColumn } from './dag.js';
 import type { Aggregation } from './partial-aggregate.js';
 import { ScannedColumns } from './scanned-columns.js';
 import { storedRowsOf } from './stored-rows.js';
+import { writtenRead } from './written-read.js';
 
 /** What has been decided for a table. */
 export interface Pushed {
@@ -26,6 +27,11 @@ export interface Pushed {
 
 const refOf = ({ id, column }: ScannedColumn): ColumnRef => columnRef(id, column.type);
 
+const withColumns = (columns: readonly ScannedColumn[], more: readonly ScannedColumn[]): ScannedColumn[] => [
+  ...columns.filter(({ column }) => !more.some((other) => other.column.id === column.id)),
+  ...more,
+];
+
 /** A lookup can be downgraded only where the gateway can tell the rows of a span apart, by an integer handle. */
 export function mayDowngrade({ table }: TableLeaf, access: Access, { settings }: PlanContext): boolean {
   return (
@@ -42,26 +48,31 @@ export function storeRead(pushed: Pushed, context: PlanContext, newId: () => num
   const isBackwards = direction === 'backwards';
   const top = last?.kind === 'top' && direction ? { rows: last.rows, direction } : undefined;
   if (access.index && access.needsLookup) return { ...lookupRead(pushed, access.index, scanned, context), top };
-  const columns = access.index
+  const isWritten = context.writtenViews?.has(leaf.table.id);
+  const isInKeyOrder = !last || (last.kind === 'top' && (direction ? !isBackwards : last.keys.length === 0));
+  const handle = isWritten && isInKeyOrder ? scanned.ofHandle() : undefined;
+  const used = access.index
     ? scanned.ofIndex(access.index)
     : scanned.ofTable(columnIdsOf(pushed.conditions, new Set(pushed.wanted)));
+  const columns = handle ? withColumns(used, handle) : used;
   const dag = access.index
     ? Dag.indexScan(leaf.table, { index: access.index, unique: access.isPoints }, columns, isBackwards, context)
     : Dag.tableScan(leaf.table, columns, isBackwards, context);
   const outputs = finish(dag.filter(pushed.conditions), columns, {
     ...pushed,
+    wanted: handle ? new Set([...pushed.wanted, ...idsOf(handle)]) : pushed.wanted,
     last: top ? { kind: 'top', rows: top.rows, keys: [] } : last,
   });
   // KvScan takes one range at a time.
   const isPlain =
     !access.index &&
+    !isWritten &&
     !last &&
     pushed.conditions.length === 0 &&
     !access.isPoints &&
     access.runs.every(({ length }) => length === 1) &&
     context.settings.coprocessCodecFormat !== 'default';
-  const viewId = context.writtenViews?.get(leaf.table.id);
-  const columnIds = outputs.flatMap(({ id }) => columns.find((it) => it.id === id)?.column.id ?? []);
+  const written = writtenRead(pushed, columns, context);
   return {
     kind: 'read',
     columns: outputs,
@@ -76,7 +87,7 @@ export function storeRead(pushed: Pushed, context: PlanContext, newId: () => num
         ),
       }),
     },
-    written: viewId === undefined ? undefined : { viewId, columnIds },
+    written: written && { ...written, handle: handle && idsOf(handle) },
     top,
   };
 }
@@ -101,8 +112,9 @@ function lookupRead(pushed: Pushed, index: Index, scanned: ScannedColumns, conte
   const early = conditions.filter((condition) => usesOnly(condition, inIndex));
   const late = conditions.filter((condition) => !early.includes(condition));
 
-  const stopsEarly =
-    last?.kind === 'top' && late.length === 0 && !index.isGlobal && (direction || last.keys.length === 0);
+  // Each entry that the index gives must make a row.
+  const dropsNone = late.length === 0 && !index.isGlobal && !context.writtenViews?.has(table.id);
+  const stopsEarly = last?.kind === 'top' && dropsNone && (direction || last.keys.length === 0);
   const isBackwards = Boolean(stopsEarly) && direction === 'backwards';
   const handles = Dag.indexScan(
     table,
@@ -140,5 +152,6 @@ function lookupRead(pushed: Pushed, index: Index, scanned: ScannedColumns, conte
     isPoints: access.isPoints,
     request: handles.request(idsOf(keyed)),
     lookup,
+    written: writtenRead(pushed, columns, context),
   };
 }

@@ -17,6 +17,7 @@ import { type Aggregation, splitAggregation, whyNoPartial } from './partial-aggr
 import { mayDowngrade, type Pushed, storeRead } from './store-read.js';
 import { whyNoPartialOnTiflash, whyNotOnTiflash } from './tiflash-expr.js';
 import { whyNotCompared, whyNotPushed } from './tikv-expr.js';
+import { aggregatesWrittenRows } from './written-read.js';
 
 export type Top = NonNullable<AccessRequest['top']>;
 export type AggregateStep = Extract<Step<TableLeaf>, { kind: 'aggregate' }>;
@@ -73,7 +74,8 @@ export class TableReader {
     const statistics = context.statistics.get(leaf.table.id);
     this.selectivity = new Selectivity(leaf, statistics);
     const request: AccessRequest = {
-      leaf: this.isWritten ? { ...leaf, allowedPaths: ['handle'] } : leaf,
+      leaf,
+      isWritten: this.isWritten,
       conditions: usable,
       wanted: allowPushdown ? scan.wanted : columnIdsOf(conditions, new Set(scan.wanted)),
       physicalIds: this.physicalIds,
@@ -143,7 +145,7 @@ export class TableReader {
   /** Those rows, or fewer among which the first in the order of `top` are. */
   first({ rows, keys }: Top): Relation<StoreRead> {
     if (rows === 0) return this.rows();
-    const direction = this.order ?? (keys.length > 0 && rows <= MAX_BOUNDED_ROWS ? this.access.direction : undefined);
+    const direction = this.order ?? (keys.length > 0 && rows <= MAX_BOUNDED_ROWS ? this.topDirection : undefined);
     const subject = keys.length > 0 ? `first ${rows} by ${keysText(keys, this.names)}` : `first ${rows}`;
     const how = direction
       ? `limit, reading ${direction} in key order`
@@ -167,14 +169,14 @@ export class TableReader {
 
   aggregate(step: AggregateStep): Relation<StoreRead> {
     const { top } = this.scan;
-    if (top && this.access.direction && this.context.settings.allowAggPushdown)
-      return { ...step, input: this.first(top) };
+    if (top && this.topDirection && this.context.settings.allowAggPushdown) return { ...step, input: this.first(top) };
     const groups = step.groups.map(({ expr }) => `by ${exprText(expr, this.names)}`);
     const subject = listText([...step.aggregates.map((aggregate) => aggregateText(aggregate, this.names)), ...groups]);
     const reason = this.context.settings.allowAggPushdown
       ? (this.whyNothingFollows() ??
         whyNoPartial(step, (expr) => this.whyNot(expr)) ??
         this.whyNoGain(step) ??
+        (this.isWritten && !aggregatesWrittenRows(step) ? WRITTEN : undefined) ??
         (this.engine.tiflash && whyNoPartialOnTiflash(step)))
       : 'allow_agg_pushdown is off';
     if (!this.decide(subject, 'partial aggregate for each page', reason)) return { ...step, input: this.rows() };
@@ -182,6 +184,11 @@ export class TableReader {
     for (const { id, expr } of partial.groups) this.names.set(id, exprText(expr, this.names));
     for (const aggregate of partial.aggregates) this.names.set(aggregate.id, aggregateText(aggregate, this.names));
     return { ...step, ...final, input: this.rows({ kind: 'aggregate', partial }) };
+  }
+
+  /** An index says nothing of where the rows that a transaction has written belong, so its ranges are read whole. */
+  private get topDirection(): Access['direction'] {
+    return this.isWritten && this.access.index ? undefined : this.access.direction;
   }
 
   private givenRows(last: Pushed['last']): number {
@@ -231,7 +238,6 @@ export class TableReader {
 
   private whyNot(expr: Expr): string | undefined {
     const { allowPushdown, unsupportedPushdownExprs } = this.context.settings;
-    if (this.isWritten) return WRITTEN;
     if (!allowPushdown) return SWITCHED_OFF;
     return (this.engine.tiflash && whyNotOnTiflash(expr)) ?? whyNotPushed(expr, unsupportedPushdownExprs);
   }
@@ -239,7 +245,6 @@ export class TableReader {
   /** An aggregate or a limit is right only over exactly the rows that pass. */
   private whyNothingFollows(): string | undefined {
     if (!this.context.settings.allowPushdown) return SWITCHED_OFF;
-    if (this.isWritten) return WRITTEN;
     if (this.cacheUse?.isWanted) return CACHED;
     if (this.kept.length > 0) return 'a filter before it stays in the gateway';
     const isDowngradable = mayDowngrade(this.scan.leaf, this.access, this.context);

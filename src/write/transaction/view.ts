@@ -4,6 +4,7 @@ import type { Snapshot } from '../../kv/cluster.js';
 import { rangeOfKey, sortedDistinct } from '../../kv/routing/ranges.js';
 import type { KeyRange, KeyValue } from '../../model/key-range.js';
 import { flattened } from '../../model/lists.js';
+import type { SpoolEntry } from '../../spool/entry.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';
 import { entriesOf, releaseAll, retainAll, type Stage } from './stages.js';
 
@@ -59,6 +60,11 @@ export class View {
   /** The ranges ascend. */
   scan(ranges: readonly KeyRange[], signal: AbortSignal): Sorted<KeyValue> {
     return newest(mergeSorted<Version>([this.storedIn(ranges, signal), entriesOf(this.stages, ranges)]));
+  }
+
+  /** The transaction's last write of each key in ascending ranges, deletes included. */
+  writesIn(ranges: readonly KeyRange[]): Sorted<SpoolEntry> {
+    return entriesOf(this.stages, ranges);
   }
 
   /** The same view, for a reader that may outlast this one. */
