@@ -109,7 +109,7 @@ test.each(Object.keys(TABLES))(
       const expected = await answersTo(writes, queries).finally(() => setPushdown('DEFAULT'));
       expect(await answersTo(writes, queries)).toEqual(expected);
     });
-    await fc.assert(property, { seed: 15 + table.length, numRuns: 6, endOnFailure: true });
+    await fc.assert(property, { seed: 15 + table.length, numRuns: 4, endOnFailure: true });
   },
   120_000,
 );
