@@ -5,7 +5,7 @@ import { collectGarbage } from '../../util/collect-garbage.js';
 
 const SMALLEST_REUSED_BYTES = 64 << 10;
 const LARGEST_REUSED_BYTES = 4 << 20;
-const MOST_IDLE_BYTES = 16 << 20;
+const MOST_IDLE_BYTES = 28 << 20;
 const BYTES_BETWEEN_COLLECTIONS = 8 << 20;
 
 const idle: ArrayBuffer[] = [];

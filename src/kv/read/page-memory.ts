@@ -1,7 +1,7 @@
 import { compareBytes } from '../../codec/bytes.js';
 import type { LargePages } from '../types.js';
 
-const LARGEST_PAGE_BYTES = 1536 * 1024;
+const LARGEST_PAGE_BYTES = 2560 * 1024;
 export const SMALLEST_PAGE_BYTES = 128 * 1024;
 
 /** One half of the page memory: for the scans that lead their statements, or for the rest. */
