@@ -9,11 +9,15 @@ export interface Snapshot {
   get(key: Uint8Array, signal?: AbortSignal): Promise<Uint8Array | undefined>;
   /** Takes keys in any order, repeats included. Gives those that exist, once each, in key order. */
   batchGet(keys: readonly Uint8Array[], signal?: AbortSignal): Promise<KeyValue[]>;
+  /** The same under a query's choice of replica, priority and isolation. */
+  getForQuery(keys: readonly Uint8Array[], request: GetRequest): Promise<KeyValue[]>;
   scan(range: KeyRange, signal?: AbortSignal): AsyncIterable<KeyValue[]>;
   /** Pages in key order, none of them empty. */
   coprocess(request: CoprocessorRequest): AsyncIterable<Page>;
   dataVersion(question: VersionQuestion): Promise<VersionAnswer>;
 }
+
+export type GetRequest = Pick<CoprocessorRequest, 'options' | 'signal' | 'counters'>;
 
 /** While a region keeps one, nothing has been written to it. Only names may be compared. */
 export interface DataVersion {

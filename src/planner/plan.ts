@@ -5,6 +5,7 @@ import type { ResultColumn } from '../model/result-column.js';
 import type { ColumnRef, Expr } from '../sql/bound/expr.js';
 import type { Output, Relation } from '../sql/bound/relation.js';
 import type { ReadAccount } from './explain/account.js';
+import type { PointGet } from './point-get.js';
 
 /** All that any gateway needs to produce a result. Plain data, since it travels in tickets. */
 export type Plan = QueryPlan | ConstantPlan;
@@ -43,6 +44,7 @@ export interface StoreRead {
   /** What is asked for those ranges: the rows, or with `lookup` their handles. */
   request: StoreRequest;
   lookup?: Lookup;
+  pointGet?: PointGet | undefined;
   /** The statement's transaction has written to the table, so the store is asked only about the other rows. */
   written?: WrittenRead;
   /** It goes through the column cache. `runs` are then whole partitions, and `request` is for regions that pass it by. */

@@ -7,6 +7,7 @@ import type { StoreRead } from '../planner/plan.js';
 import { CachedRead, touchesSpans } from './cached-read.js';
 import { interleave } from './interleave.js';
 import { RowFetcher } from './lookup.js';
+import { getOrScan } from './point-get.js';
 import { fetchPages, type StoreSession } from './store.js';
 import { keepingView, readWritten } from './written-rows.js';
 
@@ -22,8 +23,10 @@ export function readRanges(store: StoreSession, read: StoreRead, ranges: KeyRang
   const { request, lookup, columns, written, cached } = read;
   if (cached && store.cache) return new CachedRead(store.cache, store, read, cached).pages(ranges);
   if (written) return readWritten(store, read, written, ranges);
-  if (!lookup) return fetchPages(store, request, ranges, columns);
-  return new RowFetcher(store, lookup, columns).fetch(fetchPages(store, request, ranges, lookup.handleColumns));
+  return getOrScan(store, read, ranges, () => {
+    if (!lookup) return fetchPages(store, request, ranges, columns);
+    return new RowFetcher(store, lookup, columns).fetch(fetchPages(store, request, ranges, lookup.handleColumns));
+  });
 }
 
 /** All of a read's rows as fast as they can come, in no order. */

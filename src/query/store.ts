@@ -27,6 +27,8 @@ export interface StoreSession {
   /** What TiKV has said of regions during this run, by range. */
   versions: Map<string, Promise<VersionAnswer>>;
   freshness?: CoprocessorRequest['freshness'];
+  /** For a point get that has begun before its plan was known to suit the snapshot's schema. */
+  isCurrent?: (() => Promise<boolean>) | undefined;
 }
 
 /** The answer to one request over ascending ranges, a page at a time, with a safe-point check after each. */

@@ -9,7 +9,16 @@ import { type Lock, locksAmong } from '../locks/lock.js';
 import { TIKV } from '../protocol.js';
 import { lowerEnd, orderedRanges, rangesFrom, sortedDistinct } from '../routing/ranges.js';
 import { keysIn } from '../routing/router.js';
-import type { CoprocessorRequest, Page, Snapshot, VersionAnswer, VersionQuestion } from '../types.js';
+import type {
+  CoprocessorRequest,
+  GetRequest,
+  Page,
+  Snapshot,
+  StoreCounters,
+  VersionAnswer,
+  VersionQuestion,
+} from '../types.js';
+import { readContext } from './coprocessor.js';
 import { askDataVersion } from './data-version.js';
 import type { PageMemory } from './page-memory.js';
 import { pagedScan } from './paged-scan.js';
@@ -33,6 +42,16 @@ export const locksOfPairs = ({ error, pairs }: Pairs): Lock[] =>
 const entriesOf = ({ pairs }: Pairs): KeyValue[] =>
   pairs.map(({ key, value }) => ({ key: key ?? NO_BYTES, value: value ?? NO_BYTES }));
 
+const byKey = (a: KeyValue, b: KeyValue): number => compareBytes(a.key, b.key);
+
+/** A reply counts as a page. */
+function count(counters: StoreCounters | undefined, found: readonly { value: Uint8Array }[], attempts: number): void {
+  if (!counters) return;
+  counters.pages++;
+  counters.bytes += found.reduce((sum, { value }) => sum + value.length, 0);
+  counters.retries += attempts - 1;
+}
+
 export class ClusterSnapshot implements Snapshot {
   readonly ts: bigint;
 
@@ -44,25 +63,18 @@ export class ClusterSnapshot implements Snapshot {
     this.ts = reader.ts;
   }
 
-  async get(key: Uint8Array, signal?: AbortSignal): Promise<Uint8Array | undefined> {
-    const { response } = await this.reader.send(
-      TIKV.get,
-      { key, backoff: this.reader.router.backoff(signal), request: () => ({ key, version: toUint64(this.ts) }) },
-      ({ error }) => locksAmong([error]),
-    );
-    // TiDB stores no empty value, and its own store says nothing more of a missing key.
-    return response.value.length > 0 ? response.value : undefined;
+  get(key: Uint8Array, signal?: AbortSignal): Promise<Uint8Array | undefined> {
+    return this.getOne(key, { signal });
   }
 
-  async batchGet(keys: readonly Uint8Array[], signal?: AbortSignal): Promise<KeyValue[]> {
-    const { router } = this.reader;
-    const sorted = sortedDistinct(keys);
-    const groups: Uint8Array[][] = [];
-    for (let done = 0; done < sorted.length; done += groups[groups.length - 1].length) {
-      groups.push(keysIn(await router.regions.locate(sorted[done], router.backoff(signal)), sorted, done));
-    }
-    const found = await mapInParallel(groups, PARALLEL_BATCH_GETS, (group) => this.getGroup(group, signal));
-    return flattened(found).sort((a, b) => compareBytes(a.key, b.key));
+  batchGet(keys: readonly Uint8Array[], signal?: AbortSignal): Promise<KeyValue[]> {
+    return this.getMany(keys, { signal });
+  }
+
+  async getForQuery(keys: readonly Uint8Array[], request: GetRequest): Promise<KeyValue[]> {
+    if (keys.length !== 1) return this.getMany(keys, request);
+    const value = await this.getOne(keys[0], request);
+    return value ? [{ key: keys[0], value }] : [];
   }
 
   async *scan(range: KeyRange, signal?: AbortSignal): AsyncGenerator<KeyValue[]> {
@@ -95,21 +107,61 @@ export class ClusterSnapshot implements Snapshot {
     return askDataVersion(this.reader, question);
   }
 
+  private async getOne(key: Uint8Array, { options, signal, counters }: GetRequest): Promise<Uint8Array | undefined> {
+    let attempts = 0;
+    const { response } = await this.reader.send(
+      TIKV.get,
+      {
+        key,
+        backoff: this.reader.router.backoff(signal),
+        replicas: options?.replicas,
+        request: () => {
+          attempts++;
+          return { context: options && readContext(options), key, version: toUint64(this.ts) };
+        },
+      },
+      ({ error }) => locksAmong([error]),
+    );
+    count(counters, [response], attempts);
+    // TiDB stores no empty value, and its own store says nothing more of a missing key.
+    return response.value.length > 0 ? response.value : undefined;
+  }
+
+  private async getMany(keys: readonly Uint8Array[], request: GetRequest): Promise<KeyValue[]> {
+    const { router } = this.reader;
+    const sorted = sortedDistinct(keys);
+    const groups: Uint8Array[][] = [];
+    for (let done = 0; done < sorted.length; done += groups[groups.length - 1].length) {
+      groups.push(keysIn(await router.regions.locate(sorted[done], router.backoff(request.signal)), sorted, done));
+    }
+    if (groups.length === 1) return (await this.getGroup(groups[0], request)).sort(byKey);
+    const found = await mapInParallel(groups, PARALLEL_BATCH_GETS, (group) => this.getGroup(group, request));
+    return flattened(found).sort(byKey);
+  }
+
   /** The keys were in one region when they were grouped, and may be in several by now. */
-  private async getGroup(keys: Uint8Array[], signal: AbortSignal | undefined): Promise<KeyValue[]> {
+  private async getGroup(keys: Uint8Array[], { options, signal, counters }: GetRequest): Promise<KeyValue[]> {
     const found: KeyValue[] = [];
+    const context = options && readContext(options);
     for (let done = 0; done < keys.length; ) {
+      let attempts = 0;
       const { region, response } = await this.reader.send(
         TIKV.batchGet,
         {
           key: keys[done],
           backoff: this.reader.router.backoff(signal),
+          replicas: options?.replicas,
           responseBytes: (keys.length - done) * PAIR_BYTES,
-          request: (region) => ({ keys: keysIn(region, keys, done), version: toUint64(this.ts) }),
+          request: (region) => {
+            attempts++;
+            return { context, keys: keysIn(region, keys, done), version: toUint64(this.ts) };
+          },
         },
         locksOfPairs,
       );
-      found.push(...entriesOf(response));
+      const entries = entriesOf(response);
+      count(counters, entries, attempts);
+      found.push(...entries);
       done += keysIn(region, keys, done).length;
     }
     return found;

@@ -5,6 +5,7 @@ import type { Access } from '../access/access.js';
 import { usesOnly } from '../columns.js';
 import type { PlanContext } from '../context.js';
 import type { Lookup, StoreRead } from '../plan.js';
+import { pointGetOf } from '../point-get.js';
 import { Dag, type ScannedColumn } from './dag.js';
 import type { Aggregation } from './partial-aggregate.js';
 import { ScannedColumns } from './scanned-columns.js';
@@ -78,6 +79,7 @@ export function storeRead(pushed: Pushed, context: PlanContext, newId: () => num
     columns: outputs,
     runs: access.runs,
     isPoints: access.isPoints,
+    pointGet: pointGetOf(pushed, outputs, context),
     request: {
       ...dag.request(idsOf(outputs)),
       ...(isPlain && {
@@ -150,6 +152,7 @@ function lookupRead(pushed: Pushed, index: Index, scanned: ScannedColumns, conte
     columns: outputs,
     runs: access.runs,
     isPoints: access.isPoints,
+    pointGet: pointGetOf(pushed, outputs, context),
     request: handles.request(idsOf(keyed)),
     lookup,
     written: writtenRead(pushed, columns, context),
