@@ -12,9 +12,20 @@ export const SEAL_BYTES = NONCE_BYTES + TAG_BYTES;
 export const keyFor = (secret: Uint8Array, use: 'tokens' | 'tickets' | 'peers'): Uint8Array =>
   new Uint8Array(hkdfSync('sha256', secret, '', `tiflight ${use}`, 32));
 
+/** A call for random bytes costs about as much as to seal a ticket, so one call serves many. */
+const NONCES_AT_ONCE = 256;
+let nonces = Buffer.alloc(0);
+
+function newNonce(): Buffer {
+  if (nonces.length === 0) nonces = randomBytes(NONCE_BYTES * NONCES_AT_ONCE);
+  const nonce = nonces.subarray(0, NONCE_BYTES);
+  nonces = nonces.subarray(NONCE_BYTES);
+  return nonce;
+}
+
 /** Encrypts `content`. `context` is not stored, and `unseal` must be given the same one. */
 export function seal(key: Uint8Array, content: Uint8Array, context: Uint8Array = NO_BYTES): Buffer {
-  const nonce = randomBytes(NONCE_BYTES);
+  const nonce = newNonce();
   const cipher = createCipheriv(CIPHER, key, nonce).setAAD(context);
   const parts = [cipher.update(content), cipher.final()];
   return Buffer.concat([nonce, cipher.getAuthTag(), ...parts]);

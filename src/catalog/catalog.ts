@@ -29,9 +29,11 @@ export class Catalog {
     this.cluster = cluster;
   }
 
-  /** The schema now. */
-  async latest(signal?: AbortSignal): Promise<Schema> {
-    return this.at(this.cluster.snapshot(await this.cluster.timestamp(signal)), signal);
+  /** The schema now. `onTimestamp` may begin work at the same timestamp, which then overlaps with reading it. */
+  async latest(signal?: AbortSignal, onTimestamp?: (ts: bigint) => void): Promise<Schema> {
+    const ts = await this.cluster.timestamp(signal);
+    onTimestamp?.(ts);
+    return this.at(this.cluster.snapshot(ts), signal);
   }
 
   async at(snapshot: Snapshot, signal?: AbortSignal): Promise<Schema> {

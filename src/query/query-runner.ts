@@ -26,12 +26,17 @@ import { mapLeaves, stepsOf } from '../sql/bound/relation-tree.js';
 import { LinkedAbortController } from '../util/abort.js';
 import { Execution, mayStopEarly, type Pages } from './execution.js';
 import { Meter } from './meter.js';
+import { createPlanCache } from './plan-cache.js';
 import { regionsOf } from './read.js';
 import { SmallReads } from './small-reads.js';
+import type { StoreSession } from './store.js';
 import type { WrittenViews } from './written-rows.js';
 
 /** How long GC is held back for a ticket that may yet be used: after its issue, and after each use. */
 export const LINGER_MS = 10 * 60_000;
+
+/** A tiny read that takes longer, as behind a lock, is left for DoGet. */
+const TINY_READ_MS = 1000;
 
 /** A plan as tickets carry it. */
 export interface OpenQuery {
@@ -46,9 +51,21 @@ export interface Page {
   chunks: Chunks;
 }
 
+type Timed = Pick<QueryPlan, 'snapshotTs'>;
+
+interface RunOptions {
+  part?: KeyRange[];
+  meter?: Meter;
+  borrowsPages?: boolean;
+  /** The run fails after this long. */
+  patienceMs?: number;
+  isCurrent?: StoreSession['isCurrent'];
+}
+
 /** Runs plans. It needs nothing but the plan, so any process can run any part of one. */
 export class QueryRunner {
   readonly writtenViews: WrittenViews = new Map();
+  readonly plans = createPlanCache();
   /** Has the other gateways clear a table from their caches. */
   forgetOnPeers?: (tableId: number, signal: AbortSignal) => Promise<void>;
   private readonly smallReads = new SmallReads();
@@ -79,7 +96,7 @@ export class QueryRunner {
   }
 
   /** Protects the snapshot for as long as a read would. */
-  async renew(plan: QueryPlan, signal: AbortSignal): Promise<void> {
+  async renew(plan: Timed, signal: AbortSignal): Promise<void> {
     this.checkAge(plan);
     const hold = await this.cluster.holdSnapshot(plan.snapshotTs, signal);
     await this.checkSafePoint(plan, hold).finally(() => hold.release(this.lingerMs(plan)));
@@ -97,6 +114,27 @@ export class QueryRunner {
         recyclePage(chunks);
       }
     });
+  }
+
+  /**
+   * All the rows of a tiny plan. Nothing if that fails or is slow: the plan is then opened and read as any other, so
+   * that errors, retries and the fallback to TiDB come where they always do.
+   */
+  async readTiny(
+    plan: QueryPlan,
+    signal: AbortSignal,
+    isCurrent?: StoreSession['isCurrent'],
+  ): Promise<Page | undefined> {
+    const run = this.run(plan, { patienceMs: TINY_READ_MS, isCurrent }, signal, async function* ({ columns, pages }) {
+      const chunks: Uint8Array[] = [];
+      for await (const page of pages) chunks.push(...page);
+      yield { columns, chunks };
+    });
+    try {
+      for await (const whole of run) return whole;
+    } catch {
+      return undefined;
+    }
   }
 
   /** The whole plan's rows, as the values of its outputs. A page is read only when the one before has been taken. */
@@ -136,7 +174,7 @@ export class QueryRunner {
 
   private async *run<T>(
     plan: QueryPlan,
-    { part, meter, borrowsPages = false }: { part?: KeyRange[]; meter?: Meter; borrowsPages?: boolean },
+    { part, meter, borrowsPages = false, patienceMs, isCurrent }: RunOptions,
     signal: AbortSignal,
     consume: (pages: Pages) => AsyncIterable<T>,
   ): AsyncGenerator<T> {
@@ -145,7 +183,9 @@ export class QueryRunner {
     await learnRelease(this.cluster, signal);
     const hold = await this.cluster.holdSnapshot(plan.snapshotTs, signal);
     // A client that stops reading must not hold back GC for ever.
-    const expiry = setTimeout(() => hold.release(), Math.min(this.remainingMs(plan), 2 ** 31 - 1)).unref();
+    const expiry = patienceMs
+      ? setTimeout(() => stopper.close(), patienceMs)
+      : setTimeout(() => hold.release(), Math.min(this.remainingMs(plan), 2 ** 31 - 1)).unref();
     // Calls that are still under way when the rows are no longer wanted end with this.
     const stopper = new LinkedAbortController(signal);
     const store = {
@@ -157,6 +197,7 @@ export class QueryRunner {
       writtenViews: this.writtenViews,
       cache: this.cache,
       versions: new Map(),
+      isCurrent,
       readsToEnd: !mayStopEarly(plan.relation) && !part,
     };
     try {
@@ -172,20 +213,20 @@ export class QueryRunner {
     }
   }
 
-  private async checkSafePoint(plan: QueryPlan, hold: SnapshotHold): Promise<void> {
+  private async checkSafePoint(plan: Timed, hold: SnapshotHold): Promise<void> {
     this.checkAge(plan);
     await hold.verify();
   }
 
-  private remainingMs({ snapshotTs }: QueryPlan): number {
+  private remainingMs({ snapshotTs }: Timed): number {
     return physicalMs(snapshotTs) + this.maxSnapshotAgeMs - Date.now();
   }
 
-  lingerMs(plan: QueryPlan): number {
+  lingerMs(plan: Timed): number {
     return Math.max(0, Math.min(LINGER_MS, this.remainingMs(plan)));
   }
 
-  private checkAge(plan: QueryPlan): void {
+  checkAge(plan: Timed): void {
     if (this.remainingMs(plan) > 0) return;
     throw new TiflightError(
       'invalid',

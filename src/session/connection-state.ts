@@ -52,10 +52,13 @@ export class ConnectionState {
     return Listing.open(this.services, await this.services.catalog.latest(signal));
   }
 
-  /** For a statement that reads rows, which may fix the transaction's snapshot. */
-  async readContext(context: StatementContext): Promise<BindContext> {
+  /**
+   * For a statement that reads rows, which may fix the transaction's snapshot. If the statement takes a new timestamp,
+   * `onTimestamp` is told of it before the schema is read.
+   */
+  async readContext(context: StatementContext, onTimestamp?: (ts: bigint) => void): Promise<BindContext> {
     if (context.past && !this.transactions.pastTs) return this.bindContext(context, undefined);
-    return this.bindContext(context, await this.transactions.forRead(context.signal));
+    return this.bindContext(context, await this.transactions.forRead(context.signal), onTimestamp);
   }
 
   /** For a statement that sees the transaction's tables and reads none of their rows. */
@@ -67,10 +70,16 @@ export class ConnectionState {
     return this.contextAt(await transaction.currentSchema(context.signal), context, transaction, true);
   }
 
-  async bindContext(context: StatementContext, transaction: Transaction | undefined): Promise<BindContext> {
+  async bindContext(
+    context: StatementContext,
+    transaction: Transaction | undefined,
+    onTimestamp?: (ts: bigint) => void,
+  ): Promise<BindContext> {
     const { signal, past } = context;
     const isAtSnapshot = transaction && this.transactions.isolation !== 'READ-COMMITTED';
-    const schema = await (isAtSnapshot ? transaction.schema(signal) : schemaOf(this.services, past, signal));
+    const schema = await (isAtSnapshot
+      ? transaction.schema(signal)
+      : schemaOf(this.services, past, signal, onTimestamp));
     return this.contextAt(schema, context, transaction, false);
   }
 

@@ -32,6 +32,11 @@ export async function openVerbs(address, client) {
     call,
     describe,
     action,
+    put(messages) {
+      const stream = grpc.makeBidiStreamRequest(`${SERVICE_PATH}DoPut`, Buffer.from, (bytes) => bytes, headers);
+      for (const message of messages) stream.write(message);
+      return stream.end().toArray();
+    },
     info: async (descriptor) => flight.FlightInfo.decode(await describe('GetFlightInfo', descriptor)),
     async sqlAction(type, fields) {
       const request = `Action${type}Request`;

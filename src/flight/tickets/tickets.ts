@@ -18,7 +18,7 @@ import type { KeptMemory } from '../../util/memory-budget.js';
 import type { MetadataRequest } from '../metadata/index.js';
 import type { ServerCall } from '../transport/calls.js';
 
-// format, build id, u32 size of the subject, the subject, the ranges
+// format, build id, u32 size of the subject, the subject, the ranges unless the subject carries its rows
 // The last two are sealed, since a plan holds what its views hide: their constants, and the keys of tables that they join.
 const FORMAT = 2;
 const LARGEST_PLAIN_BYTES = 4096;
@@ -29,8 +29,16 @@ const GROWTH = 6;
 /** A smaller plan takes no more than the pages of its stream, and is not counted. */
 const LARGE_PLAN_BYTES = 1 << 20;
 
+/** A tiny result that rides in its ticket, so that DoGet makes no trip to the cluster. */
+export interface CarriedRows {
+  kind: 'carried';
+  /** Serialised FlightData: the schema, and then the rows. */
+  frames: Uint8Array[];
+  snapshotTs: bigint;
+}
+
 /** What the tickets of one result have in common. */
-export type Subject = ((Plan & { fallback?: Fallback }) | TidbResult | MetadataRequest) & {
+export type Subject = ((Plan & { fallback?: Fallback }) | CarriedRows | TidbResult | MetadataRequest) & {
   resultId: string;
   compression?: Compression;
 };
@@ -92,6 +100,7 @@ export class Tickets {
     return {
       bytes: SUBJECT_AT + sealed.length + SEAL_BYTES,
       issue: (ranges) => {
+        if (subject.kind === 'carried') return Buffer.concat([this.#header, size, sealed]);
         const part = seal(this.#key, pack(packRanges(ranges), true), sealed.subarray(0, SEAL_BYTES));
         return Buffer.concat([this.#header, size, sealed, part]);
       },
@@ -135,10 +144,15 @@ export class Tickets {
     const rangesAt = SUBJECT_AT + bytes.readUInt32LE(SIZE_AT);
     const sealed = bytes.subarray(SUBJECT_AT, rangesAt);
     const packed = unseal(this.#key, sealed, this.#header);
-    const part = unseal(this.#key, bytes.subarray(rangesAt), sealed.subarray(0, SEAL_BYTES));
-    if (!packed || !part) throw invalid('it was altered, or issued under another secret, as before a restart');
-    const [plainSubject, plainRanges] = [unpack(packed), unpack(part)];
+    const unsealable = () => invalid('it was altered, or issued under another secret, as before a restart');
+    if (!packed) throw unsealable();
+    const plainSubject = unpack(packed);
     const { subject, relation, ...rest }: Content = deserialize(plainSubject);
+    if (subject.kind === 'carried' && rangesAt === bytes.length)
+      return { ...rest, subject, ranges: [], bytes: plainSubject.length };
+    const part = unseal(this.#key, bytes.subarray(rangesAt), sealed.subarray(0, SEAL_BYTES));
+    if (!part) throw unsealable();
+    const plainRanges = unpack(part);
     if (subject.kind === 'query' && relation) subject.relation = unpackReads(relation);
     const ranges = unpackRanges(deserialize(plainRanges));
     return { ...rest, subject, ranges, bytes: GROWTH * (plainSubject.length + plainRanges.length) };

@@ -1,8 +1,8 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { Schema } from 'apache-arrow';
 import { flight } from '#proto';
 import { compressed } from '../../codec/arrow-out/compression.js';
-import { arrowSchema, prefixedSchema, schemaHeader } from '../../codec/arrow-out/schema.js';
+import { arrowSchema, prefixedSchema } from '../../codec/arrow-out/schema.js';
 import { toInt64 } from '../../codec/long.js';
 import { endpointRanges } from '../../query/endpoints.js';
 import type { Placement } from '../fleet.js';
@@ -11,6 +11,7 @@ import { answerTo, isMetadata, metadataFrames } from '../metadata/index.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
 import { decode } from '../transport/messages.js';
+import { carriedRows, schemaFrame } from './replies/carried-rows.js';
 import { isPlainDescriptor, takesManyEndpoints } from './replies/endpoint-limit.js';
 import { planFrames } from './replies/plan-frames.js';
 import { resultFormat, withTimeZone } from './replies/result-format.js';
@@ -48,7 +49,7 @@ async function flightInfo(
 ): Promise<flight.FlightInfo.$Properties> {
   const flightDescriptor = decode(flight.FlightDescriptor, request);
   const command = commandToRead(flightDescriptor);
-  const resultId = randomBytes(9).toString('base64');
+  const resultId = randomUUID();
   const reply = (
     schema: Schema,
     tickets: Uint8Array[],
@@ -74,11 +75,22 @@ async function flightInfo(
   const connection = services.connections.of(call);
   const { session } = connection;
   const parsed = await statementOf(command, connection, call);
-  const outcome = await services.tracker.execute(session, parsed, contextOf(session, call), call);
-  if (outcome.kind === 'done') return reply(new Schema([]), [], outcome.affectedRows);
+  const executed = await services.tracker.execute(session, parsed, contextOf(session, call), call);
+  if (executed.kind === 'done') return reply(new Schema([]), [], executed.affectedRows);
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
+  const described = executed.kind === 'tidb' ? executed.result : executed.plan;
+  const columns = await withTimeZone(format.columns(described.columns), session, call);
+  // A read of the transaction's own writes lives in this process, and ends with the transaction.
+  const isPortable = !session.transactions.hasDirectWrites;
+  const carried = executed.kind === 'tiny' && carriedRows(executed, columns);
+  if (carried) {
+    const subject = { ...carried, resultId, compression: format.compression };
+    const ticket = services.tickets.issuer(subject, call, executed.privileges).issue([]);
+    services.tracker.issued(subject, 1, call);
+    return reply(arrowSchema(columns), [ticket], UNKNOWN, isPortable ? expirationOf(subject, services) : undefined);
+  }
+  const outcome = executed.kind === 'tiny' ? await executed.open() : executed;
   const result = outcome.kind === 'tidb' ? outcome.result : { ...outcome.plan, fallback: outcome.fallback };
-  const columns = await withTimeZone(format.columns(result.columns), session, call);
   const subject = { ...result, columns, resultId, compression: format.compression };
   const issuer = services.tickets.issuer(subject, call, outcome.kind === 'rows' ? outcome.privileges : []);
   if (outcome.kind === 'tidb') {
@@ -88,8 +100,6 @@ async function flightInfo(
   const fitting = Math.max(1, Math.floor(MAX_TICKETS_BYTES / (issuer.bytes + ENDPOINT_OVERHEAD_BYTES)));
   const wanted = takesManyEndpoints(session, call, isPlainDescriptor(flightDescriptor)) ? outcome.maxEndpoints : 1;
   const endpoints = endpointRanges(outcome.regions ?? [[]], Math.min(wanted, fitting));
-  // A read of the transaction's own writes lives in this process, and ends with the transaction.
-  const isPortable = !session.transactions.hasDirectWrites;
   const placement = isPortable ? await services.fleet.place(endpoints, call.signal) : undefined;
   services.tracker.issued(subject, placement?.own ?? endpoints.length, call);
   const expiration = isPortable ? expirationOf(subject, services) : undefined;
@@ -118,9 +128,18 @@ export async function* doGet(
 ): AsyncGenerator<Uint8Array> {
   const { tickets, cancellations, queries, tidbResults } = services;
   const { subject, ranges, user } = await tickets.redeem(decode(flight.Ticket, request).ticket, call);
+  if (subject.kind === 'carried') {
+    cancellations.refuseCancelled(subject.resultId);
+    queries.checkAge(subject);
+    const [schema, ...frames] = subject.frames;
+    yield schema;
+    return yield* services.tracker.sending(subject, call, () =>
+      compressed(inTurn(frames), subject.compression ?? 'none'),
+    );
+  }
   yield* cancellations.watch(subject.resultId, call.signal, async function* (signal) {
     if (subject.kind === 'metadata') return yield* metadataFrames(subject, metadataContext(services, call, signal));
-    yield flight.FlightData.encode({ dataHeader: schemaHeader(arrowSchema(subject.columns)) }).finish();
+    yield schemaFrame(subject.columns);
     yield* services.tracker.sending(subject, call, (progress) => {
       const frames =
         subject.kind === 'tidb'
@@ -129,4 +148,8 @@ export async function* doGet(
       return compressed(frames, subject.compression ?? 'none');
     });
   });
+}
+
+async function* inTurn(frames: readonly Uint8Array[]): AsyncGenerator<Uint8Array> {
+  yield* frames;
 }

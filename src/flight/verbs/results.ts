@@ -13,7 +13,7 @@ import { decode, pack, unpack } from '../transport/messages.js';
 /** The time until which DoGet can be repeated. A result from TiDB has none, since it can be fetched only once. */
 export function expirationOf(subject: Subject, { queries }: FlightServices): flight.Timestamp.$Properties | undefined {
   if (subject.kind === 'tidb') return undefined;
-  const at = Date.now() + (subject.kind === 'query' ? queries.lingerMs(subject) : LINGER_MS);
+  const at = Date.now() + ('snapshotTs' in subject ? queries.lingerMs(subject) : LINGER_MS);
   return { seconds: toInt64(Math.floor(at / 1000)), nanos: (at % 1000) * 1e6 };
 }
 
@@ -37,7 +37,7 @@ export async function renewFlightEndpoint(
     const problem = "An endpoint without an expiration time cannot be renewed: it is TiDB's, or part of a transaction";
     throw new TiflightError('invalid', problem, { remedy: 'Run the query again' });
   }
-  if (subject.kind === 'query') await services.queries.renew(subject, call.signal);
+  if ('snapshotTs' in subject) await services.queries.renew(subject, call.signal);
   return flight.FlightEndpoint.encode({ ...endpoint, expirationTime: expirationOf(subject, services) }).finish();
 }
 

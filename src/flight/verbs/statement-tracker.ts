@@ -163,8 +163,10 @@ export class StatementTracker {
   }
 }
 
-const routeOf = (subject: Subject): Route =>
-  subject.kind === 'query' ? subject.route : subject.kind === 'tidb' ? 'tidb' : 'gateway';
+function routeOf(subject: Subject): Route {
+  if (subject.kind === 'query') return subject.route;
+  return subject.kind === 'carried' ? 'scan' : subject.kind === 'tidb' ? 'tidb' : 'gateway';
+}
 
 function wrote(running: RunningStatement, rows: number): void {
   running.progress.rows = rows;

@@ -50,8 +50,9 @@ export async function schemaOf(
   { cluster, catalog }: Services,
   past: Past | undefined,
   signal: AbortSignal,
+  onTimestamp?: (ts: bigint) => void,
 ): Promise<Schema> {
-  if (!past) return catalog.latest(signal);
+  if (!past) return catalog.latest(signal, onTimestamp);
   await protect(cluster, past.ts, signal);
   return catalog.at(cluster.snapshot(past.ts), signal);
 }

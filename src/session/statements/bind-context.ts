@@ -103,6 +103,26 @@ export class BindContext {
     };
   }
 
+  /**
+   * Whether a plan that was made for `table` suits a query whose one table is `name`. If so, this has done all else
+   * that binding and planning would: privileges are checked, and the transaction knows of the read.
+   */
+  async mayReuse(name: TableName, query: Query, table: Table): Promise<boolean> {
+    const tables = await this.tablesOf(query);
+    try {
+      if (
+        tables({ ...name, database: name.database ?? this.binding.database }) !== table ||
+        this.transaction?.hasWrites
+      )
+        return false;
+    } catch {
+      // Binding reports it.
+      return false;
+    }
+    this.noteRead(table);
+    return true;
+  }
+
   async plan(query: BoundQuery): Promise<QueryPlan> {
     const { schema, binding } = this;
     const settings =
@@ -114,7 +134,7 @@ export class BindContext {
       const { table } = step;
       const found = settings.statisticsAutoLoad && (await this.services.statistics.of(schema, table));
       if (found) statistics.set(table.id, found);
-      if (!this.isForWrite && schema.reader.snapshot.ts === this.transaction?.startTs) this.transaction.noteRead(table);
+      this.noteRead(table);
       const viewId = await this.lendView(table);
       if (viewId) writtenViews.set(table.id, viewId);
     }
@@ -132,6 +152,11 @@ export class BindContext {
       cache: allowsCache(settings) && cache?.isUsable ? cache : undefined,
     };
     return planWithJoinKeys(query, context, (probe) => this.services.queries.rows(probe, signal), signal);
+  }
+
+  private noteRead(table: Table): void {
+    const { transaction, schema } = this;
+    if (!this.isForWrite && schema.reader.snapshot.ts === transaction?.startTs) transaction.noteRead(table);
   }
 
   private async lendView(table: Table): Promise<string | undefined> {

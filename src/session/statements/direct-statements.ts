@@ -3,7 +3,7 @@ import { checkDdl } from '../../auth/privileges/writes.js';
 import { retryLostRaces } from '../../kv/errors.js';
 import { needsTidb, TiflightError } from '../../model/errors.js';
 import type { ResultColumn } from '../../model/result-column.js';
-import type { ConstantPlan } from '../../planner/plan.js';
+import type { ConstantPlan, QueryPlan } from '../../planner/plan.js';
 import { resultColumns } from '../../planner/plan-query.js';
 import type { DdlStatement } from '../../sql/ast/ddl.js';
 import type { Query } from '../../sql/ast/query.js';
@@ -12,7 +12,6 @@ import { type Dml, isDdl, isDml, isQuery, statementName } from '../../sql/ast/st
 import { tableNamesIn } from '../../sql/binder/from/table-names.js';
 import type { Constant } from '../../sql/bound/expr.js';
 import { unsupported } from '../../sql/errors.js';
-import { traced } from '../../telemetry/traces.js';
 import { refuseReadOnlyServer } from '../../write/read-only.js';
 import type { ConnectionState } from '../connection-state.js';
 import type { Place } from '../names/client-names.js';
@@ -21,10 +20,12 @@ import { atSnapshot } from '../routing/tidb-route.js';
 import type { StatementContext } from '../statement-context.js';
 import { isSavepoint, type SavepointStep } from '../transaction/savepoints.js';
 import { refuseOtherCharsets } from '../variables/assignments.js';
+import type { BindContext } from './bind-context.js';
 import { runCacheStatement } from './cache.js';
 import { checkPrepared, runDml } from './dml.js';
 import { explainColumns, explanation } from './explain.js';
-import { DONE, type ParsedStatement, type StatementResult } from './result.js';
+import { QueryPlanning } from './query-planning.js';
+import { DONE, type ParsedStatement, type RowsResult, type StatementResult } from './result.js';
 import { isShow, type Show, show } from './show.js';
 import type { StatementText } from './statement-text.js';
 
@@ -85,17 +86,26 @@ export class DirectStatements {
 
   private async query(
     query: Query,
-    { sql, notForTidb }: StatementText,
+    text: StatementText,
     parameters: Constant[],
     context: StatementContext,
   ): Promise<StatementResult> {
     const queryContext = await this.state.history.ofQuery(query, parameters, context);
     // A pool's SELECT 1 must not tie an idle connection to a snapshot.
-    const needsSnapshot = tableNamesIn(query).length > 0 || SNAPSHOT_VARIABLE.test(sql);
-    const binder = await (needsSnapshot
-      ? this.state.readContext(queryContext)
-      : this.state.describeContext(queryContext));
-    const plan = await traced('plan', async () => binder.plan(await binder.bind(query, parameters)));
+    const needsSnapshot = tableNamesIn(query).length > 0 || SNAPSHOT_VARIABLE.test(text.sql);
+    const planning = new QueryPlanning(this.state, query, parameters, queryContext);
+    const { binder, plan, rows } = await planning.run(text, needsSnapshot);
+    const open = () => this.open(plan, binder, text, parameters, context);
+    return rows ? { kind: 'tiny', plan, rows, privileges: [...binder.privileges], open } : open();
+  }
+
+  private async open(
+    plan: QueryPlan,
+    binder: BindContext,
+    { sql, notForTidb }: StatementText,
+    parameters: Constant[],
+    context: StatementContext,
+  ): Promise<RowsResult> {
     const opened = await this.state.services.queries.open(plan, context.signal);
     const privileges = [...binder.privileges];
     const isWhole = (opened.regions?.length ?? 1) === 1 && !this.state.transactions.hasDirectWrites;
