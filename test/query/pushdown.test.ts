@@ -1,5 +1,6 @@
 // What a query asks of the store, seen from the store.
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { isRecordKey } from '../../src/codec/table-keys.js';
 import { selectRows } from '../support/gateway.js';
 import { observeCalls, openFixture } from './store-calls.js';
 
@@ -20,13 +21,16 @@ const explain = async (sql) =>
 
 describe('the store is asked for little', () => {
   it.each([
-    'SELECT id FROM orders WHERE id = 1500',
-    'SELECT line FROM items WHERE order_id = 1500 AND line = 1',
-    'SELECT a FROM h_rowid WHERE _tidb_rowid = 2',
-  ])('one call to one region for %s', async (sql) => {
+    // The rows of `orders` may be too wide to fetch whole.
+    ['SELECT id FROM orders WHERE id = 1500', [{ executors: 'TableScan', rows: 1 }]],
+    ['SELECT line FROM items WHERE order_id = 1500 AND line = 1', []],
+    ['SELECT a FROM h_rowid WHERE _tidb_rowid = 2', []],
+  ])('one call to one region for %s', async (sql, scans) => {
+    const gets = gateway.embedded.faults.served('get');
     const { rows, calls } = await observe(sql);
     expect(rows).toHaveLength(1);
-    expect(calls).toMatchObject([{ executors: 'TableScan', rows: 1 }]);
+    expect(calls).toMatchObject(scans);
+    expect(gets.filter(({ request }) => isRecordKey(request.key))).toHaveLength(1 - scans.length);
   });
 
   it('only the partitions that can match', async () => {
