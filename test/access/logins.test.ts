@@ -223,6 +223,19 @@ describe('a users file', () => {
     await expect(bob.execute('SELECT 1')).rejects.toMatchObject(UNAUTHENTICATED);
   });
 
+  test("a point query's kept plan and its ticket with the rows need the privilege as any other", async () => {
+    const path = usersFile(users);
+    const other = await startAnother({}, path);
+    const [ana, bob] = await Promise.all(['ana', 'bob'].map((name) => loggedIn(other, name, PASSWORD)));
+    const sql = 'SELECT id FROM notes WHERE id = 1';
+    await bob.execute(sql);
+    const { tickets } = await bob.execute(sql);
+    await expect(readBatches(ana, tickets)).rejects.toMatchObject(DENIED);
+    writeFileSync(path, JSON.stringify({ bob: { ...users.bob, grants: [] } }));
+    await expect(readBatches(bob, tickets)).rejects.toMatchObject(DENIED);
+    await expect(bob.execute(sql)).rejects.toMatchObject(DENIED);
+  });
+
   test('its users get no way to TiDB', () => {
     expect(servicesOf({ sqlServer: { tidb: {} } }, { name: 'ana' }).sqlServer).toBeUndefined();
   });
