@@ -121,3 +121,29 @@ describe('a count without groups', () => {
     expect(await selectRows(client, 'SELECT COUNT(DISTINCT v) FROM t')).toEqual([[5n]]);
   });
 });
+
+describe('from the column cache', () => {
+  const warmed = async (sql) => {
+    for (let run = 0; run < 3; run++) await selectRows(client, sql);
+    return explain(sql);
+  };
+
+  test('rows come in key order', async () => {
+    const sql = 'SELECT id FROM t WHERE v >= 0 ORDER BY id';
+    expect(await warmed(sql)).toMatch(/^route \| scan.*cache \| gateway/s);
+    expect(await selectRows(client, sql)).toEqual(upTo(300));
+  });
+
+  test('a count goes to DuckDB only if its conditions are costly', async () => {
+    // Without statistics the table is taken to have 10,000 rows.
+    const costly = upTo(12).map((at) => `SHA2(v, 256) <> '${at}'`);
+    for (const [conditions, plan] of [
+      [[], /^route \| scan.*cache \| gateway/s],
+      [costly, /^route \| compute .*so many cached rows/],
+    ]) {
+      const sql = `SELECT COUNT(*) FROM t WHERE ${['v < 2', ...conditions].join(' AND ')}`;
+      expect(await warmed(sql)).toMatch(plan);
+      expect(await selectRows(client, sql)).toEqual([[120n]]);
+    }
+  });
+});
