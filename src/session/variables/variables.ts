@@ -66,7 +66,9 @@ export type ResultSettings = Pick<
 
 /** What `SET` has changed on a connection. All else has TiDB's global value, or the server's. */
 export class Variables {
-  private values = new Map<string, string>();
+  /** Replaced at each change. */
+  private values: ReadonlyMap<string, string> = new Map();
+  private parsed: { values: object; globals: object; settings: ResultSettings } | undefined;
 
   /** Changes nothing if any item fails. `hasTidb` leaves it to TiDB to say whether a variable exists. */
   set(items: readonly SetItem[], { hasTidb, isPinned }: { hasTidb: boolean; isPinned: boolean }): void {
@@ -94,7 +96,7 @@ export class Variables {
 
   /** Records the value that a variable has after a SET that TiDB ran. */
   adopt(name: string, text: string): void {
-    this.values.set(name, text);
+    this.values = new Map(this.values).set(name, text);
   }
 
   /** The variables to set on a TiDB connection, so that it gives the same results as the direct routes. */
@@ -129,6 +131,13 @@ export class Variables {
   }
 
   resultSettings(globals: ReadonlyMap<string, string>): ResultSettings {
+    const { values } = this;
+    if (this.parsed?.values !== values || this.parsed.globals !== globals)
+      this.parsed = { values, globals, settings: this.parseResultSettings(globals) };
+    return this.parsed.settings;
+  }
+
+  private parseResultSettings(globals: ReadonlyMap<string, string>): ResultSettings {
     const text = (name: TidbVariable) => this.values.get(name) ?? globals.get(name) ?? TIDB_VARIABLES[name].default;
     const zone = foldName(text('time_zone')) === 'system' ? globals.get('system_time_zone') : undefined;
     return {
