@@ -136,6 +136,7 @@ describe('from the column cache', () => {
 
   test('a count goes to DuckDB only if its conditions are costly', async () => {
     // Without statistics the table is taken to have 10,000 rows.
+    await client.execute('SET tiflight_statistics_auto_load = OFF');
     const costly = upTo(12).map((at) => `SHA2(v, 256) <> '${at}'`);
     for (const [conditions, plan] of [
       [[], /^route \| scan.*cache \| gateway/s],
