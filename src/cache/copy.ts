@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { chunkWidth, rowsIn } from '../codec/chunk/chunk.js';
-import { replyBuffer } from '../kv/grpc/reply-memory.js';
+import { pageBuffer } from '../kv/grpc/reply-memory.js';
 import type { PageAccount } from '../kv/read/page-memory.js';
 import type { DataVersion } from '../kv/types.js';
 import type { Extent } from '../spool/spill-file.js';
@@ -84,7 +84,7 @@ export class Copy {
   }
 
   private async read(block: Block, span: [number, number], places: number[]): Promise<Uint8Array[] | undefined> {
-    const read = new BlockRead(this.layout, block, span, places, replyBuffer);
+    const read = new BlockRead(this.layout, block, span, places, pageBuffer);
     const counts = read.reads.map(({ buffers, position }) =>
       this.file.reader.readv(buffers, position).then(
         ({ bytesRead }) => bytesRead,

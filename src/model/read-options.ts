@@ -48,3 +48,10 @@ export interface StoredRows {
   /** How many the table has. */
   storedColumns: number;
 }
+
+/**
+ * As measured on TiKV 8.5, a row costs the store about 1 µs by either call, and each column 0.1 µs more by the
+ * coprocessor. A stored row costs the gateway 0.4 µs more, and comes with the columns that are not wanted.
+ */
+export const isCheaperStored = ({ sources, storedColumns }: StoredRows): boolean =>
+  sources.length >= Math.max(6, storedColumns / 2);

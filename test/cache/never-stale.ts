@@ -23,7 +23,7 @@ const QUERIES = [
   () => 'SELECT kind, COUNT(*), SUM(amount), MAX(note) FROM facts GROUP BY kind',
   (dice) =>
     `SELECT name, SUM(amount) FROM facts JOIN kinds ON kind = kinds.id WHERE weight > ${dice.below(9)} GROUP BY name`,
-  () => 'SELECT COUNT(*), SUM(a.amount - b.amount) FROM facts a JOIN facts b ON a.id = b.id + 1',
+  () => 'SELECT COUNT(*), SUM(f.amount - g.amount) FROM facts f JOIN facts g ON f.id = g.id + 1',
   () => 'SELECT * FROM kinds',
 ];
 
@@ -91,9 +91,13 @@ export async function expectNeverStale(seed, steps, cacheBytes) {
   const outcomes = { hit: 0, fill: 0, bypass: 0 };
   recordWith({ time() {}, count: (name, _, labels) => name === 'cache_regions' && outcomes[labels.outcome]++ });
   onTestFinished(() => Promise.all([recordWith(undefined), cluster.close(), tidb?.end()]));
-  await writer.execute('CREATE TABLE facts (id INT PRIMARY KEY, kind INT, amount DECIMAL(9,2), note VARCHAR(20))');
+  await writer.execute(
+    'CREATE TABLE facts (id INT PRIMARY KEY, kind INT, amount DECIMAL(9,2), note VARCHAR(20), a INT, b INT)',
+  );
   await writer.execute('CREATE TABLE kinds (id INT PRIMARY KEY, name VARCHAR(9), weight INT, KEY (weight))');
-  await writer.update(`INSERT INTO facts ${numbersSql(ROWS, `n, n % ${KINDS}, n % 101, CONCAT('note ', n)`)}`);
+  await writer.update(
+    `INSERT INTO facts ${numbersSql(ROWS, `n, n % ${KINDS}, n % 101, CONCAT('note ', n), -n, NULL`)}`,
+  );
   await writer.update(`INSERT INTO kinds ${numbersSql(KINDS, "n, CONCAT('kind ', n), n % 10")}`);
   for (const table of ['facts', 'kinds']) await writer.execute(`ANALYZE TABLE ${table}`);
   const schema = await new Catalog(cluster).latest(new AbortController().signal);

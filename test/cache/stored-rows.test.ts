@@ -16,6 +16,11 @@ const COLUMNS = {
   FLOAT: '(n - 1500) / 7e0',
   DOUBLE: '(n - 1500) / 3e100',
   'DECIMAL(15,2)': '(n - 1500) * 1234567.89',
+  'DECIMAL(20,2)': 'n * n * n * 100000.01',
+  'DECIMAL(27,9)': 'n % 50 * 19999999.999999999',
+  'DECIMAL(3,3)': 'n % 1000 / 1000',
+  'DECIMAL(4,2)': 'n % 1000 / 10.01',
+  'DECIMAL(10,1)': 'n * 499999.9',
   'DECIMAL(5,0)': 'n % 7 - 3',
   'DECIMAL(60,25)': '(n - 1500) * 123456789012345678901234.0000000001234567890123',
   DATE: "DATE '1990-01-01' + INTERVAL n * 17 DAY",
@@ -28,6 +33,10 @@ const COLUMNS = {
 };
 const DEFINITIONS = Object.keys(COLUMNS).map((type, at) => `c${at} ${type}`);
 const VALUES = Object.values(COLUMNS).map((value, at) => (at % 3 === 0 ? value : orNull(value, 5 + at)));
+
+/** Few columns are left to the coprocessor. */
+const MORE_COLUMNS = [...'vwxyz'].map((name) => `${name} INT`).join();
+const MORE_VALUES = 'n, -n, 0, n * 200, n * 70000';
 
 /** The bytes of each column's values and the places of its NULLs, however the batches are cut. */
 async function contentsOf(client, sql) {
@@ -67,7 +76,9 @@ describe('stored rows read as the coprocessor reads them', () => {
       '1500 - n, 18446744073709551615 - n % 3, n',
     ],
   ])('under %s', async (_name, columns, values) => {
-    expect(await expectSameByBothCalls(`CREATE TABLE t (${columns})`, values)).toBeGreaterThan(0);
+    expect(
+      await expectSameByBothCalls(`CREATE TABLE t (${MORE_COLUMNS}, ${columns})`, `${MORE_VALUES}, ${values}`),
+    ).toBeGreaterThan(0);
   });
 
   test.each(['INT', 'INT DEFAULT 7', "VARCHAR(5) NOT NULL DEFAULT 'x'"])('with a later column of %s', async (type) => {
@@ -76,7 +87,11 @@ describe('stored rows read as the coprocessor reads them', () => {
       await client.update("UPDATE t SET later = '1' WHERE id % 2 = 0");
     };
     expect(
-      await expectSameByBothCalls('CREATE TABLE t (id INT PRIMARY KEY, a INT)', 'n, n', addColumn),
+      await expectSameByBothCalls(
+        `CREATE TABLE t (id INT PRIMARY KEY, ${MORE_COLUMNS})`,
+        `n, ${MORE_VALUES}`,
+        addColumn,
+      ),
     ).toBeGreaterThan(0);
   });
 });

@@ -3,18 +3,9 @@
 import { type ColumnType, familyOf } from '../../model/column-type.js';
 import type { CellSource } from '../../model/read-options.js';
 import { ByteWriter } from '../byte-writer.js';
-import { copyBytes, viewOf } from '../bytes.js';
+import { viewOf } from '../bytes.js';
 import { chunkWidth, VARIABLE_WIDTH } from '../chunk/chunk.js';
-import {
-  integerWriter,
-  type SlotWriter,
-  timeWriter,
-  writeDecimal,
-  writeDouble,
-  writeFloat,
-} from '../chunk/from-cells.js';
-import { isStoredSigned } from '../datum.js';
-import { UTC } from '../time-zone.js';
+import { appendZeros, type Cells, type ColumnWriter, columnWriter } from './cell-columns.js';
 import { FORMAT_2, HEADER_SIZE, LARGE_FLAG } from './row-format.js';
 
 /** As in TiKV. */
@@ -31,40 +22,34 @@ export interface PairPlaces {
 
 export const isDecodable = (type: ColumnType): boolean => !['enum', 'bit', 'null'].includes(familyOf(type));
 
-function writerOf(type: ColumnType): SlotWriter {
-  const family = familyOf(type);
-  if (family === 'float' || family === 'double') return family === 'float' ? writeFloat : writeDouble;
-  if (family === 'decimal') return writeDecimal;
-  if (family === 'date' || family === 'datetime' || family === 'timestamp') return timeWriter(type, UTC);
-  return integerWriter(isStoredSigned(type));
-}
+/** A start and an end for each row. The few more keep the columns from falling into one set of the CPU's cache. */
+const COLUMN_STRIDE = 2 * CHUNK_ROWS + 16;
 
-/** Decoding never waits, so all decoders share these. Cells lie column after column, `CHUNK_ROWS` apart. */
-let starts = new Int32Array(0);
-let ends = new Int32Array(0);
+/** Decoding never waits, so all decoders share these. */
+let cellPlaces = new Int32Array(0);
 const out = new ByteWriter();
 
 export class RowDecoder {
   /** By column id, for the ids that a small row can have: where that column's cells begin, or -1. */
   private readonly bases = new Int32Array(256).fill(-1);
-  private readonly writers: SlotWriter[];
+  private readonly writers: ColumnWriter[];
   private readonly widths: number[];
 
   constructor(
     private readonly sources: readonly CellSource[],
     types: readonly ColumnType[],
   ) {
-    for (const [at, source] of sources.entries()) if ('id' in source) this.bases[source.id] = at * CHUNK_ROWS;
-    this.writers = types.map(writerOf);
+    for (const [at, source] of sources.entries()) if ('id' in source) this.bases[source.id] = at * COLUMN_STRIDE;
+    this.writers = types.map(columnWriter);
     this.widths = types.map(chunkWidth);
   }
 
   /** The chunks lie in one buffer, which `allocate` gives. */
   decode(pairs: PairPlaces, allocate: (bytes: number) => Buffer): Uint8Array[] | undefined {
-    const cells = this.sources.length * CHUNK_ROWS;
-    if (starts.length < cells) [starts, ends] = [new Int32Array(cells), new Int32Array(cells)];
+    const placeCount = this.sources.length * COLUMN_STRIDE;
+    if (cellPlaces.length < placeCount) cellPlaces = new Int32Array(placeCount);
     const rowBytes = this.widths.reduce((sum, width) => sum + (width || 8) + 1, 0);
-    const heads = 16 * this.widths.length * Math.ceil(pairs.count / CHUNK_ROWS);
+    const heads = 20 * this.widths.length * Math.ceil(pairs.count / CHUNK_ROWS);
     const hasText = this.widths.includes(VARIABLE_WIDTH);
     out.use(allocate(rowBytes * pairs.count + heads + (hasText ? pairs.bytes.length : 0)));
     const view = viewOf(pairs.bytes);
@@ -72,14 +57,17 @@ export class RowDecoder {
     for (let first = 0; first < pairs.count; first += CHUNK_ROWS) {
       const rows = Math.min(CHUNK_ROWS, pairs.count - first);
       const from = out.length;
-      starts.fill(ABSENT, 0, cells);
+      for (let at = 0; at < placeCount; at += COLUMN_STRIDE) cellPlaces.fill(ABSENT, at, at + 2 * rows);
       if (!this.findCells(pairs, first, rows)) return undefined;
       for (const [at, source] of this.sources.entries()) {
-        const isWritten =
-          'id' in source
-            ? this.writeColumn(at, source.mayBeAbsent, pairs.bytes, view, rows)
-            : writeKeyColumn(source, pairs, view, first, rows);
-        if (!isWritten) return undefined;
+        const cells = { bytes: pairs.bytes, view, places: cellPlaces, first: at * COLUMN_STRIDE, rows };
+        if (
+          !('id' in source
+            ? writeValidity(cells, source.mayBeAbsent)
+            : writeKeyColumn(source, pairs, view, first, rows))
+        )
+          return undefined;
+        if ('id' in source) this.writers[at](cells, out);
       }
       chunks.push(out.buffer.subarray(from, out.length));
     }
@@ -88,7 +76,7 @@ export class RowDecoder {
 
   private findCells({ bytes, places }: PairPlaces, first: number, rows: number): boolean {
     const { bases } = this;
-    const [cellStarts, cellEnds] = [starts, ends];
+    const cells = cellPlaces;
     for (let row = 0; row < rows; row++) {
       const at = places[4 * (first + row) + 2];
       if (bytes[at] !== FORMAT_2 || bytes[at + 1] & LARGE_FLAG) return false;
@@ -102,71 +90,31 @@ export class RowDecoder {
         const base = bases[bytes[idAt++]];
         if (end < start) return false;
         if (base >= 0) {
-          cellStarts[base + row] = start;
-          cellEnds[base + row] = end;
+          cells[base + 2 * row] = start;
+          cells[base + 2 * row + 1] = end;
         }
         start = end;
       }
       if (start > places[4 * (first + row) + 3]) return false;
-      for (; idAt < idsEnd; idAt++) if (bases[bytes[idAt]] >= 0) cellStarts[bases[bytes[idAt]] + row] = NULL_CELL;
+      for (; idAt < idsEnd; idAt++) if (bases[bytes[idAt]] >= 0) cells[bases[bytes[idAt]] + 2 * row] = NULL_CELL;
     }
-    return true;
-  }
-
-  private writeColumn(at: number, mayBeAbsent: boolean, bytes: Uint8Array, view: DataView, rows: number): boolean {
-    const base = at * CHUNK_ROWS;
-    const width = this.widths[at];
-    if (!writeValidity(base, rows, mayBeAbsent)) return false;
-    if (width === VARIABLE_WIDTH) writeStrings(base, rows, view);
-    else writeSlots(base, rows, bytes, width, this.writers[at]);
     return true;
   }
 }
 
 /** False if a row lacks the column and would not read as NULL for that. */
-function writeValidity(base: number, rows: number, mayBeAbsent: boolean): boolean {
-  const cellStarts = starts;
+function writeValidity({ places, first, rows }: Cells, mayBeAbsent: boolean): boolean {
   let nulls = 0;
-  for (let row = 0; row < rows; row++) {
-    if (cellStarts[base + row] >= 0) continue;
-    if (cellStarts[base + row] === ABSENT && !mayBeAbsent) return false;
+  for (let at = first; at < first + 2 * rows; at += 2) {
+    if (places[at] >= 0) continue;
+    if (places[at] === ABSENT && !mayBeAbsent) return false;
     nulls++;
   }
   out.uint32(rows).uint32(nulls);
   if (nulls === 0) return true;
-  const at = appendZeros((rows + 7) >> 3);
-  for (let row = 0; row < rows; row++) if (cellStarts[base + row] >= 0) out.buffer[at + (row >> 3)] |= 1 << (row & 7);
+  const at = appendZeros(out, (rows + 7) >> 3);
+  for (let row = 0; row < rows; row++) if (places[first + 2 * row] >= 0) out.buffer[at + (row >> 3)] |= 1 << (row & 7);
   return true;
-}
-
-function appendZeros(size: number): number {
-  out.buffer.fill(0, out.length, out.length + size);
-  out.length += size;
-  return out.length - size;
-}
-
-function writeSlots(base: number, rows: number, bytes: Uint8Array, width: number, write: SlotWriter): void {
-  const [cellStarts, cellEnds, target] = [starts, ends, out.view];
-  for (let row = 0, to = appendZeros(width * rows); row < rows; row++, to += width) {
-    const start = cellStarts[base + row];
-    if (start >= 0) write(bytes, start, cellEnds[base + row] - start, target, to);
-  }
-}
-
-function writeStrings(base: number, rows: number, source: DataView): void {
-  const [cellStarts, cellEnds, target] = [starts, ends, out.view];
-  const offsetsAt = appendZeros(8 * (rows + 1));
-  const dataAt = out.length;
-  let length = 0;
-  for (let row = 0; row < rows; row++) {
-    const start = cellStarts[base + row];
-    if (start >= 0) {
-      copyBytes(source, start, cellEnds[base + row] - start, target, dataAt + length);
-      length += cellEnds[base + row] - start;
-    }
-    target.setInt32(offsetsAt + 8 * row + 8, length, true);
-  }
-  out.length += length;
 }
 
 /** A key holds an integer big-endian, and a signed one with its first bit flipped. */

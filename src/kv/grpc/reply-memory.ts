@@ -16,6 +16,11 @@ let uncollectedBytes = 0;
 /** Room for a reply. Unless it is recycled, it is garbage like any other. */
 export function replyBuffer(length: number): Buffer {
   collectSocketBuffers(length);
+  return pageBuffer(length);
+}
+
+/** The same for a page that comes through no socket. */
+export function pageBuffer(length: number): Buffer {
   if (length < SMALLEST_REUSED_BYTES || length > LARGEST_REUSED_BYTES) return Buffer.allocUnsafe(length);
   const at = idle.findLastIndex(({ byteLength }) => byteLength >= length && byteLength < 2 * length);
   const [memory = Buffer.allocUnsafeSlow(length + (length >> 2)).buffer] = at < 0 ? [] : idle.splice(at, 1);

@@ -4,19 +4,19 @@ import { keyAfter } from '../../codec/bytes.js';
 import { toUint64 } from '../../codec/long.js';
 import { type PairPlaces, RowDecoder } from '../../codec/row/rows-to-chunks.js';
 import type { KeyRange } from '../../model/key-range.js';
-import { recyclePage, replyBuffer } from '../grpc/reply-memory.js';
+import { isCheaperStored } from '../../model/read-options.js';
+import { pageBuffer, recyclePage } from '../grpc/reply-memory.js';
 import { TIKV } from '../protocol.js';
 import { lowerEnd } from '../routing/ranges.js';
 import type { RegionCall } from '../routing/router.js';
 import type { CoprocessorRequest, Page } from '../types.js';
 import type { Reader } from './reader.js';
 
-/** For fewer of a table's columns, the coprocessor costs less than sending and decoding whole rows. */
-const LEAST_COLUMN_SHARE = 0.5;
 /** A scan's first pages come from the coprocessor, which shows whether it is a long one. */
 const LEAST_ROWS = 500;
 /** After a page that KvScan could not give, so many come from the coprocessor. */
 const PAGES_SKIPPED = 8;
+const GUESSED_PAIR_BYTES = 128;
 const MOST_REPLY_BYTES = 4 << 20;
 
 /** Of ScanResponse.pairs, and of KvPair.key and KvPair.value. */
@@ -30,7 +30,7 @@ interface ScanReply {
 
 /** The generated decoder would make three objects for each row. */
 function findPairs(bytes: Uint8Array): PairPlaces | undefined {
-  let places = new Int32Array(4096);
+  let places = new Int32Array(4 * Math.ceil(bytes.length / GUESSED_PAIR_BYTES));
   let count = 0;
   let at = 0;
   const readLength = (): number => {
@@ -85,8 +85,8 @@ export class StoredRowReader {
     private readonly reader: Reader,
     { storedRows, types, options }: CoprocessorRequest,
   ) {
-    const isWorthIt = storedRows && storedRows.sources.length >= LEAST_COLUMN_SHARE * storedRows.storedColumns;
-    if (isWorthIt && types && options?.isolation !== 'rc') this.decoder = new RowDecoder(storedRows.sources, types);
+    if (storedRows && isCheaperStored(storedRows) && types && options?.isolation !== 'rc')
+      this.decoder = new RowDecoder(storedRows.sources, types);
   }
 
   takesNextPage(): boolean {
@@ -121,7 +121,7 @@ export class StoredRowReader {
     });
     const { pairs } = response;
     // A larger reply has rows that the table's types do not allow, such as those with a dropped column.
-    const chunks = pairs && pairs.bytes.length <= MOST_REPLY_BYTES && this.decoder?.decode(pairs, replyBuffer);
+    const chunks = pairs && pairs.bytes.length <= MOST_REPLY_BYTES && this.decoder?.decode(pairs, pageBuffer);
     if (!chunks) {
       this.pagesToSkip = PAGES_SKIPPED;
       return undefined;

@@ -3,6 +3,7 @@
 
 import { recordRange } from '../../codec/table-keys.js';
 import type { KeyRange } from '../../model/key-range.js';
+import { isCheaperStored } from '../../model/read-options.js';
 import {
   physicalIds as allPhysicalIds,
   type Column,
@@ -88,12 +89,12 @@ export function cacheUseOf(
   };
 }
 
-/** Whole rows by KvScan cost the store less than any of their columns by the coprocessor. Else, what has been wanted. */
+/** Whole rows by KvScan cost the store less than a few of their columns by the coprocessor. Else, what has been wanted. */
 function companionChoices(table: Table, wanted: ReadonlySet<number>): Column[][] {
   const stored = visibleColumns(table).filter((column) => !isVirtual(column) && column.originDefault.kind === 'null');
   const known = stored.filter(({ id }) => wanted.has(id));
-  const takesAll = known.length >= WANTED_SHARE_FOR_ALL * stored.length && storedRowsOf(table, stored);
-  return takesAll ? [stored, known] : [known];
+  const whole = known.length >= WANTED_SHARE_FOR_ALL * stored.length && storedRowsOf(table, stored);
+  return whole && isCheaperStored(whole) ? [stored, known] : [known];
 }
 
 function columnsRead({ leaf, wanted, conditions }: AccessRequest): Column[] {
