@@ -65,6 +65,8 @@ export class CacheFile {
     }
     if (this.size === size) return;
     const end = this.size;
+    // Others may take the disk that is given back.
+    this.allowedBytes = Math.min(this.allowedBytes, end + GROWTH_STEP_BYTES);
     this.shrinking = this.shrinking.then(() => this.writer.truncate(end)).catch(() => {});
   }
 

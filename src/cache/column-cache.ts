@@ -22,7 +22,9 @@ import { type Copy, CopyWriter } from './copy.js';
 import { Demand } from './demand.js';
 import type { ScanColumn } from './scan-columns.js';
 
-const MOST_ENTRIES = 20_000;
+/** Bounds the entries' memory, in units of about 400 bytes: one for each column of a copy, and a few for the entry. */
+const MOST_WEIGHT = 100_000;
+const ENTRY_WEIGHT = 3;
 /** After so many fills that served no statement, a region is filled only once its version has stood still. */
 const MOST_WASTED_FILLS = 2;
 /** A stale copy that had so many hits is refilled with all its columns, since others will want them. */
@@ -33,6 +35,7 @@ const NO_VERSIONS_PAUSE_MS = 10 * 60_000;
 /** What is known of one range of keys. */
 export interface Entry {
   tableId: number;
+  weight: number;
   copy: Copy | undefined;
   /** Of a stale copy that was worth keeping. */
   former?: Copy['origin'] | undefined;
@@ -80,6 +83,7 @@ export class ColumnCache implements CacheFacts {
   readonly demand = new Demand();
   /** By place, the least recently asked for first. */
   private readonly entries = new Map<string, Entry>();
+  private weight = 0;
   private reads = 0;
   private pausedUntil = 0;
   private readonly withdrawGauges = offerGauges({ cache_disk_bytes: () => this.file.usedBytes });
@@ -175,6 +179,7 @@ export class ColumnCache implements CacheFacts {
         if (!isWhole) return void writing.then(() => writer.abandon());
         this.drop(entry);
         Object.assign(entry, { copy: writer.finish(), former: undefined });
+        this.weigh(entry, ENTRY_WEIGHT + columns.length);
         this.demand.note({ tableId, columnIds: columns.map(({ id }) => id), share: 1 });
       },
     };
@@ -211,12 +216,18 @@ export class ColumnCache implements CacheFacts {
     const entry = this.entries.get(place) ?? newEntry(tableId);
     Object.assign(entry, { tableId, askedBeforeAt: entry.askedAt, askedAt: ++this.reads });
     this.entries.delete(place);
-    if (this.entries.size === MOST_ENTRIES) {
-      const [oldest] = this.entries;
-      this.remove(...oldest);
-    }
     this.entries.set(place, entry);
+    if (entry.weight === 0) this.weigh(entry, ENTRY_WEIGHT);
     return entry;
+  }
+
+  private weigh(entry: Entry, weight: number): void {
+    this.weight += weight - entry.weight;
+    entry.weight = weight;
+    for (const [place, oldest] of this.entries) {
+      if (this.weight <= MOST_WEIGHT) return;
+      this.remove(place, oldest);
+    }
   }
 
   /**
@@ -247,6 +258,7 @@ export class ColumnCache implements CacheFacts {
 
   private remove(place: string, entry: Entry): void {
     this.drop(entry);
+    this.weight -= entry.weight;
     this.entries.delete(place);
   }
 }
@@ -259,6 +271,7 @@ const serves = ({ origin }: Copy, { definition, columnIds }: CachedScan, ts: big
 
 const newEntry = (tableId: number): Entry => ({
   tableId,
+  weight: 0,
   copy: undefined,
   version: undefined,
   unsettledTs: 0n,

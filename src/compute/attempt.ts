@@ -1,6 +1,12 @@
+import { stepsOf } from '../sql/bound/relation-tree.js';
+import { prefetched } from '../util/prefetch.js';
 import type { Chunks, ComputeJob, DamagedCopy, OpenInput } from './job.js';
 import type { JobFailure, Supply } from './protocol.js';
 import type { WorkerProcess } from './worker-process.js';
+
+const PREFETCHED_BYTES = 12 << 20;
+
+const bytesOf = (chunks: Chunks): number => chunks.reduce((sum, { length }) => sum + length, 0);
 
 /** How an attempt ended that leaves its worker ready for another. */
 export type Ending = { kind: 'done' } | { kind: 'failed'; failure: JobFailure } | { kind: 'broken'; error: unknown };
@@ -21,6 +27,7 @@ export class Attempt {
   async run(job: ComputeJob, isExact: boolean, give: (chunks: Chunks) => Promise<void>): Promise<Ending> {
     try {
       this.worker.send({ kind: 'job', job, isExact, cores: this.cores });
+      this.startUncachedRegions(job);
       for (;;) {
         const message = await this.worker.receive();
         if (message.kind === 'pull') void this.answer(message.input, message.damaged);
@@ -37,6 +44,16 @@ export class Attempt {
     }
   }
 
+  /** The store reads those while DuckDB works on the cached ones. */
+  private startUncachedRegions({ relation }: ComputeJob): void {
+    const inputs = stepsOf(relation).filter((step) => step.kind === 'input');
+    const mixed = inputs.filter(({ cached }) => cached?.hasOtherRows && cached.copies.length > 0);
+    for (const { index } of mixed) {
+      const pages = this.open(index, this.stopper.signal);
+      this.inputs.set(index, prefetched(pages, PREFETCHED_BYTES / mixed.length, bytesOf));
+    }
+  }
+
   private async answer(input: number, damaged: DamagedCopy[]): Promise<void> {
     const supply = await this.read(input, damaged);
     // By now the worker may have another job.
@@ -46,13 +63,19 @@ export class Attempt {
   /** The worker asks a page ahead, so an error counts only if DuckDB gets that far. */
   private async read(input: number, damaged: DamagedCopy[]): Promise<Supply> {
     try {
-      const pages = this.inputs.get(input) ?? this.open(input, this.stopper.signal, damaged)[Symbol.asyncIterator]();
-      this.inputs.set(input, pages);
-      const next = await pages.next();
+      const { signal } = this.stopper;
+      const pages = this.inputs.get(input) ?? this.open(input, signal)[Symbol.asyncIterator]();
+      this.inputs.set(input, damaged.length > 0 ? chained(this.open(input, signal, damaged), pages) : pages);
+      const next = await (this.inputs.get(input) ?? pages).next();
       return next.done ? { kind: 'end', input } : { kind: 'page', input, chunks: next.value };
     } catch (error) {
       this.inputErrors.set(input, error);
       return { kind: 'broken', input };
     }
   }
+}
+
+async function* chained(first: AsyncIterable<Chunks>, rest: AsyncIterator<Chunks>): AsyncGenerator<Chunks> {
+  yield* first;
+  yield* { [Symbol.asyncIterator]: () => rest };
 }

@@ -32,5 +32,8 @@ export interface ComputeJob {
 /** Rows in the store's chunk layout, with a TIMESTAMP in UTC and a SET as its mask. */
 export type Chunks = Uint8Array[];
 
-/** Starts an input from its beginning. It may be called again, if the job has to start over. */
-export type OpenInput = (index: number, signal: AbortSignal, damaged: readonly DamagedCopy[]) => AsyncIterable<Chunks>;
+/**
+ * Starts an input from its beginning. It may be called again, if the job has to start over. With `damaged`, it gives only
+ * the rest of those copies.
+ */
+export type OpenInput = (index: number, signal: AbortSignal, damaged?: readonly DamagedCopy[]) => AsyncIterable<Chunks>;

@@ -37,13 +37,19 @@ export class CachedInput {
     this.misses = sources.filter((source) => source.outcome !== 'hit');
   }
 
-  pages(damaged: readonly DamagedCopy[], signal: AbortSignal): AsyncIterable<Chunks> {
+  /** The regions that missed, or else the rest of the damaged copies. */
+  pages(damaged: readonly DamagedCopy[] | undefined, signal: AbortSignal): AsyncIterable<Chunks> {
+    if (!damaged)
+      return interleave(
+        this.misses.map((miss) => this.reader.fromStore(miss, signal)),
+        REGIONS_AT_ONCE,
+      );
     const rests = this.hits.flatMap((hit) => {
       const damage = damaged.find(({ id }) => id === hit.copy.layout.id);
       if (damage) this.cache.discardDamaged(hit);
       return damage ? this.reader.rest(hit, damage.givenRows, signal) : [];
     });
-    return interleave([...rests, ...this.misses.map((miss) => this.reader.fromStore(miss, signal))], REGIONS_AT_ONCE);
+    return interleave(rests, REGIONS_AT_ONCE);
   }
 
   close(): void {

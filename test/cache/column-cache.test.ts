@@ -3,13 +3,17 @@
 import { existsSync, readdirSync, readFileSync, readlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { CacheFile } from '../../src/cache/cache-file.js';
+import { ColumnCache } from '../../src/cache/column-cache.js';
 import { toUint64 } from '../../src/codec/long.js';
+import { columnType, TypeCode } from '../../src/model/column-type.js';
 import { DEFAULT_SPOOL_SETTINGS } from '../../src/spool/settings.js';
+import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { readGauge } from '../../src/telemetry/metrics.js';
 import { temporaryFolder } from '../embedded/support.js';
+import { openFixture } from '../query/store-calls.js';
 import { diceOf } from '../random/dice.js';
 import { createNotes, notes, readBatches, rowsOf, selectRows } from '../support/gateway.js';
-import { openWorld, outcomeOf, sortedRows } from './support.js';
+import { numbersSql, openWorld, outcomeOf, sortedRows } from './support.js';
 
 const SCAN = 'SELECT * FROM t';
 const JOIN = 'SELECT SUM(a.id), MAX(b.note) FROM t a JOIN t b ON a.id = b.id + 1';
@@ -145,6 +149,21 @@ describe('what is kept', () => {
     expect(await outcome('SELECT * FROM a')).toBe('0/3/0');
   });
 
+  test('the entries of many small regions are bounded in memory, the oldest going first', async () => {
+    const cache = await ColumnCache.open(temporaryFolder(), 1 << 20, SILENT_LOG);
+    onTestFinished(() => cache.close());
+    const scan = { tableId: 1, definition: '', columnIds: [1] };
+    const columns = Array.from({ length: 500 }, (_, id) => ({ id, type: columnType(TypeCode.BigInt) }));
+    const answer = (at) => ({
+      range: { start: Uint8Array.of(at), end: Uint8Array.of(at + 1) },
+      version: { name: 'v' },
+      isSupported: true,
+    });
+    for (let at = 0; at < 250; at++)
+      cache.beginFill(cache.sourceOf(scan, 1n, answer(at)), scan, 1n, columns).end('whole');
+    expect([249, 100, 0].map((at) => cache.sourceOf(scan, 1n, answer(at)).outcome)).toEqual(['hit', 'hit', 'fill']);
+  });
+
   test('a reader that leaves early keeps no room, and does not stop the next fill', async () => {
     const { outcome, client } = await worldWithNotes({}, 30_000, 1);
     const before = readGauge('cache_disk_bytes');
@@ -163,6 +182,14 @@ describe('CACHE TABLE and UNCACHE TABLE', () => {
     expect(await outcome(filter)).toBe('3/0/0');
     await client.update('UNCACHE TABLE t');
     expect([readGauge('cache_disk_bytes'), await outcome(filter)]).toEqual([before, undefined]);
+  });
+
+  test('refuse a view, whose reader must not learn how many rows it hides', async () => {
+    const { client, close } = await openFixture();
+    onTestFinished(close);
+    const [[view]] = (await selectRows(client, 'SHOW FULL TABLES')).filter(([, kind]) => kind === 'VIEW');
+    for (const verb of ['CACHE', 'UNCACHE'])
+      await expect(client.update(`${verb} TABLE ${view}`)).rejects.toThrow('Name its tables');
   });
 
   test('say why they cannot', async () => {
@@ -222,6 +249,17 @@ describe('the rows come all the same', () => {
     embedded.faults.after('coprocessor', forget, EVERY_CALL);
     expect(await sortedRows(client, SCAN)).toEqual(await sortedRows(plain, SCAN));
     expect(await outcome(SCAN)).toBeUndefined();
+  });
+
+  test('when a row that the filter drops holds what DuckDB cannot, and rows have been sent', async () => {
+    const { client, plain } = await openWorld();
+    await client.execute('CREATE TABLE t (id INT PRIMARY KEY, kind INT, huge DECIMAL(60), note TEXT)');
+    await client.update(`INSERT INTO t ${numbersSql(9000, "n, 1, IF(n % 7, n, NULL), REPEAT('x', 900)")}`);
+    await client.update(`UPDATE t SET kind = 2, huge = ${'9'.repeat(50)} WHERE id = 8900`);
+    const sql = 'SELECT id, huge, note FROM t WHERE kind = 1 UNION ALL SELECT 1, 1, 1';
+    const expected = await sortedRows(plain, sql);
+    for (let run = 0; run < 3; run++) expect((await sortedRows(client, sql)).join() === expected.join()).toBe(true);
+    expect(await outcomeOf(client, sql)).toBe('1/0/0');
   });
 
   test('when regions merge between the tickets and their reading', async () => {

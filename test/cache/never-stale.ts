@@ -9,7 +9,7 @@ import { Cluster, dedicatedPrimary } from '../../src/kv/cluster.js';
 import { recordWith } from '../../src/telemetry/metrics.js';
 import { diceOf } from '../random/dice.js';
 import { anyBackend, realTidb } from '../support/backend.js';
-import { numbersSql, openWorld, sortedRows } from './support.js';
+import { numbersSql, openWorld, rowTexts, sortedRows } from './support.js';
 
 /** Enough for a region's later pages to come by KvScan. */
 const ROWS = 5000;
@@ -24,6 +24,7 @@ const QUERIES = [
   (dice) =>
     `SELECT name, SUM(amount) FROM facts JOIN kinds ON kind = kinds.id WHERE weight > ${dice.below(9)} GROUP BY name`,
   () => 'SELECT COUNT(*), SUM(f.amount - g.amount) FROM facts f JOIN facts g ON f.id = g.id + 1',
+  (dice) => `SELECT id, note FROM facts WHERE amount < ${dice.below(100)} ORDER BY id`,
   () => 'SELECT * FROM kinds',
 ];
 
@@ -108,8 +109,9 @@ export async function expectNeverStale(seed, steps, cacheBytes) {
   const compareAt = async (ts) => {
     for (const client of [cached, plain]) await client.execute(`SET tidb_snapshot = '${ts}'`);
     for (const sql of dice.times(1, 2, () => dice.pick(QUERIES)(dice))) {
-      const rows = await sortedRows(cached, sql);
-      expect(rows.join('\n') === (await sortedRows(plain, sql)).join('\n'), `${sql} at ${ts}`).toBe(true);
+      const rowsOf = sql.includes('ORDER BY') ? rowTexts : sortedRows;
+      const rows = await rowsOf(cached, sql);
+      expect(rows.join('\n') === (await rowsOf(plain, sql)).join('\n'), `${sql} at ${ts}`).toBe(true);
     }
   };
   const compareNow = async () => {

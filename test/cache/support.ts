@@ -38,4 +38,7 @@ export async function outcomeOf(client, sql) {
   return details.length > 0 ? details.join(' ') : undefined;
 }
 
-export const sortedRows = async (client, sql) => (await selectRows(client, sql)).map((row) => row.join('|')).sort();
+export const rowTexts = async (client, sql) =>
+  (await selectRows(client, sql)).map((row) => row.map((value) => (value === null ? 'NULL' : `'${value}'`)).join());
+
+export const sortedRows = async (client, sql) => (await rowTexts(client, sql)).sort();

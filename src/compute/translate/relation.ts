@@ -4,8 +4,11 @@
 // JavaScript. In the exact mode, which a job starts again in after an overflow, every function is a callback.
 // storage.ts says how values are held, and keys.ts how TiDB's collations are kept in sorting and grouping.
 
+import { usesOnly } from '../../planner/columns.js';
+import { idsOf } from '../../sql/bound/expr.js';
 import type { Join, Recursion, Relation, Step, Subquery, Union } from '../../sql/bound/relation.js';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
+import { isVolatile } from '../../sql/functions/table.js';
 import { fileSql } from '../files/file-sql.js';
 import type { ComputeJob, InputLeaf } from '../job.js';
 import { aggregateSql } from './aggregate.js';
@@ -124,7 +127,14 @@ function branchesSql(translation: Translation, whole: Union<InputLeaf> | Recursi
 }
 
 function filterSql(translation: Translation, { input, conditions }: StepOf<'filter'>): string {
-  return `SELECT * FROM ${source(translation, input)} WHERE ${conditionOf(translation, conditions)}`;
+  const rows = source(translation, input);
+  const shape = input.kind === 'input' && input.cached && translation.inputs.get(input.index);
+  if (shape) {
+    const ids = new Set(idsOf(input.columns));
+    const own = conditions.filter((condition) => usesOnly(condition, ids) && !isVolatile(condition));
+    shape.filter = { columns: input.columns, conditions: own };
+  }
+  return `SELECT * FROM ${rows} WHERE ${conditionOf(translation, conditions)}`;
 }
 
 function projectSql(translation: Translation, { input, outputs }: StepOf<'project'>): string {

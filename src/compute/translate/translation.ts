@@ -1,5 +1,6 @@
 import type { ColumnType } from '../../model/column-type.js';
 import type { CatalogFolders } from '../../model/file-table.js';
+import type { ColumnRef, Expr } from '../../sql/bound/expr.js';
 import type { Evaluator } from '../../sql/functions/definition.js';
 import type { InputLeaf } from '../job.js';
 import { Fences } from './fence.js';
@@ -24,6 +25,8 @@ export interface InputShape {
   estimatedRows: number | undefined;
   /** With the copies that are in no table. */
   cached?: InputLeaf['cached'];
+  /** Of a cached input: the conditions on its own columns that its rows go on to. */
+  filter?: { columns: ColumnRef[]; conditions: Expr[] };
 }
 
 export const INPUT_FUNCTION = 'read_input';

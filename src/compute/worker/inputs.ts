@@ -7,6 +7,7 @@ import type { Layout } from '../translate/storage.js';
 import { cachedPages } from './cached-pages.js';
 import { copyToVector } from './chunk-to-vector.js';
 import type { Gateway } from './gateway.js';
+import type { Sieve } from './sieve.js';
 import { VECTOR_ROWS } from './vector-layout.js';
 import { VectorWriter } from './vector-writer.js';
 
@@ -53,15 +54,17 @@ export class Pages {
 
 /** Turns one input's chunks into DuckDB's. */
 export class InputScan {
-  private readonly vectors: VectorWriter[];
+  private vectors: VectorWriter[];
   private readonly widths: number[];
   private chunks: ChunkColumn[][] = [];
   /** Within the first of the chunks. */
   private row = 0;
+  private isPageSieved = false;
 
   constructor(
     layouts: Layout[],
     private readonly nextPage: () => Uint8Array[] | undefined,
+    private readonly sieve?: Sieve,
   ) {
     this.vectors = layouts.map((layout) => new VectorWriter(layout));
     this.widths = layouts.map(({ type }) => chunkWidth(type));
@@ -70,6 +73,21 @@ export class InputScan {
   /** Gives no rows only at the end. It stops at the end of a page, since a LIMIT may need no more. */
   fill(output: DataChunk): void {
     this.load();
+    const { sieve, row } = this;
+    const chunks = [...this.chunks];
+    try {
+      this.write(output);
+    } catch (error) {
+      if (!sieve || this.isPageSieved) throw error;
+      this.chunks = chunks.flatMap((chunk, at) => [sieve(chunk, at === 0 ? row : 0)].filter((it) => it !== undefined));
+      [this.row, this.isPageSieved] = [0, true];
+      this.vectors = this.vectors.map(({ layout }) => new VectorWriter(layout));
+      duckdb.data_chunk_reset(output);
+      this.fill(output);
+    }
+  }
+
+  private write(output: DataChunk): void {
     let rows = 0;
     while (rows < VECTOR_ROWS && this.chunks.length > 0) rows += this.copy(this.chunks[0], rows);
     for (const [position, vector] of this.vectors.entries()) {
@@ -82,6 +100,7 @@ export class InputScan {
     while (this.chunks.length === 0) {
       const page = this.nextPage();
       if (!page) return;
+      this.isPageSieved = false;
       this.chunks = page.map((chunk) => splitChunk(chunk, this.widths)).filter(([{ rows }]) => rows > 0);
     }
   }

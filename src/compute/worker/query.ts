@@ -13,6 +13,7 @@ import { type InputShape, Translation } from '../translate/translation.js';
 import { HOST_FAILED, type Host } from './database.js';
 import type { Gateway } from './gateway.js';
 import { InputScan, Pages } from './inputs.js';
+import { sieveOf } from './sieve.js';
 import { VectorReader } from './vector-reader.js';
 import { writeColumn } from './vector-to-chunk.js';
 import { readVector, writeVector } from './vector-values.js';
@@ -84,9 +85,9 @@ export class Query implements Host {
   }
 
   private startScan(input: number): InputScan {
-    const { layouts, cached } = this.shapeOf(input);
+    const { layouts, cached, filter } = this.shapeOf(input);
     const pages = this.pages.of(input, cached?.copies ?? [], cached?.columnIds ?? []);
-    return new InputScan(layouts, () => pages.next().value);
+    return new InputScan(layouts, () => pages.next().value, filter && sieveOf(filter.columns, filter.conditions));
   }
 
   private succeeds(work: () => void): boolean {

@@ -93,7 +93,7 @@ export class TableReader {
       request.order && !this.whyNoKeyOrder() && (this.access.index || this.access.runs.length > 1);
     this.cacheUse = needsStoreOrder ? undefined : cacheUseOf(request, this.engine, context);
     if (this.cacheUse?.isWanted) {
-      // Those that made the ranges come first, so that the others see no row that they would not have seen in TiKV.
+      // Those that made the ranges come first: where the order is kept, the others then see the rows they would in TiKV.
       this.kept.push(...new Set([...this.access.exact, ...this.access.inexact, ...conditions]));
       for (const condition of this.kept) this.note(this.textOf(condition), 'unsupported', CACHED);
       return;

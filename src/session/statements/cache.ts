@@ -1,10 +1,11 @@
 import { TiflightError } from '../../model/errors.js';
 import type { QueryRunner } from '../../query/query-runner.js';
 import type { CacheTable } from '../../sql/ast/statement.js';
+import { tableNamesIn } from '../../sql/binder/from/table-names.js';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
 import type { BindContext } from './bind-context.js';
 
-/** CACHE TABLE and UNCACHE TABLE. Either takes the privilege to read the table, and a view stands for its tables. */
+/** CACHE TABLE and UNCACHE TABLE. Either takes the privilege to read the table. */
 export async function runCacheStatement(
   { action, query }: CacheTable,
   binder: BindContext,
@@ -13,6 +14,15 @@ export async function runCacheStatement(
 ): Promise<number> {
   const { cache } = queries;
   const bound = await binder.bind(query, []);
+  const tableOf = await binder.tablesOf(query);
+  // Its reader may have no privilege on the tables beneath, whose rows this would count.
+  if (
+    tableNamesIn(query).some((name) => tableOf({ ...name, database: name.database ?? binder.binding.database }).view)
+  ) {
+    throw new TiflightError('invalid', 'A view has no rows of its own to cache or clear', {
+      remedy: 'Name its tables',
+    });
+  }
   const leaves = stepsOf(bound.relation).filter((step) => step.kind === 'table');
   if (action === 'clear') {
     for (const { table } of leaves) {
