@@ -4,6 +4,9 @@ import { foldName } from '../model/names.js';
 import { textOf } from './definitions.js';
 import type { Schema } from './schema.js';
 
+/** Every write reads TiDB's global variables, and this takes them in one call. */
+const PAGE_ROWS = 2048;
+
 /** Some text columns of a table of `mysql`, by their lower-case names. No rows where the cluster lacks the table. */
 export async function readSystemRows(schema: Schema, name: string, columns: readonly string[]) {
   const rows: (string | undefined)[][] = [];
@@ -11,7 +14,7 @@ export async function readSystemRows(schema: Schema, name: string, columns: read
   if (!table) return rows;
   const positions = columns.map((wanted) => table.columns.findIndex((column) => foldName(column.name) === wanted));
   const { snapshot, signal } = schema.reader;
-  for await (const pairs of snapshot.scan(recordRange(table.id), signal)) {
+  for await (const pairs of snapshot.scan(recordRange(table.id), signal, PAGE_ROWS)) {
     for (const pair of pairs) {
       const { values } = decodeRecord(table, pair);
       rows.push(

@@ -7,11 +7,13 @@ import { keyAfter, prefixEnd } from './bytes.js';
 // record: t, table id, _r, handle
 // index:  t, table id, _i, index id, datums, and the handle unless the entry is unique
 
+export const TABLE_KEY_BYTE = 0x74;
 export const RECORD_PREFIX_LENGTH = 11;
 /** A shorter common handle is filled up with zeros, so that none is as short as an integer one. */
 export const LEAST_COMMON_HANDLE_BYTES = 9;
 
-const startKey = (physicalId: number): ByteWriter => new ByteWriter().byte(0x74).comparableInt(BigInt(physicalId));
+const startKey = (physicalId: number): ByteWriter =>
+  new ByteWriter().byte(TABLE_KEY_BYTE).comparableInt(BigInt(physicalId));
 
 export const tablePrefix = (physicalId: number): Uint8Array => startKey(physicalId).finish();
 

@@ -11,6 +11,7 @@ import { DirectAccess } from './direct-access.js';
 import { type Dispatch, Endpoint } from './endpoint.js';
 import { Faults } from './faults.js';
 import { loadImage } from './image.js';
+import { LockWaits } from './mvcc/lock-waits.js';
 import { Clock } from './pd/clock.js';
 import { GarbageCollector, type GcControl } from './pd/garbage-collector.js';
 import { MAX_STORES } from './pd/region-messages.js';
@@ -77,19 +78,20 @@ export class EmbeddedCluster {
     this.clock = clock;
     this.regionMap = regions;
     this.gc = gc;
-    this.data = new DirectAccess(storage, clock, regions);
+    const reads = { latestTs: 0n };
+    this.data = new DirectAccess(storage, clock, regions, reads);
 
     const dispatch: Dispatch = (call, handle) => this.dispatch(call, handle);
     const addressOf = (storeId?: number) => (storeId === undefined ? this.pdAddress : this.storeAddress(storeId));
     const handlers = pdHandlers({ clusterId: clusterIdOf(storage), clock, regions, gc, labels, addressOf });
     this.pd = new Endpoint(undefined, pdPort, handlers, dispatch, credentials);
-    const reads = { latestTs: 0n };
     const versions = new DataVersions(regions);
+    const waits = new LockWaits(storage);
     storage.onWrite = (key) => versions.noteWrite(key);
     const peerAt = (address: string) =>
       [...this.stores].find(([id, store]) => store.address === address && !regions.isDown(id))?.[1];
     for (const id of [...storeIds, ...learnerIds]) {
-      const store = new Store(id, storage, regions, reads, versions);
+      const store = new Store(id, storage, regions, reads, versions, waits);
       const served = this.tiflashIds.includes(id) ? tiflashHandlers(store, gc) : tikvHandlers(store);
       this.stores.set(id, new Endpoint(id, 0, served, dispatch, credentials, peerAt));
     }

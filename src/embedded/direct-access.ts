@@ -12,6 +12,7 @@ import type { Clock } from './pd/clock.js';
 import type { Region, Regions } from './pd/regions.js';
 import { inPages } from './storage/ordered-table.js';
 import type { Storage } from './storage/storage.js';
+import type { ReadMark } from './tikv/store.js';
 
 /** A put, or without a value a delete. */
 export interface Change {
@@ -29,6 +30,7 @@ export class DirectAccess {
     private readonly storage: Storage,
     private readonly clock: Clock,
     private readonly regions: Regions,
+    private readonly reads: ReadMark,
   ) {}
 
   /** A new timestamp, as PD would give. */
@@ -84,6 +86,8 @@ export class DirectAccess {
 
   private latestReader(): SnapshotReader {
     const ts = this.clock.next();
+    // Or a one-phase commit could land below a backfill that has already read.
+    this.reads.latestTs = ts;
     return new SnapshotReader(this.storage, ts, (lock) => {
       const commitTs = outcomeOf(this.storage, lock);
       return commitTs && commitTs <= ts ? 'read' : 'skip';

@@ -42,7 +42,8 @@ const CURVES = {
     kind: 'exhausted',
   },
   readLock: { baseMs: 10, capMs: 3000, ...LOCKED, mysqlCode: MysqlCode.ResolveLockTimeout },
-  writeLock: { baseMs: 20, capMs: 3000, ...LOCKED, mysqlCode: MysqlCode.LockWaitTimeout },
+  writeLock: { baseMs: 20, capMs: 200, ...LOCKED, mysqlCode: MysqlCode.LockWaitTimeout },
+  busyRow: { baseMs: 200, capMs: 200, ...LOCKED, mysqlCode: MysqlCode.LockWaitTimeout },
   contention: {
     baseMs: 2,
     capMs: 200,

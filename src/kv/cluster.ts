@@ -2,12 +2,14 @@
 // (read/) and commits writes in two phases (commit/). Every request passes through routing/, which finds the key's
 // region and store, retries, and keeps to the limits on calls. pd/ gets timestamps and holds back GC, locks/ resolves
 // the locks of other transactions, and grpc/ is the transport. The protocol is that of TiDB's own client, client-go.
+
 import type { KeyRange } from '../model/key-range.js';
 import { type Log, SILENT_LOG } from '../telemetry/log.js';
 import type { Certificates } from '../tls/certificates.js';
 import { Channels } from './channel.js';
 import { type CommitOutcome, lookUpOutcome } from './commit/outcome.js';
 import { preSplit } from './commit/pre-split.js';
+import { RowLocks } from './commit/row-locks.js';
 import { type CommitServices, commit } from './commit/two-phase.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { LockResolver } from './locks/resolver.js';
@@ -148,6 +150,21 @@ export class Cluster {
    */
   commit(write: Write): Promise<bigint> {
     return commit({ ...this.services, router: this.services.router.under(write.resourceGroup) }, write);
+  }
+
+  /** For a transaction that locks rows before it commits. `primary` and `startTs` must be those of its `Write`. */
+  beginLocks(
+    primary: Uint8Array,
+    startTs: bigint,
+    resourceGroup: string | undefined,
+    signal: AbortSignal,
+  ): Promise<RowLocks> {
+    return RowLocks.begin(
+      { ...this.services, router: this.services.router.under(resourceGroup) },
+      primary,
+      startTs,
+      signal,
+    );
   }
 
   /** Splits and scatters the regions that would get much of a write, by its ascending samples. It fails only if cancelled. */

@@ -27,6 +27,14 @@ export const DEFAULT_LIMITS = {
   retryBudgetMs: 40_000,
   longestPauseMs: 10_000,
   heartbeatMs: 5_000,
+  /** How long a statement waits for other transactions' row locks: TiDB's default `innodb_lock_wait_timeout`. */
+  lockWaitMs: 50_000,
+  /** How long we hold locks while we wait where TiKV's deadlock detector cannot see it. */
+  lockPatienceMs: 1000,
+  /** A commit that is rolled back by others after this long is not tried again. Log backup does that after 3 minutes. */
+  longCommitMs: 150_000,
+  /** A small write of up to so many keys in one region is tried in one phase. */
+  onePhaseKeys: 1024,
   /** A region that is to get more of one write is split beforehand, into parts of this size. */
   splitBytes: 32 * MIB,
   /** For splitting and scattering together. */

@@ -11,7 +11,7 @@ export interface Snapshot {
   batchGet(keys: readonly Uint8Array[], signal?: AbortSignal): Promise<KeyValue[]>;
   /** The same under a query's choice of replica, priority and isolation. */
   getForQuery(keys: readonly Uint8Array[], request: GetRequest): Promise<KeyValue[]>;
-  scan(range: KeyRange, signal?: AbortSignal): AsyncIterable<KeyValue[]>;
+  scan(range: KeyRange, signal?: AbortSignal, pagePairs?: number): AsyncIterable<KeyValue[]>;
   /** Pages in key order, none of them empty. */
   coprocess(request: CoprocessorRequest): AsyncIterable<Page>;
   dataVersion(question: VersionQuestion): Promise<VersionAnswer>;
@@ -117,6 +117,12 @@ export interface KeySample {
   bytes: number;
 }
 
+export interface Pessimistic {
+  forUpdateTs: bigint;
+  /** A key is `covered` if nobody writes it without a lock on another, which the transaction holds. */
+  guardOf(key: Uint8Array): 'locked' | 'covered' | 'none';
+}
+
 export interface Write extends InResourceGroup {
   startTs: bigint;
   /** A dedicated key, locked without data; never among the mutations. See `dedicatedPrimary`. */
@@ -125,8 +131,12 @@ export interface Write extends InResourceGroup {
   mutations: Mutations | { sections: Section[] };
   /** Its locks expire within seconds of the last heartbeat, and not after a minute. */
   isSmall?: boolean;
-  /** Runs for every commit timestamp that is tried, with all locks in place. Throwing aborts the write. */
+  /** Runs at the commit timestamp, or for a one-phase commit at the one before. Throwing aborts the write. */
   beforeCommit?(commitTs: bigint): Promise<void>;
+  /** Whatever could make `beforeCommit` throw writes this key first. See `Fence`. */
+  fenceKey?: Uint8Array;
+  /** If it holds row locks. Every key that it has locked must be among the mutations. */
+  pessimistic?: Pessimistic | undefined;
   /** Heeded up to the commit point. */
   signal?: AbortSignal;
 }

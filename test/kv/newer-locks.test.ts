@@ -119,7 +119,7 @@ describe('TiKV is told the time', () => {
 });
 
 describe('locks', () => {
-  const world = useCluster();
+  const world = useCluster({ onePhaseKeys: 0 });
   const connect = useStatements(world);
   /** What was left of it when the first lock was sent. The time in flight counts against it. */
   async function lifeOfLocks(embedded, work) {

@@ -65,7 +65,7 @@ export async function setUp({ rows = 0, text = 'old', splits = [], limits = {}, 
   const cluster = await Cluster.connect({
     pd: [embedded.pdAddress],
     log,
-    limits: { longestPauseMs: 5, ...limits },
+    limits: { longestPauseMs: 5, onePhaseKeys: 0, ...limits },
     ...options,
   });
   onTestFinished(() => cluster.close());

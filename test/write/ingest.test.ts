@@ -14,7 +14,7 @@ import { asPair, sortedPairs } from '../codec/row/recorded-tables.js';
 import { testBinding } from '../support/evaluate-sql.js';
 import { batchOf, useCluster } from './harness.js';
 
-const world = useCluster({ retryBudgetMs: 1500, longestPauseMs: 100 });
+const world = useCluster({ retryBudgetMs: 1500, longestPauseMs: 100, onePhaseKeys: 0 });
 const { load, ddl, rows, tableNames } = world;
 
 const ints = (...values) => column(new arrow.Int32(), values);

@@ -31,10 +31,12 @@ describe('a load whose key another transaction touches first', () => {
     expect(await rows('t')).toEqual(['2']);
   });
 
-  test('gives up if that happens every time', async () => {
-    await touchBeforePrewrites(Number.POSITIVE_INFINITY);
-    await expect(load('append', 't', [ids(1, 2, 3)])).rejects.toMatchObject({ kind: 'conflict', mysqlCode: 9007 });
-    expect(await rows('t')).toEqual([]);
+  test('goes through under a lock if that happens before every optimistic prewrite', async () => {
+    const key = integerRecordKey((await world.table('t')).id, 2n);
+    const when = ({ request }) => request.forUpdateTs.isZero() && request.mutations.length > 1;
+    world.embedded.faults.before('prewrite', () => world.embedded.data.commit([{ key }]), { when, times: Infinity });
+    expect(await load('append', 't', [ids(1, 2, 3)])).toBe(3);
+    expect(await rows('t')).toEqual(['1', '2', '3']);
   });
 });
 

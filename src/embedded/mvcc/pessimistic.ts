@@ -7,9 +7,7 @@ import { versionsOf } from './history.js';
 import { encodeLock, encodeLockHeader, Lock } from './lock.js';
 import { findConflict, mutationsOf } from './prewrite.js';
 
-// tiflight takes no pessimistic locks. These calls let a test leave the ones that TiDB would.
-
-/** Never waits: a foreign lock is reported at once. */
+/** Run it atomically. A foreign lock is reported at once, and the caller waits for it. */
 export function lockPessimistically(storage: Storage, request: kvrpcpb.PessimisticLockRequest): void {
   const { primaryLock, startVersion, lockTtl, forUpdateTs, minCommitTs } = request;
   const startTs = fromLong(startVersion);

@@ -6,8 +6,10 @@ import { KeyRefusal } from '../refusals.js';
 import type { Storage } from '../storage/storage.js';
 import { changesData, type Version, versionsOf } from './history.js';
 import { encodeLock, encodeLockHeader, Lock } from './lock.js';
+import { Verdict } from './verdict.js';
 
 const { Op, Assertion, AssertionLevel } = kvrpcpb;
+const { PessimisticAction } = kvrpcpb.PrewriteRequest;
 const { Reason } = kvrpcpb.WriteConflict;
 
 /** Above this many keys TiKV looks at the range as a whole, and skips Fast assertions if it is empty. */
@@ -50,6 +52,7 @@ export class Prewrite {
   private readonly forUpdateTs: bigint;
   private readonly minCommitTs: bigint;
   private readonly isAsync: boolean;
+  private readonly isOnePhase: boolean;
   private readonly foreignLocks: kvrpcpb.IKeyError[] = [];
   private failedAssertion: kvrpcpb.IKeyError | undefined;
 
@@ -64,8 +67,10 @@ export class Prewrite {
     const limit = fromLong(request.maxCommitTs);
     // Nobody can push an async commit later on, so it starts above every read so far.
     const aboveReads = largest(asked, largest(latestReadTs, this.startTs, this.forUpdateTs) + 1n);
-    this.isAsync = request.useAsyncCommit && (limit === 0n || aboveReads <= limit);
-    this.minCommitTs = this.isAsync ? aboveReads : asked;
+    const isInTime = limit === 0n || aboveReads <= limit;
+    this.isOnePhase = request.tryOnePc && isInTime;
+    this.isAsync = request.useAsyncCommit && isInTime && !this.isOnePhase;
+    this.minCommitTs = this.isAsync || this.isOnePhase ? aboveReads : asked;
   }
 
   run(): kvrpcpb.IPrewriteResponse {
@@ -78,22 +83,39 @@ export class Prewrite {
     const checksAssertions =
       level === AssertionLevel.Strict ||
       (level === AssertionLevel.Fast && (hasHistories || mutations.length <= FEW_KEYS));
+    let hasOwnLocks = false;
     const toLock: [kvrpcpb.Mutation, Lock | undefined][] = [];
-    for (const mutation of mutations) {
+    for (const [at, mutation] of mutations.entries()) {
       const lock = hasLocks ? Lock.at(this.storage, mutation.key) : undefined;
       const history = hasHistories ? this.storage.histories.get(mutation.key) : undefined;
       const versions = history ? versionsOf(history) : [];
       const own = versions.find((version) => version.startTs === this.startTs && version.kind !== Op.Rollback);
-      if (own) return this.reply(own.commitTs);
-      if (lock && !this.mayReplace(lock)) continue;
-      if (!lock && history) this.checkConflict(mutation, versions);
-      this.checkExistence(mutation, versions, checksAssertions);
+      if (own) return this.request.tryOnePc ? { onePcCommitTs: toUint64(own.commitTs) } : this.reply(own.commitTs);
+      const action = this.forUpdateTs > 0n ? this.request.pessimisticActions[at] : undefined;
+      if (action === PessimisticAction.DO_PESSIMISTIC_CHECK) this.checkLockIsHeld(lock, versions);
+      if (lock && !this.mayReplace(lock)) {
+        hasOwnLocks ||= lock.startTs === this.startTs;
+        continue;
+      }
+      const skipsChecks =
+        action === PessimisticAction.DO_PESSIMISTIC_CHECK || action === PessimisticAction.SKIP_PESSIMISTIC_CHECK;
+      if (!lock && history && !skipsChecks) this.checkConflict(mutation, versions, action === undefined);
+      this.checkExistence(mutation, versions, checksAssertions, !skipsChecks);
       if (mutation.op !== Op.CheckNotExists) toLock.push([mutation, lock]);
     }
     if (this.failedAssertion) throw new KeyRefusal(this.failedAssertion);
     if (this.foreignLocks.length > 0) throw new KeyRefusal(this.foreignLocks);
     this.writeLocks(toLock);
-    return this.reply(this.minCommitTs);
+    if (!this.isOnePhase || hasOwnLocks) return this.reply(this.minCommitTs);
+    const verdict = new Verdict(this.storage, this.startTs, this.minCommitTs);
+    for (const [{ key }] of toLock) verdict.applyToKey(key);
+    return { onePcCommitTs: toUint64(this.minCommitTs) };
+  }
+
+  /** A lock that was lost is as good as held if nothing has been written to its key since the transaction began. */
+  private checkLockIsHeld(lock: Lock | undefined, [latest]: Version[]): void {
+    const isHeld = lock ? lock.startTs === this.startTs : !latest || latest.commitTs < this.startTs;
+    if (!isHeld) throw new KeyRefusal({ abort: `PessimisticLockNotFound: start_ts ${this.startTs}` });
   }
 
   private reply(minCommitTs: bigint): kvrpcpb.IPrewriteResponse {
@@ -114,17 +136,23 @@ export class Prewrite {
     return false;
   }
 
-  private checkConflict({ key }: kvrpcpb.Mutation, versions: Version[]): void {
+  private checkConflict({ key }: kvrpcpb.Mutation, versions: Version[], seesForUpdateTs: boolean): void {
     const { startTs, forUpdateTs, request } = this;
-    const seenTs = largest(startTs, forUpdateTs);
+    const seenTs = seesForUpdateTs ? largest(startTs, forUpdateTs) : startTs;
     const conflict = findConflict(versions, { key, primary: request.primaryLock, startTs, seenTs });
     if (conflict) throw new KeyRefusal(conflict);
   }
 
-  private checkExistence({ op, key, assertion }: kvrpcpb.Mutation, versions: Version[], asserts: boolean): void {
+  private checkExistence(
+    { op, key, assertion }: kvrpcpb.Mutation,
+    versions: Version[],
+    asserts: boolean,
+    checksInserts: boolean,
+  ): void {
     const current = versions.find((version) => changesData(version.kind));
     const exists = current?.kind === Op.Put;
-    if (exists && (op === Op.Insert || op === Op.CheckNotExists)) throw new KeyRefusal({ alreadyExist: { key } });
+    if (exists && checksInserts && (op === Op.Insert || op === Op.CheckNotExists))
+      throw new KeyRefusal({ alreadyExist: { key } });
     if (!asserts || assertion !== (exists ? Assertion.NotExist : Assertion.Exist)) return;
     this.failedAssertion ??= {
       assertionFailed: {

@@ -1,13 +1,12 @@
 import { type errorpb, health, type kvrpcpb } from '#proto';
 import type { Handlers, TikvRpcName } from '../calls.js';
 import { coprocess, coprocessStream } from '../coprocessor/coprocess.js';
-import { lockPessimistically, unlockPessimistically } from '../mvcc/pessimistic.js';
-import { mutationsOf } from '../mvcc/prewrite.js';
+import { unlockPessimistically } from '../mvcc/pessimistic.js';
 import { checkSecondaryLocks, checkTxnStatus, heartBeat } from '../mvcc/status.js';
 import { KeyRefusal, RegionRefusal } from '../refusals.js';
 import { batchGet, get, scan, scanLock } from './reads.js';
 import type { Store } from './store.js';
-import { batchRollback, commit, prewrite, resolveLock, splitRegion, write } from './writes.js';
+import { batchRollback, commit, pessimisticLock, prewrite, resolveLock, splitRegion, write } from './writes.js';
 
 /** A response has either `error` or `errors`, and its encoder ignores the other. */
 interface Refused {
@@ -51,11 +50,7 @@ export function tikvHandlers(store: Store): Handlers<TikvRpcName | 'healthCheck'
     checkSecondaryLocks: serve((_, request) =>
       write(store, request, request.keys, () => checkSecondaryLocks(storage, request)),
     ),
-    pessimisticLock: serve((_, request) => {
-      const keys = mutationsOf(request).map(({ key }) => key);
-      write(store, request, keys, () => lockPessimistically(storage, request));
-      return {};
-    }),
+    pessimisticLock: serve(pessimisticLock),
     pessimisticRollback: serve((_, request) => {
       write(store, request, request.keys, () => unlockPessimistically(storage, request));
       return {};

@@ -1,6 +1,7 @@
 import type Long from 'long';
 import { type errorpb, kvrpcpb } from '#proto';
 import { fromLong, toUint64 } from '../../codec/long.js';
+import type { LockWaits } from '../mvcc/lock-waits.js';
 import { lockPolicyOf, SnapshotReader } from '../mvcc/reader.js';
 import { MAX_TS } from '../mvcc/stamp.js';
 import { peerIdOf, peerMessage, regionMessage } from '../pd/region-messages.js';
@@ -12,7 +13,7 @@ import type { DataVersions } from './data-versions.js';
 type Context = kvrpcpb.IContext | null | undefined;
 
 /** The latest read's timestamp (TiKV's max_ts). All stores share it, as in TiKV a new leader catches up with it. */
-interface ReadMark {
+export interface ReadMark {
   latestTs: bigint;
 }
 
@@ -24,6 +25,7 @@ export class Store {
     readonly regions: Regions,
     readonly reads: ReadMark,
     readonly versions: DataVersions,
+    readonly waits: LockWaits,
   ) {}
 
   /** The region that a request names, if this store leads it and the request knows its present bounds. */

@@ -4,7 +4,8 @@ import { equalBytes, keyAfter } from '../../codec/bytes.js';
 import { fromLong } from '../../codec/long.js';
 import { holdsKey } from '../key-ranges.js';
 import { Lock } from '../mvcc/lock.js';
-import { Prewrite } from '../mvcc/prewrite.js';
+import { lockPessimistically } from '../mvcc/pessimistic.js';
+import { mutationsOf, Prewrite } from '../mvcc/prewrite.js';
 import { ROLLED_BACK, Verdict } from '../mvcc/verdict.js';
 import { regionMessage } from '../pd/region-messages.js';
 import { KeyRefusal, RegionRefusal } from '../refusals.js';
@@ -30,6 +31,21 @@ export function prewrite(store: Store, request: kvrpcpb.PrewriteRequest): kvrpcp
   // Splitting before the commit, as TiKV does, bounds the work of resolving one region.
   regions.noteWrites(region.id, request.mutations.length);
   return response;
+}
+
+/** After a wait the keys are tried once more, so a holder that committed shows as a conflict. */
+export async function pessimisticLock(store: Store, request: kvrpcpb.PessimisticLockRequest) {
+  const keys = mutationsOf(request).map(({ key }) => key);
+  const lock = () => write(store, request, keys, () => lockPessimistically(store.storage, request));
+  try {
+    lock();
+  } catch (error) {
+    const held = error instanceof KeyRefusal && error.errors[0].locked;
+    if (!held || request.waitTimeout.isNegative()) throw error;
+    await store.waits.waitFor(held, request);
+    lock();
+  }
+  return {};
 }
 
 export function commit(store: Store, request: kvrpcpb.CommitRequest): kvrpcpb.ICommitResponse {

@@ -1,14 +1,16 @@
 import { kvrpcpb } from '#proto';
+import { toUint64 } from '../../codec/long.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import { countLeading } from '../../model/search.js';
 import { abortable, throwIfAborted } from '../../util/abort.js';
 import { mapInParallel } from '../../util/semaphore.js';
-import { EntryTooLargeError } from '../errors.js';
+import { DuplicateKeyError, EntryTooLargeError } from '../errors.js';
 import { locksAmong } from '../locks/lock.js';
 import type { LockResolver } from '../locks/resolver.js';
 import { isBefore } from '../routing/ranges.js';
 import type { Region } from '../routing/region.js';
 import type { Router } from '../routing/router.js';
+import type { Pessimistic } from '../types.js';
 import { BATCH_BYTES, sizeOf, type WireMutation } from './batches.js';
 import { Footprint } from './footprint.js';
 import { PREWRITE } from './prewrite-request.js';
@@ -17,6 +19,13 @@ import type { Primary } from './primary.js';
 const BATCHES_IN_FLIGHT = 4;
 /** For a batch whose keys lie thinly over a large table. */
 const REGIONS_AT_ONCE = 4;
+
+const { PessimisticAction } = kvrpcpb.PrewriteRequest;
+const ACTIONS = {
+  locked: PessimisticAction.DO_PESSIMISTIC_CHECK,
+  covered: PessimisticAction.SKIP_PESSIMISTIC_CHECK,
+  none: PessimisticAction.DO_CONSTRAINT_CHECK,
+};
 
 /** How far a batch has come. */
 interface Progress {
@@ -39,6 +48,7 @@ export class Prewriter {
     private readonly resolver: LockResolver,
     private readonly primary: Primary,
     private readonly stopper: AbortController,
+    private readonly pessimistic?: Pessimistic,
   ) {}
 
   /** Comes first: whoever meets a secondary without its primary rolls the transaction back in the end. */
@@ -117,22 +127,40 @@ export class Prewriter {
     const request = (region: Region) => {
       progress.sent = this.partFor(region, progress.rest);
       progress.unanswered++;
-      return { ...this.primary.lockFields(), mutations: progress.sent };
+      return { ...this.primary.lockFields(), ...this.mutationFields(progress.sent) };
     };
+    let blockedAt: number | undefined;
     for (;;) {
       try {
         const call = { key: progress.rest[0].key, backoff, request, uninterruptible: true };
         const { region, response } = await this.router.send(PREWRITE, call);
         progress.unanswered--;
+        const failed = this.pessimistic && response.errors[0]?.assertionFailed;
+        if (failed?.key && failed.assertion === kvrpcpb.Assertion.NotExist) throw new DuplicateKeyError(failed.key);
         const locks = locksAmong(response.errors);
         if (locks.length === 0) return region;
-        await this.resolver.makeWayForWrite(locks, this.primary.startTs, backoff);
+        blockedAt ??= performance.now();
+        const impatient = performance.now() - blockedAt > this.router.limits.lockPatienceMs;
+        await this.resolver.makeWayForWrite(locks, this.primary.startTs, backoff, impatient);
       } catch (error) {
         if (!(error instanceof EntryTooLargeError) || progress.sent.length === 1) throw error;
         const sentBytes = progress.sent.reduce((sum, mutation) => sum + sizeOf(mutation), 0);
         this.requestBytes = Math.min(this.requestBytes, sentBytes / 2);
       }
     }
+  }
+
+  /** Under a pessimistic lock TiKV does not check that an insert's key is free, unless an assertion says so. */
+  private mutationFields(mutations: WireMutation[]) {
+    const { pessimistic, primary } = this;
+    if (!pessimistic || mutations[0].key === primary.key) return { mutations };
+    return {
+      mutations: mutations.map((it) =>
+        it.op === kvrpcpb.Op.Insert ? { ...it, assertion: kvrpcpb.Assertion.NotExist } : it,
+      ),
+      forUpdateTs: toUint64(pessimistic.forUpdateTs),
+      pessimisticActions: mutations.map(({ key }) => ACTIONS[pessimistic.guardOf(key)]),
+    };
   }
 
   private partFor(region: Region, mutations: WireMutation[]): WireMutation[] {

@@ -3,8 +3,10 @@ import { ByteWriter } from '../../codec/byte-writer.js';
 import { equalBytes } from '../../codec/bytes.js';
 import { toUint64 } from '../../codec/long.js';
 import { indexPrefix, physicalIdIn, RECORD_PREFIX_LENGTH } from '../../codec/table-keys.js';
-import { TiflightError } from '../../model/errors.js';
-import { throwOnKeyError } from '../errors.js';
+import { messageOf, TiflightError } from '../../model/errors.js';
+import type { Log } from '../../telemetry/log.js';
+import { sleep } from '../../util/abort.js';
+import { rolledBackByOthers, throwOnKeyError } from '../errors.js';
 import { askPrimary } from '../locks/status.js';
 import { TIKV } from '../protocol.js';
 import type { Router } from '../routing/router.js';
@@ -14,6 +16,8 @@ import { MAX_UINT64, physicalMs } from '../timestamp.js';
 export const TTL_MARGIN_MS = 60_000;
 /** The same for a small write, as in client-go's 2pc.go: writers of its keys wait this long if the gateway dies. */
 export const SMALL_TTL_MARGIN_MS = 3000;
+
+const LEAST_HEARTBEATS_PER_TTL = 3;
 
 /** A key that no row and no other transaction uses: index ids start at 1. */
 export function dedicatedPrimary(physicalId: number, startTs: bigint): Uint8Array {
@@ -59,8 +63,27 @@ export class Primary {
     };
   }
 
+  /** Sends heartbeats until `stopper` aborts, and aborts it if the lock is gone. */
+  async keepAlive(stopper: AbortController, log: Log): Promise<void> {
+    const { signal } = stopper;
+    const pauseMs = Math.min(this.router.limits.heartbeatMs, this.marginMs / LEAST_HEARTBEATS_PER_TTL);
+    while (!signal.aborted) {
+      try {
+        await sleep(pauseMs, signal);
+        if (!(await this.heartbeat(signal))) stopper.abort(rolledBackByOthers());
+      } catch (error) {
+        if (!signal.aborted) log.warn({ startTs: String(this.startTs), error: messageOf(error) }, 'a heartbeat failed');
+      }
+    }
+  }
+
+  /** A request that may commit the transaction has been sent, or has been answered without doing so. */
+  noteUnanswered(change: 1 | -1): void {
+    this.unansweredCommits += change;
+  }
+
   /** Extends the lock's life. False if the lock is gone. */
-  async heartbeat(signal: AbortSignal): Promise<boolean> {
+  private async heartbeat(signal: AbortSignal): Promise<boolean> {
     const { response } = await this.router.send(TIKV.heartBeat, {
       key: this.key,
       backoff: this.router.backoff(signal),

@@ -2,22 +2,28 @@ import { messageOf, TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Log } from '../../telemetry/log.js';
-import { abortable, onAbort, sleep, throwIfAborted } from '../../util/abort.js';
+import { abortable, LinkedAbortController, throwIfAborted } from '../../util/abort.js';
 import { mapInParallel } from '../../util/semaphore.js';
-import { rolledBackByOthers } from '../errors.js';
+import { CommitTooLongError } from '../errors.js';
 import { resolveRegions, rollBackKeys } from '../locks/release.js';
 import type { LockResolver } from '../locks/resolver.js';
 import type { PdClient } from '../pd/client.js';
 import type { SafePoint } from '../pd/safe-point.js';
+import { contains } from '../routing/ranges.js';
 import type { Router } from '../routing/router.js';
 import type { SnapshotHold, Write } from '../types.js';
-import { batchesOf } from './batches.js';
+import { batchesOf, type WireMutation } from './batches.js';
+import { Fence } from './fence.js';
+import { commitInOnePhase } from './one-phase.js';
 import { tokenOf } from './outcome.js';
 import { Prewriter } from './prewriter.js';
 import { Primary, SMALL_TTL_MARGIN_MS, TTL_MARGIN_MS } from './primary.js';
 
 const REGIONS_RESOLVED_AT_ONCE = 8;
-const LEAST_HEARTBEATS_PER_TTL = 3;
+/** After so many pushes by readers, the commit stops checking between a timestamp and its use. */
+const PUSHES_BEFORE_FENCE = 3;
+/** Each attempt is two calls, and a pause would not improve its chance. */
+const PUSHES_WITHOUT_PAUSE = 200;
 
 export interface CommitServices {
   pd: PdClient;
@@ -34,7 +40,7 @@ export async function commit(services: CommitServices, write: Write): Promise<bi
     const now = await services.pd.timestamp(write.signal);
     const marginMs = write.isSmall ? SMALL_TTL_MARGIN_MS : TTL_MARGIN_MS;
     const primary = new Primary(services.router, write.primary, write.startTs, now, marginMs);
-    return await new TwoPhaseCommit(services, write, primary, hold).run();
+    return await new TwoPhaseCommit(services, write, primary, hold).run(now);
   } finally {
     hold.release();
   }
@@ -42,7 +48,8 @@ export async function commit(services: CommitServices, write: Write): Promise<bi
 
 class TwoPhaseCommit {
   /** Aborted by the caller's signal, by any failure, and once the outcome is known. */
-  private readonly stopper = new AbortController();
+  private readonly stopper: LinkedAbortController;
+  private readonly startedAt = performance.now();
   private readonly prewriter: Prewriter;
 
   constructor(
@@ -51,48 +58,83 @@ class TwoPhaseCommit {
     private readonly primary: Primary,
     private readonly hold: SnapshotHold,
   ) {
-    this.prewriter = new Prewriter(services.router, services.resolver, primary, this.stopper);
+    this.stopper = new LinkedAbortController(write.signal);
+    this.prewriter = new Prewriter(services.router, services.resolver, primary, this.stopper, write.pessimistic);
   }
 
-  async run(): Promise<bigint> {
-    const stopListening = onAbort(this.write.signal, (error) => this.stopper.abort(error));
-    const commitTs = await this.lockAndCommit()
-      .finally(() => {
-        stopListening();
-        this.stopper.abort();
-      })
-      .catch((error) => this.settle(error));
+  async run(now: bigint): Promise<bigint> {
+    const commitTs = await this.lockAndCommit(now)
+      .finally(() => this.stopper.close())
+      .catch((error) => this.settle(this.explain(error)));
     await this.resolveSecondaries(commitTs);
     return commitTs;
   }
 
-  private async lockAndCommit(): Promise<bigint> {
+  private async lockAndCommit(now: bigint): Promise<bigint> {
+    const { write, primary, prewriter, stopper } = this;
+    const { router, log } = this.services;
+    const { signal } = stopper;
+    const batches = batchesOf(write);
+    const head = write.isSmall && !write.pessimistic ? await abortable(firstTwo(batches), signal) : [];
+    let state: bigint | 'locked' | 'untouched' = 'untouched';
+    if (head.length === 1 && (await this.fitsOnePhase(head[0]))) {
+      await this.check(now);
+      state = await commitInOnePhase(router, primary, head[0], now, { footprint: prewriter.footprint, signal });
+    }
+    if (typeof state === 'bigint') return state;
+    if (state === 'untouched') await prewriter.lockPrimary();
+    void primary.keepAlive(stopper, log);
+    if (state === 'untouched') await prewriter.lockAll(chained(head, batches));
+    return this.commitPrimary();
+  }
+
+  private async fitsOnePhase(batch: WireMutation[]): Promise<boolean> {
+    const { router } = this.services;
+    if (batch.length > router.limits.onePhaseKeys) return false;
+    const region = await router.regions.locate(this.primary.key, router.backoff(this.stopper.signal));
+    return contains(region, batch[0].key) && contains(region, batch[batch.length - 1].key);
+  }
+
+  private async check(ts: bigint): Promise<void> {
     const { signal } = this.stopper;
-    await this.prewriter.lockPrimary();
-    void this.keepAlive();
-    await this.prewriter.lockAll(batchesOf(this.write));
-    const backoff = this.services.router.backoff(signal);
-    for (;;) {
-      await this.hold.verify();
-      const commitTs = await this.services.pd.timestamp(signal);
-      if (this.write.beforeCommit) await abortable(this.write.beforeCommit(commitTs), signal);
-      throwIfAborted(signal);
-      if (await this.primary.commit(commitTs)) return commitTs;
-      await backoff.pause('contention', 'readers pushed the commit back every time');
+    await this.hold.verify();
+    if (this.write.beforeCommit) await abortable(this.write.beforeCommit(ts), signal);
+    throwIfAborted(signal);
+  }
+
+  /** Each reader that meets a lock raises the lowest timestamp at which the primary may commit. */
+  private async commitPrimary(): Promise<bigint> {
+    const { services, write } = this;
+    const { signal } = this.stopper;
+    const backoff = services.router.backoff(signal);
+    let fence: Fence | undefined;
+    let isCheckedBehindFence = false;
+    try {
+      for (let pushes = 0; ; pushes++) {
+        const commitTs = await services.pd.timestamp(signal);
+        if (fence && !fence.holdsAt(commitTs)) {
+          void fence.lower();
+          fence = undefined;
+        }
+        if (!fence || !isCheckedBehindFence) await this.check(commitTs);
+        isCheckedBehindFence = fence !== undefined;
+        if (await this.primary.commit(commitTs)) return commitTs;
+        if (pushes >= PUSHES_WITHOUT_PAUSE)
+          await backoff.pause('contention', 'readers pushed the commit back every time');
+        else if (!fence && write.fenceKey && (pushes + 1) % PUSHES_BEFORE_FENCE === 0)
+          fence = await Fence.raise(services, write.fenceKey, signal);
+      }
+    } finally {
+      await fence?.lower();
     }
   }
 
-  private async keepAlive(): Promise<void> {
-    const { signal } = this.stopper;
-    const pauseMs = Math.min(this.services.router.limits.heartbeatMs, this.primary.marginMs / LEAST_HEARTBEATS_PER_TTL);
-    while (!signal.aborted) {
-      try {
-        await sleep(pauseMs, signal);
-        if (!(await this.primary.heartbeat(signal))) this.stopper.abort(rolledBackByOthers());
-      } catch (error) {
-        if (!signal.aborted) this.warn(error, 'a heartbeat failed');
-      }
-    }
+  private explain(error: unknown): unknown {
+    const ms = performance.now() - this.startedAt;
+    const isRolledBack = error instanceof TiflightError && error.mysqlCode === MysqlCode.TxnRetryable;
+    return isRolledBack && ms > this.services.router.limits.longCommitMs
+      ? new CommitTooLongError(Math.round(ms / 1000))
+      : error;
   }
 
   /** After a failure: returns the commit timestamp if the commit went through after all, else rolls back and throws. */
@@ -129,7 +171,9 @@ class TwoPhaseCommit {
   private async lockedRangesByRegion(): Promise<KeyRange[][]> {
     const { router } = this.services;
     const ranges = this.prewriter.footprint.ranges();
-    return router.regions.split(ranges, router.backoff()).catch(() => ranges.map((range) => [range]));
+    return router.regions
+      .split(ranges, router.backoff(), this.write.isSmall)
+      .catch(() => ranges.map((range) => [range]));
   }
 
   private undetermined(cause: unknown): TiflightError {
@@ -148,4 +192,15 @@ class TwoPhaseCommit {
   private warn(error: unknown, message: string): void {
     this.services.log.warn({ startTs: String(this.write.startTs), error: messageOf(error) }, message);
   }
+}
+
+async function firstTwo<T>(items: AsyncIterator<T>): Promise<T[]> {
+  const first = await items.next();
+  const second = first.done ? first : await items.next();
+  return [first, second].flatMap(({ done, value }) => (done ? [] : [value]));
+}
+
+async function* chained<T>(head: T[], rest: AsyncIterable<T>): AsyncGenerator<T> {
+  yield* head;
+  yield* rest;
 }

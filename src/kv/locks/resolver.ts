@@ -69,18 +69,32 @@ export class LockResolver {
     if (blocker) await backoff.pause('readLock', describeLock(blocker.lock), blocker.remainingMs);
   }
 
-  /** Waits only for older transactions, so that two writers never wait for each other. */
-  async makeWayForWrite(locks: Lock[], startTs: bigint, backoff: Backoff): Promise<void> {
+  /**
+   * Waits only for older transactions, so that two optimistic writers never wait for each other. A pessimistic one waits
+   * for a prewrite whatever its age, unseen by TiKV's deadlock detector, so a caller that has waited long is `impatient`.
+   */
+  async makeWayForWrite(locks: Lock[], startTs: bigint, backoff: Backoff, impatient = false): Promise<void> {
     let blocker: { lock: Lock; remainingMs: number } | undefined;
     for (const group of groupByQuestion(locks)) {
       const [lock] = group;
       const outcome = await this.investigate(lock, undefined, backoff.signal);
       if (outcome.state !== 'alive') await this.clear(group, outcome, backoff.signal);
-      else if (lock.startTs > startTs) throw writeConflict(lock.key, lock.startTs);
+      else if (lock.startTs > startTs || impatient) throw writeConflict(lock.key, lock.startTs);
       else blocker = { lock, remainingMs: outcome.remainingMs };
     }
     // Even with all of them cleared, a pause is charged, so that an endless supply of locks ends the write.
     await backoff.pause('writeLock', describeLock(blocker?.lock ?? locks[0]), blocker?.remainingMs ?? 0);
+  }
+
+  /** For a pessimistic lock request, which has waited in TiKV already. Gives the locks that still stand. */
+  async clearUnlessAlive(locks: Lock[], signal: AbortSignal): Promise<Lock[]> {
+    const alive: Lock[] = [];
+    for (const group of groupByQuestion(locks)) {
+      const outcome = await this.investigate(group[0], undefined, signal);
+      if (outcome.state === 'alive') alive.push(...group);
+      else await this.clear(group, outcome, signal);
+    }
+    return alive;
   }
 
   /** For locks that are in nobody's way: it judges by the true time alone, and neither pushes nor waits. */

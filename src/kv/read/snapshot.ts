@@ -77,22 +77,22 @@ export class ClusterSnapshot implements Snapshot {
     return value ? [{ key: keys[0], value }] : [];
   }
 
-  async *scan(range: KeyRange, signal?: AbortSignal): AsyncGenerator<KeyValue[]> {
+  async *scan(range: KeyRange, signal?: AbortSignal, pagePairs = SCAN_PAIRS): AsyncGenerator<KeyValue[]> {
     for (let rest = orderedRanges([range]); rest.length > 0; ) {
       const [{ start, end }] = rest;
-      const fields = { startKey: start, limit: SCAN_PAIRS, version: toUint64(this.ts) };
+      const fields = { startKey: start, limit: pagePairs, version: toUint64(this.ts) };
       const { region, response } = await this.reader.send(
         TIKV.scan,
         {
           key: start,
           backoff: this.reader.router.backoff(signal),
-          responseBytes: SCAN_PAIRS * PAIR_BYTES,
+          responseBytes: pagePairs * PAIR_BYTES,
           request: (region) => ({ ...fields, endKey: lowerEnd(end, region.end) }),
         },
         locksOfPairs,
       );
       const entries = entriesOf(response);
-      rest = rangesFrom(rest, entries.length < SCAN_PAIRS ? region.end : keyAfter(entries[entries.length - 1].key));
+      rest = rangesFrom(rest, entries.length < pagePairs ? region.end : keyAfter(entries[entries.length - 1].key));
       if (entries.length > 0) yield entries;
     }
   }

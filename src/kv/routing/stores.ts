@@ -22,6 +22,8 @@ export interface CallOptions<Response> {
   acceptsReply?(bytes: number): boolean;
   /** Goes ahead of the limits on calls in flight. For the few small calls that keep a transaction alive or end it. */
   urgent?: boolean;
+  /** It may wait for a lock. It takes no share of the limits, which the lock's holder may need in order to finish. */
+  waitsInStore?: boolean;
   /** Once sent, the call is awaited in spite of the signal, so that the caller knows what it did. */
   uninterruptible?: boolean;
   /** The store that forwards the call. */
@@ -91,7 +93,7 @@ export class Stores {
       receivedBytes = reply.length;
       return rpc.response.decode(reply);
     };
-    if (urgent) return send();
+    if (urgent || options.waitsInStore) return send();
     const size = encoded.length + responseBytes;
     const bulk = size < BULK_BYTES ? 0 : size;
     const owner = ownerOf(request);

@@ -1,6 +1,5 @@
 import { checkExplain } from '../../auth/privileges/reads.js';
 import { checkDdl } from '../../auth/privileges/writes.js';
-import { retryLostRaces } from '../../kv/errors.js';
 import { needsTidb, TiflightError } from '../../model/errors.js';
 import type { ResultColumn } from '../../model/result-column.js';
 import type { ConstantPlan, QueryPlan } from '../../planner/plan.js';
@@ -141,13 +140,10 @@ export class DirectStatements {
 
   private write(statement: Dml, parameterRows: Constant[][], context: StatementContext): Promise<number> {
     const { queries } = this.state.services;
-    const run = () =>
-      this.state.transactions.write(context, (transaction, isLast) => {
-        const binderOf = () => this.state.writeContext(context, transaction);
-        return runDml({ statement, parameterRows, transaction, isLast, binderOf, queries, signal: context.signal });
-      });
-    // In autocommit, a statement that lost a race has written nothing, and can start again.
-    return this.state.transactions.isOpen ? run() : retryLostRaces(run);
+    return this.state.transactions.writeRepeatably(context, (transaction, isLast) => {
+      const binderOf = () => this.state.writeContext(context, transaction);
+      return runDml({ statement, parameterRows, transaction, isLast, binderOf, queries, signal: context.signal });
+    });
   }
 
   private async use(statement: Use, signal: AbortSignal): Promise<void> {

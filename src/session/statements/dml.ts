@@ -51,10 +51,12 @@ export async function runDml(request: DmlRequest): Promise<number> {
   const name = targetOf(statement);
   if (parameterRows.length === 0) return 0;
   if (statement.kind !== 'insert' || statement.source.kind !== 'values') await transaction.snapshot(signal);
-  const prepared = await prepare(request, name);
-  const run: Run = { transaction, binding: prepared.binder.binding, isLast, signal };
-  if (statement.kind === 'insert') return insert(statement, parameterRows, prepared, run);
-  return forEachRow(parameterRows, run, (parameters, once) => changeRows(statement, parameters, prepared, once));
+  return transaction.untilCurrent(signal, async () => {
+    const prepared = await prepare(request, name);
+    const run: Run = { transaction, binding: prepared.binder.binding, isLast, signal };
+    if (statement.kind === 'insert') return insert(statement, parameterRows, prepared, run);
+    return forEachRow(parameterRows, run, (parameters, once) => changeRows(statement, parameters, prepared, once));
+  });
 }
 
 function targetOf(statement: Dml): TableName {

@@ -31,7 +31,7 @@ export type TransactionState =
   | { kind: 'none' }
   | LiveState
   // Its writes are gone, and every statement fails until the client ends it.
-  | { kind: 'rolled-back' }
+  | { kind: 'rolled-back' | 'deadlocked' }
   // ADBC forgets the id of a transaction that fails to end, and begins no other, but its user still has autocommit off.
   | { kind: 'commit-failed'; flightId: Uint8Array }
   // A transaction from this address was rolled back with its socket, and this may be the same client, unaware of that.
@@ -66,9 +66,11 @@ export const perhapsLost = (isChained: boolean): TiflightError =>
     `Send ${isChained ? 'SET autocommit' : 'ROLLBACK'}, and start again. ${KEEP_COOKIE}`,
   );
 
-/** The error for a statement in `rolled-back`, `commit-failed` or `perhaps-lost`. */
+/** The error for a statement in `rolled-back`, `deadlocked`, `commit-failed` or `perhaps-lost`. */
 export function refusalIn(state: TransactionState, idleSeconds: number): TiflightError {
   if (state.kind === 'commit-failed') return afterFailedCommit();
+  if (state.kind === 'deadlocked')
+    return conflict('The transaction has been rolled back, to end a deadlock', 'Roll back, and run it again');
   return state.kind === 'perhaps-lost' ? perhapsLost(state.isChained) : rolledBack(idleSeconds);
 }
 

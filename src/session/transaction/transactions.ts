@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { equalBytes } from '../../codec/bytes.js';
+import { isDeadlock, isLostRace } from '../../kv/errors.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { Semaphore } from '../../util/semaphore.js';
@@ -30,6 +31,9 @@ export interface Handover {
   /** The statements that set its savepoints again. */
   savepoints: string[];
 }
+
+/** Few, since each one sends the whole write again. */
+const AUTOCOMMIT_ATTEMPTS = 3;
 
 const NONE: TransactionState = { kind: 'none' };
 
@@ -192,6 +196,24 @@ export class Transactions {
   }
 
   /**
+   * The same for work that can run again. As in TiDB, in autocommit it first tries without locks, which is cheaper. If
+   * it loses a race it has written nothing, and starts again with them.
+   */
+  async writeRepeatably<Result>(context: StatementContext, work: Work<Result>): Promise<Result> {
+    if (this.isOpen) return this.write(context, work);
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.write(context, (transaction, isLast) => {
+          transaction.locksRows = attempt > 1;
+          return work(transaction, isLast);
+        });
+      } catch (error) {
+        if (attempt === AUTOCOMMIT_ATTEMPTS || !(isLostRace(error) || isDeadlock(error))) throw error;
+      }
+    }
+  }
+
+  /**
    * As in TiDB, BEGIN commits any open transaction and takes its snapshot at once. `isRepeatable` overrides the level.
    */
   async begin(
@@ -326,7 +348,8 @@ export class Transactions {
   /** The transaction that the next statement belongs to. With autocommit off there always is one. */
   private current(): LiveState | undefined {
     if (this.state.kind === 'none' && !this.autocommit) this.state = { kind: 'unused', open: this.opened() };
-    if (this.state.kind === 'rolled-back') throw refusalIn(this.state, this.idleSeconds);
+    if (this.state.kind === 'rolled-back' || this.state.kind === 'deadlocked')
+      throw refusalIn(this.state, this.idleSeconds);
     return 'open' in this.state ? this.state : undefined;
   }
 
@@ -372,11 +395,16 @@ export class Transactions {
     const hadSnapshot = transaction.startTs !== undefined;
     await transaction.beginWrite(context.signal);
     transaction.resourceGroup = context.settings.resourceGroup;
+    transaction.locksRows = true;
     let result: Result;
     try {
       result = await work(transaction, false);
     } catch (error) {
-      if (!hadSnapshot && this.state.kind === 'unused') await transaction.dropSnapshot();
+      // The other transaction goes on only when this one lets go of all its locks.
+      if (isDeadlock(error)) await this.rollBack({ kind: 'deadlocked' });
+      else if (!hadSnapshot && this.state.kind === 'unused') await transaction.dropSnapshot();
+      // It may yet move to TiDB, which would wait for these locks.
+      else if (state.kind !== 'writing') await transaction.unlockAll();
       throw error;
     }
     if (state.kind !== 'writing') this.state = { kind: 'writing', open, hasLeftTidb: state.kind === 'on-tidb' };

@@ -19,6 +19,7 @@ export async function updateRows(run: Run, choice: RowChoice, identities: RowBat
   try {
     if (partitions) buffer.confineTo(partitions);
     const given = [...new Set(assignments.map(({ column }) => column))];
+    buffer.setColumns = given;
     const newRows = new NewRows(transaction.services, table, binding, given);
     const setters = assignments.map((assignment) => setterOf(assignment, choice, newRows, binding));
     let changed = 0;

@@ -5,23 +5,20 @@
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
-import { abortable } from '../../util/abort.js';
 import { fullName, refuseSystemDatabase, refuseUnwritable } from '../eligibility.js';
 import { refuseReadOnly } from '../read-only.js';
-import { type GivenRows, NewRows } from '../rows/new-rows.js';
-import { checkFieldNames, matchColumns, RowReader } from '../rows/row-reader.js';
+import { NewRows } from '../rows/new-rows.js';
+import { checkFieldNames, matchColumns } from '../rows/row-reader.js';
 import type { WriteServices } from '../services.js';
 import { TableDdl } from '../transaction/table-ddl.js';
 import type { Transaction } from '../transaction/transaction.js';
 import { restoreWithdrawn } from '../transaction/withdrawal.js';
 import type { WriteBuffer } from '../transaction/write-buffer.js';
+import { forEachBatch } from './batches.js';
 import { tableDefinition } from './create-table.js';
-import { refuseLostDigits } from './exact-values.js';
-import { matchKeyOf, mergeRows } from './merge.js';
+import { merge } from './merge.js';
 import { keepsDefinition, refuseNewFeatures } from './replacement.js';
-import type { Chunk, IngestRequest } from './request.js';
-
-const WHOLE_LOAD: Chunk = { rowsBefore: 0, rowsToSkip: 0, mostRows: Number.POSITIVE_INFINITY };
+import type { IngestRequest } from './request.js';
 
 /** Adds all the rows to the transaction or none, and returns their number. `isLast` is as for `Transaction.apply`. */
 export async function ingest(transaction: Transaction, request: IngestRequest, isLast: boolean): Promise<number> {
@@ -82,6 +79,9 @@ export async function createUnlessTaken(
 async function load(transaction: Transaction, request: IngestRequest, table: Table, isLast: boolean): Promise<number> {
   const { binding, settings, signal } = request;
   await request.authorize?.(table);
+  // A load's rows come only once, so it cannot try without locks first.
+  transaction.locksRows = true;
+  if (settings.onDuplicate === 'merge') return merge(transaction, request, table, isLast);
   const buffer = transaction.newBuffer(table, binding, settings.onDuplicate);
   try {
     await encodeRows(transaction, request, buffer);
@@ -92,39 +92,12 @@ async function load(transaction: Transaction, request: IngestRequest, table: Tab
 }
 
 export async function encodeRows(transaction: Transaction, request: IngestRequest, buffer: WriteBuffer): Promise<void> {
-  const { schema, binding, settings, signal } = request;
+  const { schema, binding, signal } = request;
   const { table } = buffer;
-  const isMerge = settings.onDuplicate === 'merge';
   const newRows = new NewRows(transaction.services, table, binding, matchColumns(table, schema));
-  const reader = new RowReader(table, newRows, schema, binding);
   // What would fail in every row fails before the upload.
-  if (isMerge) matchKeyOf(table, newRows.given);
-  else newRows.defaults.fillOmitted();
-  const { rowsBefore, rowsToSkip, mostRows } = request.chunk ?? WHOLE_LOAD;
-  buffer.rowsBefore = rowsBefore;
-  const batches = request.batches[Symbol.asyncIterator]();
-  // A function of its own, so that a batch can be collected while the next one is awaited.
-  const encodeNextBatch = async (): Promise<boolean> => {
-    // A cancellation is an error even if the source then stalls, or ends as if it were complete.
-    const { done, value: batch } = await abortable(batches.next(), signal);
-    if (done) return false;
-    const first = buffer.rowCount === 0 ? rowsToSkip : 0;
-    const firstRow = rowsBefore + buffer.rowCount - first + 1;
-    refuseLostDigits(table, request, batch, firstRow);
-    const all = reader.bind(batch, firstRow);
-    const rows = partOf(all, first, mostRows - buffer.rowCount);
-    await (isMerge ? mergeRows({ transaction, buffer, newRows }, rows, signal) : newRows.insert(buffer, rows, signal));
-    return true;
-  };
-  try {
-    while (await encodeNextBatch());
-  } finally {
-    // Not awaited: a stalled source would never answer.
-    batches.return?.().catch(() => undefined);
-  }
+  newRows.defaults.fillOmitted();
+  buffer.rowsBefore = request.chunk?.rowsBefore ?? 0;
+  await forEachBatch(request, table, newRows, (rows) => newRows.insert(buffer, rows, signal));
   await newRows.finish(signal);
-}
-
-function partOf({ count, read }: GivenRows, first: number, mostRows: number): GivenRows {
-  return { count: Math.min(count - first, mostRows), read: first === 0 ? read : (row) => read(first + row) };
 }

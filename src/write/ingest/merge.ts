@@ -1,11 +1,15 @@
 import { TiflightError } from '../../model/errors.js';
 import type { Column, Index, Table } from '../../model/table.js';
 import { fullName } from '../eligibility.js';
-import type { GivenRows, NewRows } from '../rows/new-rows.js';
+import { type GivenRows, NewRows } from '../rows/new-rows.js';
+import { matchColumns } from '../rows/row-reader.js';
 import { updateRow } from '../rows/update-row.js';
 import { StoredRows } from '../transaction/stored-rows.js';
 import type { Transaction } from '../transaction/transaction.js';
 import type { WriteBuffer } from '../transaction/write-buffer.js';
+import { forEachBatch } from './batches.js';
+import type { IngestRequest } from './request.js';
+import { SpooledRows } from './spooled-rows.js';
 
 interface MatchKey {
   columns: readonly Column[];
@@ -27,8 +31,73 @@ export function matchKeyOf(table: Table, given: readonly Column[]): MatchKey {
   throw new TiflightError('invalid', problem, { remedy: "Add the key's columns" });
 }
 
-/** Updates the given columns of each row that is stored already, and inserts the others. */
-export async function mergeRows(
+/**
+ * Updates the given columns of each row that is stored already, and inserts the others. All rows are received before
+ * any is locked, so that a slow client holds nobody up.
+ */
+export async function merge(
+  transaction: Transaction,
+  request: IngestRequest,
+  table: Table,
+  isLast: boolean,
+): Promise<number> {
+  const { binding, schema, signal } = request;
+  const { services } = transaction;
+  const given = matchColumns(table, schema);
+  matchKeyOf(table, given);
+  const withBuffer = async <Result>(
+    work: (buffer: WriteBuffer, newRows: NewRows) => Promise<Result>,
+  ): Promise<Result> => {
+    const buffer = transaction.newBuffer(table, binding, 'merge');
+    buffer.rowsBefore = request.chunk?.rowsBefore ?? 0;
+    buffer.setColumns = given;
+    return work(buffer, new NewRows(services, table, binding, given)).finally(() => buffer.close());
+  };
+  const spooled = new SpooledRows(
+    services.spool,
+    given.map((column) => table.columns.indexOf(column)),
+  );
+  try {
+    await withBuffer(async (buffer, newRows) => {
+      await forEachBatch(request, table, newRows, (rows) => spoolRows(buffer, newRows, rows, spooled, signal));
+      await spooled.finish(signal);
+      await buffer.finishClaims(signal);
+      if (buffer.rowCount > 0) await transaction.lockAhead(table, buffer.claims.entries(), signal);
+    });
+    return await transaction.untilCurrent(signal, () =>
+      withBuffer(async (buffer, newRows) => {
+        for await (const rows of spooled.readInto(newRows.cells))
+          await mergeRows({ transaction, buffer, newRows }, rows, signal);
+        await newRows.finish(signal);
+        return (await transaction.apply(buffer, signal, isLast)).written;
+      }),
+    );
+  } finally {
+    await spooled.close();
+  }
+}
+
+/** The buffer only collects the keys that the rows are matched by. */
+async function spoolRows(
+  buffer: WriteBuffer,
+  newRows: NewRows,
+  rows: GivenRows,
+  spooled: SpooledRows,
+  signal: AbortSignal,
+): Promise<void> {
+  const keyOf = keyReader(buffer, newRows, rows);
+  for (let row = 0; row < rows.count; row++) {
+    const key = keyOf(row);
+    buffer.rowCount++;
+    buffer.bytes += newRows.cells.data.length;
+    spooled.add(newRows.cells);
+    if (key) buffer.claim(key);
+    if (spooled.isBehind) await spooled.flush();
+    if (buffer.isBehind) await buffer.catchUp(signal);
+  }
+}
+
+async function mergeRows(
   { transaction, buffer, newRows }: { transaction: Transaction; buffer: WriteBuffer; newRows: NewRows },
   rows: GivenRows,
   signal: AbortSignal,

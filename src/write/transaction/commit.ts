@@ -1,8 +1,11 @@
-import { dedicatedPrimary, type Mutation } from '../../kv/cluster.js';
+import { schemaVersionKey } from '../../codec/meta-keys.js';
+import { isRecordKey, physicalIdIn, TABLE_KEY_BYTE } from '../../codec/table-keys.js';
+import { dedicatedPrimary, type Mutation, type Snapshot } from '../../kv/cluster.js';
 import { rangeOfKey } from '../../kv/routing/ranges.js';
+import type { Pessimistic } from '../../kv/types.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { InResourceGroup } from '../../model/read-options.js';
-import type { Table } from '../../model/table.js';
+import { physicalIds, type Table } from '../../model/table.js';
 import type { QuerySettings } from '../../settings/query-settings.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { metrics, secondsSince } from '../../telemetry/metrics.js';
@@ -13,6 +16,8 @@ import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
 import { flashbackCheck } from './flashback.js';
 import { keySamples, sectionRanges } from './key-spread.js';
+import { type LockedKeys, needsLock } from './locked-keys.js';
+import { netEntries } from './net-entries.js';
 import { RowTally } from './row-tally.js';
 import { checkSchemaUnchanged } from './schema-check.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';
@@ -26,22 +31,17 @@ export interface TableWrites {
   table: Table;
   /** Oldest first. */
   stages: readonly Stage[];
-  /**
-   * Rows that a statement found as it wanted them. They are locked, as with TiDB's `tidb_lock_unchanged_keys`: another
-   * client may have given them those values since the snapshot, and that update would be lost.
-   */
-  locks: readonly Stage[];
   /** Whether stored rows are deleted or rewritten, which a foreign key could forbid. */
   altersRows: boolean;
   /** See `WriteBuffer.idsReservedAt`. */
   idsReservedAt: number | undefined;
 }
 
-export const stagesIn = ({ stages, locks }: TableWrites): Stage[] => [...stages, ...locks];
-
 export interface Commit {
   writes: readonly TableWrites[];
   startTs: bigint;
+  /** If the transaction has locked rows, which must include all that it writes. */
+  locked?: LockedKeys | undefined;
   settings: Pick<QuerySettings, 'enableRegionSplit' | 'updateTableStatistics'> & InResourceGroup;
   /** One more key to write, which sorts before every table's. */
   receipt?: ((primary: Uint8Array, startTs: bigint) => Mutation) | undefined;
@@ -56,43 +56,62 @@ export function commitWrites(services: WriteServices, commit: Commit): Promise<b
 }
 
 async function checkAndCommit(services: WriteServices, commit: Commit): Promise<bigint> {
-  const { writes, startTs, settings, signal } = commit;
+  const { writes, startTs, locked, settings, signal } = commit;
   const { cluster, catalog } = services;
   const reservedAt = earliest(writes.map((it) => it.idsReservedAt));
   const checkIds = reservedAt === undefined ? undefined : flashbackCheck(reservedAt, signal);
   const checkSchema = async (ts: bigint): Promise<void> => {
     const snapshot = cluster.snapshot(ts);
+    // All at once, since a reader that comes meanwhile pushes the commit back.
     await Promise.all([
       ...writes.map(({ table }) => checkSchemaUnchanged(snapshot, table, signal)),
       checkIds?.(snapshot),
+      checkReferences(snapshot),
     ]);
-    // A new foreign key changes only its child's definition.
-    for (const { table, altersRows } of writes) {
-      if (altersRows) await refuseReferenced(await catalog.at(snapshot, signal), table);
-    }
   };
-  // The read-only switches or the schema may have changed since the write began. Check before anything is locked.
-  const now = await catalog.latest(signal);
-  await refuseReadOnly(services, now);
-  await checkSchema(now.reader.snapshot.ts);
+  // A new foreign key changes only its child's definition.
+  const checkReferences = async (snapshot: Snapshot): Promise<void> => {
+    const altered = writes.filter(({ altersRows }) => altersRows);
+    const schema = altered.length > 0 && (await catalog.at(snapshot, signal));
+    if (schema) for (const { table } of altered) await refuseReferenced(schema, table);
+  };
+  const stages = [...writes.flatMap((it) => it.stages), ...(locked?.stages ?? [])];
+  const isSmall = stages.reduce((sum, { bytes }) => sum + bytes, 0) <= SMALL_BYTES;
+  // The read-only switches or the schema may have changed since the write began. A large write should learn of that
+  // before it has locked all its keys.
+  const now = isSmall ? undefined : await catalog.latest(signal);
+  if (now) await Promise.all([refuseReadOnly(services, now), checkSchema(now.reader.snapshot.ts)]);
+  let switchesChecked = now && Promise.resolve();
+  const beforeCommit = async (ts: bigint): Promise<void> => {
+    switchesChecked ??= catalog.at(cluster.snapshot(ts), signal).then((schema) => refuseReadOnly(services, schema));
+    await Promise.all([switchesChecked, checkSchema(ts)]);
+  };
   const tableId = writes[0].table.id;
-  const stages = writes.flatMap(stagesIn);
   const samples = keySamples(stages);
   if (settings.enableRegionSplit) await cluster.preSplit(samples, tableId, signal);
   const tally = new RowTally();
-  const mutationsIn = (ranges?: KeyRange[]) =>
-    mutationsOf(mergeSorted(writes.map((it) => entriesOf(stagesIn(it), ranges))), tally);
+  const mutationsIn = (ranges?: KeyRange[]) => {
+    const written = mergeSorted(writes.map((it) => entriesOf(it.stages, ranges)));
+    // A locked key that is not written is committed as a lock, which also shows that TiKV has not lost it.
+    return mutationsOf(
+      locked ? netEntries(mergeSorted([written, entriesOf(locked.stages, ranges)]), 'statements') : written,
+      tally,
+    );
+  };
   const ranges = sectionRanges(samples, cluster.limits.splitBytes);
-  const primary = dedicatedPrimary(tableId, startTs);
+  const primary = locked?.locks.primary.key ?? dedicatedPrimary(tableId, startTs);
   const receipt = commit.receipt?.(primary, startTs);
   const sections = ranges.map((range) => ({ range, mutations: mutationsIn([range]) }));
   if (receipt && sections.length > 0) sections.unshift({ range: rangeOfKey(receipt.key), mutations: after(receipt) });
+  locked?.locks.handOver();
   const commitTs = await cluster.commit({
     startTs,
     primary,
     mutations: sections.length > 0 ? { sections } : after(receipt, mutationsIn()),
-    isSmall: stages.reduce((sum, { bytes }) => sum + bytes, 0) <= SMALL_BYTES,
-    beforeCommit: checkSchema,
+    isSmall,
+    beforeCommit,
+    fenceKey: schemaVersionKey(),
+    pessimistic: locked && { forUpdateTs: locked.locks.forUpdateTs, guardOf: guardsOf(writes) },
     resourceGroup: settings.resourceGroup,
     signal,
   });
@@ -100,6 +119,16 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
     services.pendingStatistics.add(writes.flatMap(({ table }) => tally.changesTo(table, commitTs)));
   }
   return commitTs;
+}
+
+function guardsOf(writes: readonly TableWrites[]): Pessimistic['guardOf'] {
+  const tables = new Map(writes.flatMap(({ table }) => [table.id, ...physicalIds(table)].map((id) => [id, table])));
+  return (key) => {
+    if (key[0] !== TABLE_KEY_BYTE) return 'none';
+    // A key of another table is one that a statement locked before it was undone.
+    const table = isRecordKey(key) ? undefined : tables.get(physicalIdIn(key));
+    return !table || needsLock(table, key) ? 'locked' : 'covered';
+  };
 }
 
 async function* after(first: Mutation | undefined, rest?: Sorted<Mutation>): Sorted<Mutation> {

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { textOf } from '../../catalog/definitions.js';
 import { PUBLIC, type StoredDatabase } from '../../catalog/stored-schema.js';
+import { equalBytes } from '../../codec/bytes.js';
 import { databaseKey, tableKey } from '../../codec/meta-keys.js';
 import type { Snapshot } from '../../kv/cluster.js';
 import { TiflightError } from '../../model/errors.js';
@@ -33,10 +34,9 @@ export const isSameDefinition = (storedJson: string, table: Table): boolean =>
  * the commit timestamp this is enough: any DDL that it misses comes later, and so meets the rows or their locks.
  */
 export async function checkSchemaUnchanged(snapshot: Snapshot, table: Table, signal: AbortSignal): Promise<void> {
-  const stored = await Promise.all([
-    snapshot.get(databaseKey(table.database.id), signal),
-    snapshot.get(tableKey(table.database.id, table.id), signal),
-  ]);
+  const keys = [databaseKey(table.database.id), tableKey(table.database.id, table.id)];
+  const pairs = await snapshot.batchGet(keys, signal);
+  const stored = keys.map((key) => pairs.find((pair) => equalBytes(pair.key, key))?.value);
   const [databaseJson, tableJson] = stored.map((value) => value && textOf(value));
   const database: StoredDatabase | undefined = databaseJson && JSON.parse(databaseJson);
   if (database?.state === PUBLIC && tableJson && isSameDefinition(tableJson, table)) return;

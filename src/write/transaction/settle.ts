@@ -20,7 +20,7 @@ export interface Settled {
 /** Settles duplicate keys: decides which of a full buffer's rows stay, and puts deletes of stored rows in `victims`. */
 export async function settle(buffer: WriteBuffer, view: View, victims: Stage, signal: AbortSignal): Promise<Settled> {
   const { rowCount, stage, settings } = buffer;
-  await buffer.claims.finish(() => throwIfAborted(signal));
+  await buffer.finishClaims(signal);
   if (settings.onDuplicate === 'replace') {
     return { written: rowCount, affected: await settleReplace(buffer, view, victims, signal) };
   }

@@ -15,7 +15,7 @@ const MOST_STAGES = 8;
 export class Stage {
   readonly spool: Spool;
   /** Rows that lost to a duplicate, and take all their entries with them. */
-  readonly dropped = new RowSet();
+  dropped = new RowSet();
   private owners = 1;
 
   constructor(

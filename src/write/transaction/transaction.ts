@@ -1,27 +1,33 @@
-// A direct transaction, which is optimistic: its writes wait in the gateway until it commits. Each statement encodes
-// its rows into a write buffer (write-buffer.ts). `apply` settles the duplicate keys (settle.ts) and keeps the sorted
+// A direct transaction. Its writes wait in the gateway until it commits, and those that depend on stored rows lock them
+// meanwhile (locked-keys.ts). Each statement encodes its rows into
+// a write buffer (write-buffer.ts). `apply` settles the duplicate keys (settle.ts) and keeps the sorted
 // entries as a stage (stages.ts). Later statements read the stages over a snapshot (view.ts). commit.ts merges the
 // stages into one two-phase commit, and own-tables.ts keeps the tables that loads have created.
 import type { Schema } from '../../catalog/catalog.js';
 import { lastRelease } from '../../catalog/release.js';
 import type { Snapshot, SnapshotHold } from '../../kv/cluster.js';
-import { retryLostRaces } from '../../kv/errors.js';
+import type { Locked } from '../../kv/commit/row-locks.js';
+import { isLostRace } from '../../kv/errors.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
+import type { SpoolEntry } from '../../spool/entry.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { throwIfAborted } from '../../util/abort.js';
 import { fullName, hasTiflashReplica, refuseReferenced, refuseUnwritable, type WriteKind } from '../eligibility.js';
 import { skipCachedIds } from '../rows/cached-ids.js';
 import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
-import { type Commit, commitWrites, stagesIn, type TableWrites } from './commit.js';
+import { type Commit, commitWrites, type TableWrites } from './commit.js';
+import { namingRow, refuseLostUpdates } from './conflicts.js';
 import { namingDuplicates } from './duplicates.js';
 import { LentViews } from './lent-views.js';
+import { LockedKeys } from './locked-keys.js';
 import { OwnTables } from './own-tables.js';
 import { checkSchemaUnchanged } from './schema-check.js';
 import { type Settled, settle } from './settle.js';
-import { compacted, releaseAll, retainAll, Stage } from './stages.js';
+import { mergeSorted, type Sorted } from './sorted-streams.js';
+import { compacted, entriesOf, releaseAll, retainAll, Stage } from './stages.js';
 import { View } from './view.js';
 import { type OnDuplicate, WriteBuffer } from './write-buffer.js';
 
@@ -33,10 +39,24 @@ export interface Savepoint {
   release(): Promise<void>;
 }
 
-const stagesOf = (writes: Writes): Stage[] => [...writes.values()].flatMap(stagesIn);
+/** As TiDB's `pessimistic-txn.max-retry-count`. */
+const MOST_ATTEMPTS = 256;
+const PROMPT_MS = 1000;
+
+/** A write has locked its rows, and found that some have changed since it read them. */
+class RowsChanged extends TiflightError {
+  constructor() {
+    super('conflict', 'Other transactions kept changing the rows of this statement', {
+      remedy: 'It had no effect; try again',
+      mysqlCode: MysqlCode.WriteConflict,
+    });
+  }
+}
+
+const stagesOf = (writes: Writes): Stage[] => [...writes.values()].flatMap(({ stages }) => stages);
 
 /**
- * Writes that are spooled in the gateway, and lock nothing before `commit`. It costs nothing until it needs a snapshot.
+ * Writes that are spooled in the gateway. It costs nothing until it needs a snapshot.
  * One write at a time; always `close` it.
  */
 export class Transaction {
@@ -44,6 +64,15 @@ export class Transaction {
   readonly lentViews = new LentViews();
   /** For the reads of stored rows that its writes make. Queries and `commit` take theirs from their settings. */
   resourceGroup: string | undefined;
+  /**
+   * Whether a write that depends on stored rows locks them, as in TiDB's pessimistic mode. Otherwise the commit fails if
+   * one of them has changed.
+   */
+  locksRows = false;
+  private locked: LockedKeys | undefined;
+  private hasUnlockedChanges = false;
+  private isCommitted = false;
+  private readonly beganAt = performance.now();
   private start: { snapshot: Snapshot; hold: SnapshotHold } | undefined;
   private starting: Promise<Snapshot> | undefined;
   /** The timestamp at which the write in progress reads stored rows, if that is later than the snapshot. */
@@ -96,6 +125,7 @@ export class Transaction {
   /** For a transaction without writes, so that a statement that failed does not leave it in the past. */
   async dropSnapshot(): Promise<void> {
     await this.starting?.catch(() => undefined);
+    await this.unlockAll();
     this.start?.hold.release();
     [this.start, this.starting, this.currentTs] = [undefined, undefined, undefined];
     this.readTables = new Set();
@@ -129,6 +159,23 @@ export class Transaction {
     this.currentTs = this.start && (await this.services.cluster.timestamp(signal));
   }
 
+  /** Runs a write, and again on the latest rows if `apply` finds some changed. Those are locked by then. */
+  async untilCurrent<Result>(signal: AbortSignal, write: () => Promise<Result>): Promise<Result> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await write();
+      } catch (error) {
+        if (!(error instanceof RowsChanged) || attempt === MOST_ATTEMPTS) throw error;
+      }
+      await this.beginWrite(signal);
+    }
+  }
+
+  /** Locks ascending keys that the write in progress is about to read, and has it read them as they are then. */
+  async lockAhead(table: Table, entries: Sorted<SpoolEntry>, signal: AbortSignal): Promise<void> {
+    if ((await this.lock(table, entries, signal)) === 'changed') await this.beginWrite(signal);
+  }
+
   /** The schema that the write in progress sees. */
   currentSchema(signal: AbortSignal): Promise<Schema> {
     const { catalog, cluster } = this.services;
@@ -159,7 +206,7 @@ export class Transaction {
 
   /**
    * Adds all of the buffer's rows, or throws and adds none. `isLast` says that only `commit` follows, so the check for
-   * duplicate keys may be left to TiKV.
+   * duplicate keys may be left to TiKV. A buffer made from stored rows needs `untilCurrent`.
    */
   async apply(buffer: WriteBuffer, signal: AbortSignal, isLast = false): Promise<Settled> {
     const { table, stage, rowCount, settings } = buffer;
@@ -169,28 +216,77 @@ export class Transaction {
     if (rowCount === 0) return { written: 0, affected: 0 };
     const onlyInserts = settings.onDuplicate === 'fail' && !buffer.altersRows && !buffer.deduplicates;
     if (isLast && this.writes.size === 0 && onlyInserts) {
-      await this.accept(buffer, { stages: [stage], locks: [] }, signal);
+      await this.accept(buffer, [stage], signal);
       this.unchecked = buffer;
       return { written: rowCount, affected: rowCount };
     }
+    const dependsOnRows = settings.onDuplicate !== 'fail' || buffer.altersRows;
+    const locks = dependsOnRows && this.locksRows;
+    this.hasUnlockedChanges ||= dependsOnRows && !locks;
+    if (!locks || !['replace', 'ignore'].includes(settings.onDuplicate))
+      return this.settleAndAccept(buffer, locks, signal);
+    // Their rows do not depend on the stored ones, so only the settling is done again.
+    const { cachedIdsUpTo } = buffer;
+    await buffer.finishClaims(signal);
+    await this.lockAhead(table, buffer.claims.entries(), signal);
+    return this.untilCurrent(signal, async () => {
+      await buffer.unsettle(cachedIdsUpTo);
+      return this.settleAndAccept(buffer, true, signal);
+    });
+  }
+
+  private async settleAndAccept(buffer: WriteBuffer, locks: boolean, signal: AbortSignal): Promise<Settled> {
+    const { table, stage, settings } = buffer;
     const view = await this.view(table, signal);
     const victims = new Stage(settings.spool);
     try {
       // Its earlier rows were encoded for the definition of their time.
       const encodedFor = new Set([table, this.writes.get(table.id)?.table ?? table]);
-      if (!this.ownTables.has(table))
+      if (!this.ownTables.has(table) && !this.isPrompt)
         for (const it of encodedFor) await checkSchemaUnchanged(view.snapshot, it, signal);
-      if (buffer.altersRows) await refuseReferenced(await this.currentSchema(signal), table);
+      if (buffer.altersRows && !this.isPrompt) await refuseReferenced(await this.currentSchema(signal), table);
       const settled = await namingDuplicates(buffer, () => settle(buffer, view, victims, signal));
       this.checkBytes(table, buffer.bytes + victims.bytes);
-      await buffer.locks.spool.finish(() => throwIfAborted(signal));
-      // A lone statement depends on nothing that was read before it.
-      const locks = !isLast && buffer.locks.bytes > 0 ? [buffer.locks] : [];
-      await this.accept(buffer, { stages: victims.bytes > 0 ? [victims, stage] : [stage], locks }, signal);
+      const stages = victims.bytes > 0 ? [victims, stage] : [stage];
+      if (locks) await this.lockWritten(buffer, stages, view.snapshot, signal);
+      await this.accept(buffer, stages, signal);
       return settled;
     } finally {
       await Promise.all([view.close(), victims.release()]);
     }
+  }
+
+  /** Also locks the rows that were found as they should be: another client may have just made them so. */
+  private async lockWritten(
+    buffer: WriteBuffer,
+    stages: Stage[],
+    latest: Snapshot,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { table, locks, setColumns: columns } = buffer;
+    await locks.spool.finish(() => throwIfAborted(signal));
+    const entries = () => mergeSorted([...stages, locks].map((stage) => stage.entries()));
+    if ((await this.lock(table, entries(), signal)) === 'changed') throw new RowsChanged();
+    const read = this.start?.snapshot;
+    if (!read || read.ts === latest.ts || !this.hasRead(table)) return;
+    await refuseLostUpdates(entries(), { table, columns, read, latest, signal }).catch((error) =>
+      Promise.reject(namingRow(error, [table])),
+    );
+  }
+
+  private async lock(table: Table, entries: Sorted<SpoolEntry>, signal: AbortSignal): Promise<Locked> {
+    const readTs = this.currentTs ?? (await this.snapshot(signal)).ts;
+    this.locked ??= await LockedKeys.begin(this.services, table, readTs, this.resourceGroup, signal);
+    return this.locked.add(table, entries, readTs, signal).catch((error) => Promise.reject(namingRow(error, [table])));
+  }
+
+  /** One statement that has only just looked at the schema, which its commit checks again. */
+  private get isPrompt(): boolean {
+    return this.isOneStatement && performance.now() - this.beganAt < PROMPT_MS;
+  }
+
+  private hasRead({ id }: Table): boolean {
+    return this.readTables === 'any' || this.readTables.has(id);
   }
 
   /** Forgets what was written to a table that a load has replaced. */
@@ -251,20 +347,17 @@ export class Transaction {
   }
 
   private async commitRows(commit: Omit<Commit, 'startTs'>): Promise<bigint> {
-    const { services, readTables, unchecked } = this;
-    // TiKV fails the commit if a key has changed since `startTs`. That must be the snapshot's timestamp if a written
-    // table was also read, since the new values may depend on what was read.
-    const hasReadThem = commit.writes.some(({ table }) => readTables === 'any' || readTables.has(table.id));
-    const startTs = hasReadThem ? this.startTs : (this.firstWriteTs ?? this.startTs);
-    const commitAt = (ts: bigint) => commitWrites(services, { ...commit, startTs: ts });
-    // Having read nothing, it may start again: it then succeeds, or meets the other's row and can name the duplicate.
-    const run = () =>
-      startTs
-        ? commitAt(startTs)
-        : retryLostRaces(async () => commitAt(await services.cluster.timestamp(commit.signal)));
+    const { unchecked } = this;
+    const run = () => this.commitUntilSettled(commit);
     try {
-      return await (unchecked ? namingDuplicates(unchecked, run) : run());
-    } catch (error) {
+      const commitTs = await (unchecked ? namingDuplicates(unchecked, run) : run());
+      this.isCommitted = true;
+      return commitTs;
+    } catch (failure) {
+      const error = namingRow(
+        failure,
+        commit.writes.map(({ table }) => table),
+      );
       if (!(error instanceof TiflightError)) throw error;
       if (error.kind === 'needs-tidb' && !this.isOneStatement) throw rolledBack(error);
       if (error.kind !== 'undetermined') throw error;
@@ -274,20 +367,45 @@ export class Transaction {
     }
   }
 
-  private async accept(
-    buffer: WriteBuffer,
-    added: Pick<TableWrites, 'stages' | 'locks'>,
-    signal: AbortSignal,
-  ): Promise<void> {
+  /** Plain inserts that lose a race go again under locks. They then succeed, or meet the other's row and name it. */
+  private async commitUntilSettled(commit: Omit<Commit, 'startTs'>): Promise<bigint> {
+    const { services } = this;
+    const { writes, signal } = commit;
+    if (!this.locked) {
+      // TiKV fails the commit if a key has changed since this. The new values may depend on what the snapshot showed.
+      const hasReadThem = writes.some(({ table }) => this.hasRead(table));
+      const startTs =
+        (hasReadThem ? this.startTs : (this.firstWriteTs ?? this.startTs)) ??
+        (await services.cluster.timestamp(signal));
+      try {
+        return await commitWrites(services, { ...commit, startTs });
+      } catch (error) {
+        if (!isLostRace(error) || this.hasUnlockedChanges) throw error;
+      }
+    }
+    // Only inserts are still without locks, and the prewrite checks that their keys are free.
+    await this.beginWrite(signal);
+    for (const { table, stages } of writes) await this.lock(table, entriesOf(stages), signal);
+    const { locked } = this;
+    if (!locked || this.hasUnlockedChanges)
+      throw new TiflightError('internal', 'A transaction has locked only some of its changes');
+    return commitWrites(services, { ...commit, locked, startTs: locked.locks.primary.startTs });
+  }
+
+  /** For a transaction without writes, or one that is over. */
+  async unlockAll(): Promise<void> {
+    const { locked } = this;
+    this.locked = undefined;
+    await locked?.close(this.isCommitted);
+  }
+
+  private async accept(buffer: WriteBuffer, added: Stage[], signal: AbortSignal): Promise<void> {
     const { table, cachedIdsUpTo } = buffer;
     if (cachedIdsUpTo > 0n && !this.ownTables.has(table))
       await skipCachedIds(this.services, table, cachedIdsUpTo, signal);
     const before = this.writes.get(table.id);
     const others = new Map([...this.writes].filter(([id]) => id !== table.id));
-    const stages = await compacted([...(before?.stages ?? []), ...added.stages], this.services.spool, signal);
-    const locks = await compacted([...(before?.locks ?? []), ...added.locks], this.services.spool, signal).catch(
-      (error) => releaseAll(stages).then(() => Promise.reject(error)),
-    );
+    const stages = await compacted([...(before?.stages ?? []), ...added], this.services.spool, signal);
     retainAll(stagesOf(others));
     this.firstWriteTs ??= this.currentTs ?? this.startTs;
     const bytes = (before?.bytes ?? 0) + buffer.bytes;
@@ -296,7 +414,6 @@ export class Transaction {
       others.set(table.id, {
         table,
         stages,
-        locks,
         bytes,
         idsReservedAt,
         altersRows: before?.altersRows || buffer.altersRows,

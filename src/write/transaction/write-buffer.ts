@@ -9,7 +9,7 @@ import { checkKeyLength } from '../../kv/limits.js';
 import { TiflightError } from '../../model/errors.js';
 import type { KeyValue } from '../../model/key-range.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
-import type { Index, Partition, Table } from '../../model/table.js';
+import type { Column, Index, Partition, Table } from '../../model/table.js';
 import type { SpoolOp } from '../../spool/entry.js';
 import type { SpoolSettings } from '../../spool/settings.js';
 import { asBytes, type Bytes, Spool } from '../../spool/spool.js';
@@ -18,6 +18,7 @@ import { throwIfAborted } from '../../util/abort.js';
 import { fullName } from '../eligibility.js';
 import { type PartitionRouter, partitionRouter } from '../rows/partition-router.js';
 import { placed } from '../rows/row-reader.js';
+import { RowSet } from './row-set.js';
 import { lockOf, Stage } from './stages.js';
 import { digestOf, type StoredRow } from './stored-rows.js';
 
@@ -68,12 +69,15 @@ export class WriteBuffer {
   readonly table: Table;
   readonly stage: Stage;
   /** The stored rows that already had the values given for them. */
-  readonly locks: Stage;
+  locks: Stage;
+  /** The columns that it sets in stored rows, unless it replaces or deletes whole ones. */
+  setColumns: readonly Column[] | undefined;
   /** The unique keys that each row would take, sorted by key, from which settle.ts finds the duplicates. */
   readonly claims: Spool;
   readonly encoder: RowEncoder;
   route: PartitionRouter;
   private claimsAll: boolean;
+  private claimsFinished: Promise<void> | undefined;
   /**
    * The spool's lane for the next entry. A row's entries come in a fixed order, so the record and each index get a lane
    * of their own, in which keys often ascend already.
@@ -178,6 +182,22 @@ export class WriteBuffer {
   /** Claims a key for the row just given. Of the rows that claim one key, a merge keeps the last. */
   claim(key: Uint8Array): void {
     this.claims.addEntry({ op: 'insert', row: this.rowCount, key, value: NO_BYTES });
+  }
+
+  finishClaims(signal: AbortSignal): Promise<void> {
+    this.claimsFinished ??= this.claims.finish(() => throwIfAborted(signal));
+    return this.claimsFinished;
+  }
+
+  /** Undoes what settle.ts has decided, so that it can decide again on later rows. */
+  async unsettle(cachedIdsUpTo: bigint): Promise<void> {
+    const { locks } = this;
+    [this.stage.dropped, this.locks, this.cachedIdsUpTo] = [
+      new RowSet(),
+      new Stage(this.settings.spool),
+      cachedIdsUpTo,
+    ];
+    await locks.release();
   }
 
   async close(): Promise<void> {

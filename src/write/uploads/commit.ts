@@ -45,6 +45,7 @@ export async function commitUploads(
   await commit.authorize(onDuplicate);
   const transaction = new Transaction(services);
   transaction.resourceGroup = settings.resourceGroup;
+  transaction.locksRows = !commit.overwrites;
   const buffer = transaction.newBuffer(table, binding, onDuplicate);
   try {
     if (deduplicates) buffer.deduplicate();
