@@ -10,8 +10,10 @@ import { Channels } from './channel.js';
 import { type CommitOutcome, lookUpOutcome } from './commit/outcome.js';
 import { preSplit } from './commit/pre-split.js';
 import { RowLocks } from './commit/row-locks.js';
+import { participate, resolveRanges } from './commit/secondaries.js';
 import { type CommitServices, commit } from './commit/two-phase.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
+import type { Verdict } from './locks/release.js';
 import { LockResolver } from './locks/resolver.js';
 import { hasLocks, type Sweep, type Swept, sweepLocks } from './locks/sweep.js';
 import { PdClient } from './pd/client.js';
@@ -26,7 +28,7 @@ import { RegionCache } from './routing/region-cache.js';
 import { Router, type RoutingOptions } from './routing/router.js';
 import { StoreDirectory } from './routing/store-directory.js';
 import { Stores } from './routing/stores.js';
-import type { KeySample, LargePages, Snapshot, SnapshotHold, Write } from './types.js';
+import type { KeySample, LargePages, Part, Participant, Snapshot, SnapshotHold, Write } from './types.js';
 
 export { dedicatedPrimary } from './commit/primary.js';
 export type {
@@ -165,6 +167,17 @@ export class Cluster {
       startTs,
       signal,
     );
+  }
+
+  /** For a part of a write that another process commits, and for which that holds GC back. */
+  async join(part: Part, signal: AbortSignal): Promise<Participant> {
+    const services = { ...this.services, router: this.services.router.under(part.resourceGroup) };
+    return participate(services, part, await this.timestamp(signal));
+  }
+
+  /** Finishes a transaction's locks in ascending ranges, as far as it can. The verdict must be its primary's. */
+  resolve(verdict: Verdict, ranges: KeyRange[]): Promise<void> {
+    return resolveRanges(this.services, verdict, ranges);
   }
 
   /** Splits and scatters the regions that would get much of a write, by its ascending samples. It fails only if cancelled. */

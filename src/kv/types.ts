@@ -2,6 +2,7 @@ import type { ColumnType } from '../model/column-type.js';
 import type { KeyRange, KeyValue } from '../model/key-range.js';
 import type { InResourceGroup, ReadOptions, StoredRows, TiflashUse } from '../model/read-options.js';
 import type { Lease, WorkingMemory } from '../util/memory-budget.js';
+import type { Batch } from './commit/batch.js';
 
 /** The data as of one timestamp. TiKV serves a timestamp that GC has passed with rows missing: see `SnapshotHold`. */
 export interface Snapshot {
@@ -103,7 +104,7 @@ export interface Mutation {
 }
 
 /** Strictly ascending over the whole stream. Keys and values must stay unchanged until the commit ends. */
-export type Mutations = AsyncIterable<Mutation[]> | Iterable<Mutation[]>;
+export type Mutations = AsyncIterable<Mutation[] | Batch> | Iterable<Mutation[] | Batch>;
 
 /** The part of a write that lies in a range. */
 export interface Section {
@@ -123,12 +124,36 @@ export interface Pessimistic {
   guardOf(key: Uint8Array): 'locked' | 'covered' | 'none';
 }
 
+/** Keeps a large write's keys out of memory between its two phases. */
+export interface KeyShelf {
+  /** Gives the way to read them back. */
+  put(bytes: Uint8Array): Promise<() => Promise<Uint8Array>>;
+}
+
+/** What another process needs in order to write keys of a transaction. */
+export type Joining = Pick<Write, 'startTs' | 'primary' | 'resourceGroup'>;
+
+/** Its keys, which nobody else may write for the transaction. */
+export type Part = Joining & Pick<Write, 'mutations' | 'keyShelf'>;
+
+/** Someone who writes a part of a transaction. */
+export interface Participant {
+  /** Called once the primary is locked. If it returns, every key is locked and nothing more will be sent. */
+  prewrite(signal: AbortSignal): Promise<void>;
+  /** Called with the primary's verdict, in which 0 is a rollback, and never during `prewrite`. It must not throw. */
+  finish(commitTs: bigint): Promise<void>;
+}
+
 export interface Write extends InResourceGroup {
   startTs: bigint;
   /** A dedicated key, locked without data; never among the mutations. See `dedicatedPrimary`. */
   primary: Uint8Array;
   /** One stream fills one region at a time. Sections, ascending and disjoint, are sent side by side. */
   mutations: Mutations | { sections: Section[] };
+  /** They write the rest of its keys. */
+  participants?: readonly Participant[] | undefined;
+  /** Without it, a large write's locks are finished by region, which costs the stores more. */
+  keyShelf?: KeyShelf | undefined;
   /** Its locks expire within seconds of the last heartbeat, and not after a minute. */
   isSmall?: boolean;
   /** Runs at the commit timestamp, or for a one-phase commit at the one before. Throwing aborts the write. */

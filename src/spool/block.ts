@@ -32,6 +32,13 @@ export class Block {
     copyBytes(from.view, at, size, this.view, this.claim(size));
   }
 
+  /** A view of the entries from `first` up to `end`, of which the last starts at `last`. */
+  part(first: number, last: number, end: number): Block {
+    const part = new Block(this.bytes.subarray(first, end));
+    [part.last, part.length] = [last - first, end - first];
+    return part;
+  }
+
   isSorted(): boolean {
     const { view } = this;
     for (let at = 0, next = 0; at < this.last; at = next) {

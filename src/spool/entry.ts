@@ -22,7 +22,12 @@ export const MAX_KEY_BYTES = 0xffff;
 
 export const keyLengthAt = (view: DataView, at: number): number => view.getUint16(at + 4, true);
 
-const rowAt = (view: DataView, at: number): number => view.getUint32(at + 7, true) + view.getUint8(at + 11) * 2 ** 32;
+export const valueLengthAt = (view: DataView, at: number): number => view.getInt32(at, true);
+
+export const opAt = (view: DataView, at: number): SpoolOp => OPS[view.getUint8(at + 6)];
+
+export const rowAt = (view: DataView, at: number): number =>
+  view.getUint32(at + 7, true) + view.getUint8(at + 11) * 2 ** 32;
 
 export const sizeAt = (view: DataView, at: number): number =>
   HEADER_BYTES + keyLengthAt(view, at) + view.getInt32(at, true);
@@ -68,6 +73,26 @@ export function compareEntries(a: DataView, aAt: number, b: DataView, bAt: numbe
   return a.getUint8(aAt + HEADER_BYTES + shared) - b.getUint8(bAt + HEADER_BYTES + shared);
 }
 
+export function isSameKey(a: DataView, aAt: number, b: DataView, bAt: number): boolean {
+  const length = keyLengthAt(a, aAt);
+  if (length !== keyLengthAt(b, bAt)) return false;
+  // Neighbouring keys mostly differ at their end.
+  for (let i = HEADER_BYTES + length - 1; i >= HEADER_BYTES; i--) {
+    if (a.getUint8(aAt + i) !== b.getUint8(bAt + i)) return false;
+  }
+  return true;
+}
+
+/** Below 0 if the entry's key is the lesser. */
+export function compareKeyAt(view: DataView, at: number, key: Uint8Array): number {
+  const length = keyLengthAt(view, at);
+  for (let i = 0; i < length && i < key.length; i++) {
+    const difference = view.getUint8(at + HEADER_BYTES + i) - key[i];
+    if (difference !== 0) return difference;
+  }
+  return length - key.length;
+}
+
 /** A copy of just what `compareEntries` looks at. */
 export const sortKeyAt = (view: DataView, at: number): Uint8Array =>
   new Uint8Array(view.buffer, view.byteOffset + at, HEADER_BYTES + keyLengthAt(view, at)).slice();
@@ -75,12 +100,12 @@ export const sortKeyAt = (view: DataView, at: number): Uint8Array =>
 export const keyOfSortKey = (sortKey: Uint8Array): Uint8Array => sortKey.subarray(HEADER_BYTES);
 
 /** Its key and value are views of the block. */
-export function entryAt(view: DataView, at: number): SpoolEntry {
+export function entryAt(view: DataView, at: number, op = opAt(view, at)): SpoolEntry {
   const { buffer } = view;
   const keyStart = view.byteOffset + at + HEADER_BYTES;
   const keyLength = keyLengthAt(view, at);
   return {
-    op: OPS[view.getUint8(at + 6)],
+    op,
     key: new Uint8Array(buffer, keyStart, keyLength),
     value: new Uint8Array(buffer, keyStart + keyLength, view.getInt32(at, true)),
     row: rowAt(view, at),

@@ -30,6 +30,14 @@ export class Merge {
     return this.heap[0];
   }
 
+  /** Whether all of the top's block comes next. `refill` then moves past it. */
+  get isBlockNext(): boolean {
+    const [{ block, at }, left, right] = this.heap;
+    const isBefore = (other?: Cursor) =>
+      !other || compareEntries(block.view, block.last, other.block.view, other.at) < 0;
+    return at === 0 && isBefore(left) && isBefore(right);
+  }
+
   /** Moves on by one entry. False means that `refill` must come next. */
   advance(): boolean {
     const top = this.heap[0];

@@ -8,13 +8,15 @@ export interface Placed<Place> {
   firstKey: Uint8Array;
   lastKey: Uint8Array;
   bytes: number;
+  /** Where its last entry starts. */
+  last: number;
 }
 
 export type Run<Place> = Placed<Place>[];
 
 export function placed<Place>(block: Block, place: Place): Placed<Place> {
   const [firstKey, lastKey] = [0, block.last].map((at) => keyOfSortKey(sortKeyAt(block.view, at)));
-  return { place, firstKey, lastKey, bytes: block.length };
+  return { place, firstKey, lastKey, bytes: block.length, last: block.last };
 }
 
 /** Sorted runs of blocks. A block that carries on from the last run extends it. */

@@ -1,7 +1,8 @@
 import { compareBytes } from '../codec/bytes.js';
 import type { KeyRange } from '../model/key-range.js';
 import { countLeading } from '../model/search.js';
-import type { SpoolEntry } from './entry.js';
+import type { Block } from './block.js';
+import { compareKeyAt, sizeAt } from './entry.js';
 import type { Run } from './runs.js';
 
 /** Whether any of the ranges, which ascend, has a key from `first` to `last`. */
@@ -14,10 +15,17 @@ export function blocksWithin<Place>(run: Run<Place>, ranges: readonly KeyRange[]
   return ranges ? run.filter(({ firstKey, lastKey }) => touches(ranges, firstKey, lastKey)) : run;
 }
 
-/** The entries ascend, and there is at least one. */
-export function entriesWithin(entries: SpoolEntry[], ranges: readonly KeyRange[]): SpoolEntry[] {
-  const [first, last] = [entries[0].key, entries[entries.length - 1].key];
-  const next = ranges.at(countLeading(ranges, ({ end }) => compareBytes(end, first) <= 0));
-  if (next && compareBytes(next.start, first) <= 0 && compareBytes(last, next.end) < 0) return entries;
-  return entries.filter(({ key }) => touches(ranges, key, key));
+/** The stretches of a sorted block that lie in the ranges. They are views of it, and none is empty. */
+export function* partsWithin(block: Block, ranges: readonly KeyRange[]): Generator<Block> {
+  const { view, length } = block;
+  let next = countLeading(ranges, ({ end }) => compareKeyAt(view, 0, end) >= 0);
+  for (let at = 0; next < ranges.length && at < length; next++) {
+    const { start, end } = ranges[next];
+    while (at < length && compareKeyAt(view, at, start) < 0) at += sizeAt(view, at);
+    const first = at;
+    let last = at;
+    if (compareKeyAt(view, block.last, end) < 0) [last, at] = [block.last, length];
+    for (; at < length && compareKeyAt(view, at, end) < 0; at += sizeAt(view, at)) last = at;
+    if (at > first) yield block.part(first, last, at);
+  }
 }

@@ -18,7 +18,8 @@ import {
 } from './entry.js';
 import { type BlockSource, Merge } from './merge.js';
 import { type Placed, placed, type Run, Runs } from './runs.js';
-import { blocksWithin, entriesWithin } from './seek.js';
+import { type SpoolSample, sampleBlocks } from './samples.js';
+import { blocksWithin, partsWithin } from './seek.js';
 import type { SpoolSettings } from './settings.js';
 import { SpoolSpace, type Tenant } from './space.js';
 import { type Extent, SpillFile } from './spill-file.js';
@@ -91,11 +92,14 @@ export class Spool implements Tenant {
 
   /** Copies what another spool's `packed` gave, with the rows numbered after `rowsBefore`. */
   addPacked(packed: Uint8Array, rowsBefore: number): void {
-    const source = new Block(packed);
-    for (let at = 0; at < packed.length; at += sizeAt(source.view, at)) {
-      const block = this.blockFor(0, sizeAt(source.view, at));
-      block.copyEntry(source, at);
-      shiftRow(block.view, block.last, rowsBefore);
+    const source = viewOf(packed);
+    for (let at = 0; at < packed.length; ) {
+      const block = this.blockFor(0, sizeAt(source, at));
+      const [from, start] = [at, block.length];
+      for (; at < packed.length && block.fits(sizeAt(source, at)); at += sizeAt(source, at))
+        block.claim(sizeAt(source, at));
+      block.bytes.set(packed.subarray(from, at), start);
+      for (let to = start; to < block.length; to += sizeAt(block.view, to)) shiftRow(block.view, to, rowsBefore);
     }
   }
 
@@ -141,6 +145,34 @@ export class Spool implements Tenant {
     return [...this.memoryRuns, ...this.diskRuns].flat();
   }
 
+  /** A closer estimate, for which it reads blocks. The samples are in no order. */
+  samples(everyBytes: number): Promise<SpoolSample[]> {
+    const blocks = [
+      ...this.memoryRuns.flat().map(({ bytes, place }) => ({ bytes, read: async () => place })),
+      ...this.diskRuns.flat().map((it) => ({ bytes: it.bytes, read: () => this.readAfresh(it) })),
+    ];
+    return sampleBlocks(blocks, everyBytes);
+  }
+
+  /** A reader holds a block of each run. */
+  get runCount(): number {
+    return this.memoryRuns.length + this.diskRuns.length;
+  }
+
+  /** The sorted runs, cut to ascending `ranges`, for a `Merge`. Their blocks stay valid, even after `close`. */
+  sources(ranges?: readonly KeyRange[]): BlockSource[] {
+    async function* blocksOf<Place>(run: Run<Place>, read: (placed: Placed<Place>) => Promise<Block> | Block) {
+      for (const placed of blocksWithin(run, ranges)) {
+        const block = await read(placed);
+        yield* ranges ? partsWithin(block, ranges) : [block];
+      }
+    }
+    return [
+      ...this.memoryRuns.map((run) => blocksOf(run, ({ place }) => place)),
+      ...this.diskRuns.map((run) => blocksOf(run, (placed) => this.readAfresh(placed))),
+    ];
+  }
+
   /** All, or those in ascending `ranges`. May be read again. The views stay valid, even after `close`. */
   async *entries(ranges?: readonly KeyRange[]): AsyncGenerator<SpoolEntry[]> {
     const merge = await Merge.open(this.sources(ranges));
@@ -152,13 +184,13 @@ export class Spool implements Tenant {
         size += sizeAt(block.view, at);
         if (!merge.advance()) await merge.refill();
       }
-      yield ranges ? entriesWithin(batch, ranges) : batch;
+      yield batch;
     }
   }
 
-  /** All entries in order, as they lie in blocks. Each piece is valid until the next is asked for, or `close`. */
-  async *packed(): AsyncGenerator<Uint8Array> {
-    for await (const { bytes, length } of this.merged(this.sources())) yield bytes.subarray(0, length);
+  /** The same as they lie in blocks. Each piece is valid until the next is asked for, or `close`. */
+  async *packed(ranges?: readonly KeyRange[]): AsyncGenerator<Uint8Array> {
+    for await (const { bytes, length } of this.merged(this.sources(ranges))) yield bytes.subarray(0, length);
   }
 
   async close(): Promise<void> {
@@ -180,13 +212,6 @@ export class Spool implements Tenant {
     this.keptBytes = 0;
     this.lanes.length = 0;
     return this.file.close();
-  }
-
-  private sources(ranges?: readonly KeyRange[]): BlockSource[] {
-    return [
-      ...this.memoryRuns.map((run) => this.lend(blocksWithin(run, ranges))),
-      ...this.diskRuns.map((run) => this.readAfresh(blocksWithin(run, ranges))),
-    ];
   }
 
   private blockFor(laneNumber: number, size: number): Block {
@@ -254,6 +279,11 @@ export class Spool implements Tenant {
   private async *merged(sources: readonly BlockSource[]): AsyncGenerator<Block, void> {
     const merge = await Merge.open(sources);
     while (merge.top) {
+      if (merge.isBlockNext) {
+        yield merge.top.block;
+        await merge.refill();
+        continue;
+      }
       const block = this.takeBlock(sizeAt(merge.top.block.view, merge.top.at));
       while (merge.top && block.fits(sizeAt(merge.top.block.view, merge.top.at))) {
         block.copyEntry(merge.top.block, merge.top.at);
@@ -273,26 +303,22 @@ export class Spool implements Tenant {
   }
 
   private async *consumeDisk(run: Run<Extent>): AsyncGenerator<Block, void> {
-    for (const { place: extent } of run) {
-      const block = await this.read(extent, this.takeBlock(extent.length));
-      this.file.free(extent);
+    for (const placed of run) {
+      const block = await this.read(placed, this.takeBlock(placed.bytes));
+      this.file.free(placed.place);
       yield block;
       this.recycle(block);
     }
   }
 
-  private async *lend(run: Run<Block>): AsyncGenerator<Block, void> {
-    for (const { place } of run) yield place;
-  }
-
   /** The reader keeps views for as long as it likes, so these buffers cannot be reused. */
-  private async *readAfresh(run: Run<Extent>): AsyncGenerator<Block, void> {
-    for (const { place: extent } of run) yield await this.read(extent, new Block(new Uint8Array(extent.length)));
+  private readAfresh(placed: Placed<Extent>): Promise<Block> {
+    return this.read(placed, new Block(Buffer.allocUnsafeSlow(placed.bytes)));
   }
 
-  private async read(extent: Extent, block: Block): Promise<Block> {
-    await this.file.read(extent, block.bytes);
-    block.length = extent.length;
+  private async read({ place, bytes, last }: Placed<Extent>, block: Block): Promise<Block> {
+    await this.file.read(place, block.bytes);
+    [block.length, block.last] = [bytes, last];
     return block;
   }
 }

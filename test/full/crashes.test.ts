@@ -20,8 +20,8 @@ describe.each(Object.keys(FAULTS))('%s', (fault) => {
 test.each([
   ['prewrite', 2, 0],
   ['commit', 0, 5000],
-  ['resolveLock', 0, 5000],
-])('SIGKILL after %s leaves all rows or none', async (rpc, skip, count) => {
+  ['commit', 1, 5000],
+])('SIGKILL after %s, of which %i had passed, leaves all rows or none', async (rpc, skip, count) => {
   const { faults, gc, data, pdAddress } = world.embedded;
   await world.ddl('CREATE TABLE t (id INT PRIMARY KEY, note VARCHAR(20), UNIQUE (note))');
   const { address, child } = await startServe(['--pd', pdAddress]);
@@ -35,7 +35,7 @@ test.each([
   // A call that meets a region error has done nothing.
   faults.after(rpc, (_, { regionError }) => regionError ?? kill(), { skip, times: Infinity });
   await expect(loadNotes(client, 't', notes(5000))).rejects.toThrow(/UNAVAILABLE|CANCELLED/);
-  if (rpc !== 'resolveLock') expect(data.locks().length).toBeGreaterThan(0);
+  if (count === 0 || skip === 0) expect(data.locks().length).toBeGreaterThan(0);
   expect(await world.checkedRows('t')).toHaveLength(count);
   gc.expireHolds();
   gc.advance();

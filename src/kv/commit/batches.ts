@@ -1,52 +1,24 @@
 import { kvrpcpb } from '#proto';
+import { ByteWriter } from '../../codec/byte-writer.js';
 import { compareBytes, equalBytes } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import { describeKey } from '../errors.js';
-import { checkKeyLength } from '../limits.js';
 import { contains, orderedRanges } from '../routing/ranges.js';
 import type { Mutation, Mutations, Section, Write } from '../types.js';
+import { Batch, BatchWriter, outOfOrder } from './batch.js';
 
-export const BATCH_BYTES = 1024 * 1024;
-const BATCH_KEYS = 4096;
-
-export interface WireMutation {
-  op: kvrpcpb.Op;
-  key: Uint8Array;
-  value?: Uint8Array;
-  assertion?: kvrpcpb.Assertion;
-}
-
-const OPS = { put: kvrpcpb.Op.Put, insert: kvrpcpb.Op.Insert, delete: kvrpcpb.Op.Del, lock: kvrpcpb.Op.Lock };
-const ASSERTIONS = { exists: kvrpcpb.Assertion.Exist, absent: kvrpcpb.Assertion.NotExist };
-
-export const sizeOf = ({ key, value }: WireMutation): number => key.length + (value?.length ?? 0);
-
-function toWire({ op, key, value, assertion }: Mutation): WireMutation {
-  return {
-    op: OPS[op],
-    key,
-    value: op === 'delete' || op === 'lock' ? undefined : value,
-    assertion: assertion && ASSERTIONS[assertion],
-  };
-}
-
-/** In two requests, a repeated key does not crash TiKV, but its second write is silently lost. */
-function checkKey(key: Uint8Array, previous: Uint8Array | undefined, primary: Uint8Array): void {
-  checkKeyLength(key.length);
-  if (key.length === 0) throw new TiflightError('internal', 'Refused to write an empty key');
-  if ((previous && compareBytes(previous, key) >= 0) || equalBytes(key, primary)) {
-    throw new TiflightError('internal', `Refused to write key ${describeKey(key)} twice or out of order`);
-  }
-}
+const { Op, Assertion } = kvrpcpb;
+const OPS = { put: Op.Put, insert: Op.Insert, delete: Op.Del, lock: Op.Lock };
+const ASSERTIONS = { exists: Assertion.Exist, absent: Assertion.NotExist };
 
 /** Checks a write's mutations and cuts them into batches, whatever the sizes in which they come. */
-export function batchesOf({ mutations, primary }: Write): AsyncGenerator<WireMutation[]> {
+export function batchesOf({ mutations, primary }: Pick<Write, 'mutations' | 'primary'>): AsyncGenerator<Batch> {
   return 'sections' in mutations ? inTurns(mutations.sections, primary) : batchesIn(mutations, primary);
 }
 
 /** A batch of each section in turn. Their ranges are what keeps a key from coming twice. */
-async function* inTurns(sections: Section[], primary: Uint8Array): AsyncGenerator<WireMutation[]> {
+async function* inTurns(sections: Section[], primary: Uint8Array): AsyncGenerator<Batch> {
   orderedRanges(sections.map(({ range }) => range));
   const open = new Set(sections.map(({ range, mutations }) => ({ range, batches: batchesIn(mutations, primary) })));
   while (open.size > 0) {
@@ -58,29 +30,54 @@ async function* inTurns(sections: Section[], primary: Uint8Array): AsyncGenerato
   }
 }
 
-function checkedWithin(range: KeyRange, batch: WireMutation[]): WireMutation[] {
-  const outside = [batch[0], batch[batch.length - 1]].find(({ key }) => !contains(range, key));
+function checkedWithin(range: KeyRange, batch: Batch): Batch {
+  const outside = [batch.firstKey, batch.lastKey].find((key) => !contains(range, key));
   if (!outside) return batch;
-  throw new TiflightError('internal', `Refused to write key ${describeKey(outside.key)} outside its section`);
+  throw new TiflightError('internal', `Refused to write key ${describeKey(outside)} outside its section`);
 }
 
-async function* batchesIn(mutations: Mutations, primary: Uint8Array): AsyncGenerator<WireMutation[]> {
-  let batch: WireMutation[] = [];
-  let bytes = 0;
+/** In two requests, a repeated key does not crash TiKV, but its second write is silently lost. */
+async function* batchesIn(mutations: Mutations, primary: Uint8Array): AsyncGenerator<Batch> {
   let previous: Uint8Array | undefined;
+  for await (const batch of packed(mutations)) {
+    const disorder = previous && compareBytes(previous, batch.firstKey) >= 0 ? batch.firstKey : batch.findDisorder();
+    if (disorder) throw outOfOrder(disorder);
+    const before = batch.countLeading((key) => compareBytes(key, primary) < 0);
+    if (before < batch.length && equalBytes(batch.keyAt(before), primary)) throw outOfOrder(primary);
+    previous = Uint8Array.from(batch.lastKey);
+    yield batch;
+  }
+}
+
+async function* packed(mutations: Mutations): AsyncGenerator<Batch> {
+  const writer = new MutationWriter();
   for await (const group of mutations) {
+    if (group instanceof Batch) {
+      yield* writer.rest();
+      yield group;
+      continue;
+    }
     for (const mutation of group) {
-      checkKey(mutation.key, previous, primary);
-      previous = mutation.key;
-      const wire = toWire(mutation);
-      if (batch.length === BATCH_KEYS || (batch.length > 0 && bytes + sizeOf(wire) > BATCH_BYTES)) {
-        yield batch;
-        batch = [];
-        bytes = 0;
-      }
-      batch.push(wire);
-      bytes += sizeOf(wire);
+      if (!writer.hasRoomFor(mutation.key.length + mutation.value.length)) yield* writer.rest();
+      writer.addMutation(mutation);
     }
   }
-  if (batch.length > 0) yield batch;
+  yield* writer.rest();
+}
+
+/** For mutations that come as objects. */
+export class MutationWriter extends BatchWriter {
+  private readonly pair = new ByteWriter();
+
+  addMutation({ op, key, value, assertion }: Mutation): this {
+    this.pair.length = 0;
+    const { view } = this.pair.bytes(key).bytes(value);
+    this.add(OPS[op], assertion ? ASSERTIONS[assertion] : Assertion.None, view, 0, key.length, value.length);
+    return this;
+  }
+
+  rest(): Batch[] {
+    const batch = this.take();
+    return batch ? [batch] : [];
+  }
 }

@@ -3,11 +3,11 @@ import { compareBytes } from '../../codec/bytes.js';
 import { fromLong, toUint64 } from '../../codec/long.js';
 import { EntryTooLargeError, rolledBackByOthers } from '../errors.js';
 import { locksAmong } from '../locks/lock.js';
+import { TIKV } from '../protocol.js';
 import { contains } from '../routing/ranges.js';
 import type { Router } from '../routing/router.js';
-import type { WireMutation } from './batches.js';
+import type { Batch } from './batch.js';
 import type { Footprint } from './footprint.js';
-import { PREWRITE } from './prewrite-request.js';
 import type { Primary } from './primary.js';
 
 class NotOneRegion extends Error {}
@@ -20,16 +20,17 @@ class NotOneRegion extends Error {}
 export async function commitInOnePhase(
   router: Router,
   primary: Primary,
-  batch: WireMutation[],
+  batch: Batch,
   checkedTs: bigint,
   { footprint, signal }: { footprint: Footprint; signal: AbortSignal },
 ): Promise<bigint | 'locked' | 'untouched'> {
-  const mutations = [{ op: kvrpcpb.Op.Lock, key: primary.key }, ...batch].sort((a, b) => compareBytes(a.key, b.key));
+  const own = kvrpcpb.PrewriteRequest.decode(batch.bytes).mutations.map((it, at) => ({ ...it, key: batch.keyAt(at) }));
+  const mutations = [{ op: kvrpcpb.Op.Lock, key: primary.key }, ...own].sort((a, b) => compareBytes(a.key, b.key));
   const [first, last] = [mutations[0].key, mutations[mutations.length - 1].key];
   const commitTs = toUint64(checkedTs + 1n);
   let sent = 0;
   try {
-    const { region, response } = await router.send(PREWRITE, {
+    const { region, response } = await router.send(TIKV.prewrite, {
       key: first,
       backoff: router.backoff(signal),
       uninterruptible: true,
@@ -50,7 +51,7 @@ export async function commitInOnePhase(
     const isForTwoPhases = error instanceof NotOneRegion || error instanceof EntryTooLargeError;
     if (isForTwoPhases && sent === 0) return 'untouched';
     // An earlier attempt may be on its way, or have gone through. Only its primary can tell.
-    if (sent > 0) footprint.doubtfulKeys.push(...batch.map(({ key }) => key));
+    if (sent > 0) footprint.doubtfulKeys.push(...own.map(({ key }) => key));
     throw isForTwoPhases ? rolledBackByOthers() : error;
   }
 }

@@ -1,7 +1,7 @@
 import { kvrpcpb } from '#proto';
+import { equalBytes, NO_BYTES } from '../../codec/bytes.js';
 import { toUint64 } from '../../codec/long.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
-import { countLeading } from '../../model/search.js';
 import { abortable, throwIfAborted } from '../../util/abort.js';
 import { mapInParallel } from '../../util/semaphore.js';
 import { DuplicateKeyError, EntryTooLargeError } from '../errors.js';
@@ -10,13 +10,15 @@ import type { LockResolver } from '../locks/resolver.js';
 import { isBefore } from '../routing/ranges.js';
 import type { Region } from '../routing/region.js';
 import type { Router } from '../routing/router.js';
-import type { Pessimistic } from '../types.js';
-import { BATCH_BYTES, sizeOf, type WireMutation } from './batches.js';
+import type { Write } from '../types.js';
+import { BATCH_BYTES, type Batch } from './batch.js';
+import { MutationWriter } from './batches.js';
 import { Footprint } from './footprint.js';
+import { KeyLog } from './key-log.js';
 import { PREWRITE } from './prewrite-request.js';
 import type { Primary } from './primary.js';
 
-const BATCHES_IN_FLIGHT = 4;
+const BATCHES_FOR_A_STORE = 4;
 /** For a batch whose keys lie thinly over a large table. */
 const REGIONS_AT_ONCE = 4;
 
@@ -29,18 +31,21 @@ const ACTIONS = {
 
 /** How far a batch has come. */
 interface Progress {
-  rest: WireMutation[];
+  rest: Batch;
   /** The mutations of the latest request. */
-  sent: WireMutation[];
+  sent: Batch;
   unanswered: number;
 }
 
 /** Locks a transaction's keys, and remembers where. */
 export class Prewriter {
   readonly footprint = new Footprint();
+  readonly keyLog: KeyLog;
+  /** Those that lead the regions met so far. */
+  private readonly stores = new Set<bigint>();
   private readonly inFlight = new Set<Promise<void>>();
-  /** Halved whenever a request proves too large for a raft entry. */
-  private requestBytes = BATCH_BYTES;
+  /** More than a batch at first. Halved whenever a request proves too large for a raft entry. */
+  private requestBytes = 2 * BATCH_BYTES;
 
   /** `stopper` ends the sending. A failed batch aborts it, with its error as the reason. */
   constructor(
@@ -48,17 +53,26 @@ export class Prewriter {
     private readonly resolver: LockResolver,
     private readonly primary: Primary,
     private readonly stopper: AbortController,
-    private readonly pessimistic?: Pessimistic,
-  ) {}
+    private readonly write: Pick<Write, 'pessimistic' | 'keyShelf'> = {},
+  ) {
+    this.keyLog = new KeyLog(write.keyShelf);
+  }
+
+  /** It grows with the stores that the write reaches, up to half of what the process may have in flight. */
+  get batchesAtOnce(): number {
+    const most = Math.floor(this.router.limits.bytesInFlight / BATCH_BYTES / 2);
+    return Math.max(BATCHES_FOR_A_STORE, Math.min(BATCHES_FOR_A_STORE * this.stores.size, most));
+  }
 
   /** Comes first: whoever meets a secondary without its primary rolls the transaction back in the end. */
   lockPrimary(): Promise<void> {
+    const [batch] = new MutationWriter().addMutation({ op: 'lock', key: this.primary.key, value: NO_BYTES }).rest();
     // After a failure the primary is rolled back by a call of its own, so it is not listed with the other locks.
-    return this.lockBatch([{ op: kvrpcpb.Op.Lock, key: this.primary.key }], new Footprint());
+    return this.lockBatch(batch, new Footprint());
   }
 
   /** Whether it returns or throws, no request is under way any more. */
-  async lockAll(batches: AsyncIterable<WireMutation[]>): Promise<void> {
+  async lockAll(batches: AsyncIterable<Batch>): Promise<void> {
     const { signal } = this.stopper;
     try {
       // The source may be stalled, and must not keep a failed transaction's locks in place.
@@ -72,51 +86,53 @@ export class Prewriter {
     throwIfAborted(signal);
   }
 
-  /** Any other reason would reach the caller as a cancellation. */
-  private fail(cause: unknown): void {
+  /** Stops the write. Any other reason would reach the caller as a cancellation. */
+  fail(cause: unknown): void {
     this.stopper.abort(
       cause instanceof TiflightError ? cause : new TiflightError('internal', messageOf(cause), { cause }),
     );
   }
 
-  private async feed(batches: AsyncIterable<WireMutation[]>): Promise<void> {
+  private async feed(batches: AsyncIterable<Batch>): Promise<void> {
     for await (const batch of batches) {
       throwIfAborted(this.stopper.signal);
       const sending: Promise<void> = this.lockByRegion(batch)
         .catch((error) => this.fail(error))
         .finally(() => this.inFlight.delete(sending));
       this.inFlight.add(sending);
-      if (this.inFlight.size >= BATCHES_IN_FLIGHT) await Promise.race(this.inFlight);
+      if (this.inFlight.size >= this.batchesAtOnce) await Promise.race(this.inFlight);
       throwIfAborted(this.stopper.signal);
     }
   }
 
-  private async lockByRegion(batch: WireMutation[]): Promise<void> {
+  private async lockByRegion(batch: Batch): Promise<void> {
     const { signal } = this.stopper;
-    const parts: WireMutation[][] = [];
-    for (let from = 0; from < batch.length; ) {
-      const { end } = await this.router.regions.locate(batch[from].key, this.router.backoff(signal));
-      const to = countLeading(batch, ({ key }) => isBefore(key, end));
-      parts.push(batch.slice(from, to));
-      from = to;
+    const parts: Batch[] = [];
+    for (let rest = batch; rest.length > 0; ) {
+      const { end, leaderStoreId } = await this.router.regions.locate(rest.firstKey, this.router.backoff(signal));
+      if (leaderStoreId !== undefined) this.stores.add(leaderStoreId);
+      const count = rest.countLeading((key) => isBefore(key, end));
+      parts.push(rest.slice(0, count));
+      rest = rest.slice(count);
     }
     await mapInParallel(parts, REGIONS_AT_ONCE, async (part) => {
       if (!signal.aborted) await this.lockBatch(part, this.footprint).catch((error) => this.fail(error));
     });
+    await this.keyLog.add(batch);
   }
 
-  private async lockBatch(batch: WireMutation[], footprint: Footprint): Promise<void> {
-    const progress: Progress = { rest: batch, sent: [], unanswered: 0 };
+  private async lockBatch(batch: Batch, footprint: Footprint): Promise<void> {
+    const progress: Progress = { rest: batch, sent: batch, unanswered: 0 };
     try {
       while (progress.rest.length > 0) {
         const region = await this.lockNextPart(progress);
         const { sent, rest } = progress;
-        footprint.add(region, sent[0].key, sent[sent.length - 1].key);
+        footprint.add(region, sent.firstKey, sent.lastKey);
         progress.rest = rest.slice(sent.length);
       }
     } catch (error) {
       // A request that was answered with an error wrote nothing.
-      if (progress.unanswered > 0) footprint.doubtfulKeys.push(...progress.rest.map(({ key }) => key));
+      if (progress.unanswered > 0) footprint.doubtfulKeys.push(...progress.rest.mapKeys((key) => key));
       throw error;
     }
   }
@@ -132,10 +148,10 @@ export class Prewriter {
     let blockedAt: number | undefined;
     for (;;) {
       try {
-        const call = { key: progress.rest[0].key, backoff, request, uninterruptible: true };
+        const call = { key: progress.rest.firstKey, backoff, request, uninterruptible: true };
         const { region, response } = await this.router.send(PREWRITE, call);
         progress.unanswered--;
-        const failed = this.pessimistic && response.errors[0]?.assertionFailed;
+        const failed = this.write.pessimistic && response.errors[0]?.assertionFailed;
         if (failed?.key && failed.assertion === kvrpcpb.Assertion.NotExist) throw new DuplicateKeyError(failed.key);
         const locks = locksAmong(response.errors);
         if (locks.length === 0) return region;
@@ -144,32 +160,24 @@ export class Prewriter {
         await this.resolver.makeWayForWrite(locks, this.primary.startTs, backoff, impatient);
       } catch (error) {
         if (!(error instanceof EntryTooLargeError) || progress.sent.length === 1) throw error;
-        const sentBytes = progress.sent.reduce((sum, mutation) => sum + sizeOf(mutation), 0);
-        this.requestBytes = Math.min(this.requestBytes, sentBytes / 2);
+        this.requestBytes = Math.min(this.requestBytes, progress.sent.bytes.length / 2);
       }
     }
   }
 
   /** Under a pessimistic lock TiKV does not check that an insert's key is free, unless an assertion says so. */
-  private mutationFields(mutations: WireMutation[]) {
-    const { pessimistic, primary } = this;
-    if (!pessimistic || mutations[0].key === primary.key) return { mutations };
+  private mutationFields(mutations: Batch) {
+    const { pessimistic } = this.write;
+    if (!pessimistic || equalBytes(mutations.firstKey, this.primary.key)) return { mutations };
     return {
-      mutations: mutations.map((it) =>
-        it.op === kvrpcpb.Op.Insert ? { ...it, assertion: kvrpcpb.Assertion.NotExist } : it,
-      ),
+      mutations: mutations.assertingInserts(),
       forUpdateTs: toUint64(pessimistic.forUpdateTs),
-      pessimisticActions: mutations.map(({ key }) => ACTIONS[pessimistic.guardOf(key)]),
+      pessimisticActions: mutations.mapKeys((key) => ACTIONS[pessimistic.guardOf(key)]),
     };
   }
 
-  private partFor(region: Region, mutations: WireMutation[]): WireMutation[] {
-    const inRegion = countLeading(mutations, ({ key }) => isBefore(key, region.end));
-    let count = 1;
-    for (let bytes = sizeOf(mutations[0]); count < inRegion; count++) {
-      bytes += sizeOf(mutations[count]);
-      if (bytes > this.requestBytes) break;
-    }
-    return mutations.slice(0, count);
+  private partFor(region: Region, mutations: Batch): Batch {
+    const count = mutations.countLeading((key, bytes) => isBefore(key, region.end) && bytes <= this.requestBytes);
+    return mutations.slice(0, Math.max(1, count));
   }
 }

@@ -1,25 +1,23 @@
 import { messageOf, TiflightError } from '../../model/errors.js';
-import type { KeyRange } from '../../model/key-range.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Log } from '../../telemetry/log.js';
 import { abortable, LinkedAbortController, throwIfAborted } from '../../util/abort.js';
-import { mapInParallel } from '../../util/semaphore.js';
 import { CommitTooLongError } from '../errors.js';
-import { resolveRegions, rollBackKeys } from '../locks/release.js';
 import type { LockResolver } from '../locks/resolver.js';
 import type { PdClient } from '../pd/client.js';
 import type { SafePoint } from '../pd/safe-point.js';
 import { contains } from '../routing/ranges.js';
 import type { Router } from '../routing/router.js';
 import type { SnapshotHold, Write } from '../types.js';
-import { batchesOf, type WireMutation } from './batches.js';
+import type { Batch } from './batch.js';
+import { batchesOf } from './batches.js';
 import { Fence } from './fence.js';
 import { commitInOnePhase } from './one-phase.js';
 import { tokenOf } from './outcome.js';
 import { Prewriter } from './prewriter.js';
 import { Primary, SMALL_TTL_MARGIN_MS, TTL_MARGIN_MS } from './primary.js';
+import { finishSecondaries } from './secondaries.js';
 
-const REGIONS_RESOLVED_AT_ONCE = 8;
 /** After so many pushes by readers, the commit stops checking between a timestamp and its use. */
 const PUSHES_BEFORE_FENCE = 3;
 /** Each attempt is two calls, and a pause would not improve its chance. */
@@ -59,7 +57,7 @@ class TwoPhaseCommit {
     private readonly hold: SnapshotHold,
   ) {
     this.stopper = new LinkedAbortController(write.signal);
-    this.prewriter = new Prewriter(services.router, services.resolver, primary, this.stopper, write.pessimistic);
+    this.prewriter = new Prewriter(services.router, services.resolver, primary, this.stopper, write);
   }
 
   async run(now: bigint): Promise<bigint> {
@@ -75,7 +73,8 @@ class TwoPhaseCommit {
     const { router, log } = this.services;
     const { signal } = stopper;
     const batches = batchesOf(write);
-    const head = write.isSmall && !write.pessimistic ? await abortable(firstTwo(batches), signal) : [];
+    const head =
+      write.isSmall && !write.pessimistic && !write.participants ? await abortable(firstTwo(batches), signal) : [];
     let state: bigint | 'locked' | 'untouched' = 'untouched';
     if (head.length === 1 && (await this.fitsOnePhase(head[0]))) {
       await this.check(now);
@@ -84,15 +83,25 @@ class TwoPhaseCommit {
     if (typeof state === 'bigint') return state;
     if (state === 'untouched') await prewriter.lockPrimary();
     void primary.keepAlive(stopper, log);
-    if (state === 'untouched') await prewriter.lockAll(chained(head, batches));
+    if (state === 'untouched') await this.lockAll(chained(head, batches));
     return this.commitPrimary();
   }
 
-  private async fitsOnePhase(batch: WireMutation[]): Promise<boolean> {
+  private async fitsOnePhase(batch: Batch): Promise<boolean> {
     const { router } = this.services;
     if (batch.length > router.limits.onePhaseKeys) return false;
     const region = await router.regions.locate(this.primary.key, router.backoff(this.stopper.signal));
-    return contains(region, batch[0].key) && contains(region, batch[batch.length - 1].key);
+    return contains(region, batch.firstKey) && contains(region, batch.lastKey);
+  }
+
+  /** A key prewritten after the primary's commit would be committed too, so this waits for every sender. */
+  private async lockAll(batches: AsyncIterable<Batch>): Promise<void> {
+    const { prewriter, stopper } = this;
+    const others = this.write.participants?.map((it) =>
+      it.prewrite(stopper.signal).catch((error) => prewriter.fail(error)),
+    );
+    await prewriter.lockAll(batches).finally(() => Promise.all(others ?? []));
+    throwIfAborted(stopper.signal);
   }
 
   private async check(ts: bigint): Promise<void> {
@@ -149,31 +158,16 @@ class TwoPhaseCommit {
       // Nobody else commits our primary, so the secondaries can be rolled back even if it cannot be reached.
       this.warn(error, 'could not roll back the primary lock; it will expire');
     }
-    const { doubtfulKeys } = this.prewriter.footprint;
     await this.resolveSecondaries(0n);
-    await rollBackKeys(this.services.router, this.write.startTs, doubtfulKeys).catch((error) =>
-      this.warnOfLocks(error),
-    );
     throw failure;
   }
 
-  /** Never throws: the outcome stands, and readers or GC finish what is left. */
   private async resolveSecondaries(commitTs: bigint): Promise<void> {
-    const { router } = this.services;
-    const verdict = { startTs: this.write.startTs, commitTs };
-    const groups = await this.lockedRangesByRegion();
-    await mapInParallel(groups, REGIONS_RESOLVED_AT_ONCE, (ranges) => resolveRegions(router, verdict, ranges)).catch(
-      (error) => this.warnOfLocks(error),
-    );
-  }
-
-  /** Regions split during a large write, and resolving is parallel only across regions. Without PD, it is slower. */
-  private async lockedRangesByRegion(): Promise<KeyRange[][]> {
-    const { router } = this.services;
-    const ranges = this.prewriter.footprint.ranges();
-    return router.regions
-      .split(ranges, router.backoff(), this.write.isSmall)
-      .catch(() => ranges.map((range) => [range]));
+    const { startTs, isSmall, participants = [] } = this.write;
+    await Promise.all([
+      finishSecondaries(this.services, this.prewriter, { startTs, commitTs }, isSmall),
+      ...participants.map((it) => it.finish(commitTs)),
+    ]);
   }
 
   private undetermined(cause: unknown): TiflightError {
@@ -183,10 +177,6 @@ class TwoPhaseCommit {
     // The client may be gone too.
     this.services.log.error({ token, error: messageOf(cause) }, 'the outcome of a commit is unknown');
     return new TiflightError('undetermined', message, { remedy, mysqlCode: MysqlCode.Unknown, cause });
-  }
-
-  private warnOfLocks(error: unknown): void {
-    this.warn(error, 'some locks of a finished transaction remain; readers or GC will clear them');
   }
 
   private warn(error: unknown, message: string): void {

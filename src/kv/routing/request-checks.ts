@@ -3,6 +3,7 @@ import type { kvrpcpb } from '#proto';
 import { compareBytes } from '../../codec/bytes.js';
 import { fromLong } from '../../codec/long.js';
 import { TiflightError } from '../../model/errors.js';
+import { Batch } from '../commit/batch.js';
 import { describeKey } from '../errors.js';
 import { TIKV } from '../protocol.js';
 
@@ -16,8 +17,8 @@ export interface StoreRequest {
   /** And their transaction's primary under one of these. */
   primaryLock?: Uint8Array | null;
   primaryKey?: Uint8Array | null;
-  keys?: Uint8Array[] | null;
-  mutations?: { key?: Uint8Array | null }[] | null;
+  keys?: Uint8Array[] | Batch | null;
+  mutations?: { key?: Uint8Array | null }[] | Batch | null;
 }
 
 const NAMING_A_PRIMARY = [TIKV.prewrite, TIKV.pessimisticLock, TIKV.heartBeat, TIKV.checkTxnStatus].map(
@@ -39,11 +40,18 @@ export function checkRequest(path: string, request: StoreRequest): void {
 
 /** TiKV acknowledges a write that names a key twice, and then crashes. Ascending order rules that out. */
 function requireAscendingKeys({ keys, mutations }: StoreRequest): void {
+  const refusal = (key: Uint8Array | null | undefined) =>
+    new TiflightError('internal', `Refused to send key ${describeKey(key)} twice or out of order`);
+  const items = keys ?? mutations ?? [];
+  if (items instanceof Batch) {
+    const key = items.findDisorder();
+    if (key) throw refusal(key);
+    return;
+  }
   let previous: Uint8Array | undefined;
-  for (const key of keys ?? mutations?.map((mutation) => mutation.key) ?? []) {
-    if (!key || (previous && compareBytes(previous, key) >= 0)) {
-      throw new TiflightError('internal', `Refused to send key ${describeKey(key)} twice or out of order`);
-    }
+  for (const item of items) {
+    const key = item instanceof Uint8Array ? item : item?.key;
+    if (!key || (previous && compareBytes(previous, key) >= 0)) throw refusal(key);
     previous = key;
   }
 }

@@ -1,13 +1,11 @@
 import { schemaVersionKey } from '../../codec/meta-keys.js';
 import { isRecordKey, physicalIdIn, TABLE_KEY_BYTE } from '../../codec/table-keys.js';
 import { dedicatedPrimary, type Mutation, type Snapshot } from '../../kv/cluster.js';
-import { rangeOfKey } from '../../kv/routing/ranges.js';
-import type { Pessimistic } from '../../kv/types.js';
-import type { KeyRange } from '../../model/key-range.js';
+import type { KeySample, Participant, Pessimistic } from '../../kv/types.js';
 import type { InResourceGroup } from '../../model/read-options.js';
 import { physicalIds, type Table } from '../../model/table.js';
 import type { QuerySettings } from '../../settings/query-settings.js';
-import type { SpoolEntry } from '../../spool/entry.js';
+import { KeyFile } from '../../spool/key-file.js';
 import { metrics, secondsSince } from '../../telemetry/metrics.js';
 import { observe, startSpan } from '../../telemetry/traces.js';
 import { refuseReferenced } from '../eligibility.js';
@@ -15,13 +13,12 @@ import { refuseReadOnly } from '../read-only.js';
 import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
 import { flashbackCheck } from './flashback.js';
-import { keySamples, sectionRanges } from './key-spread.js';
+import { keySamples } from './key-spread.js';
 import { type LockedKeys, needsLock } from './locked-keys.js';
-import { netEntries } from './net-entries.js';
+import { mutationsOf } from './mutations.js';
 import { RowTally } from './row-tally.js';
 import { checkSchemaUnchanged } from './schema-check.js';
-import { mergeSorted, type Sorted } from './sorted-streams.js';
-import { entriesOf, type Stage } from './stages.js';
+import type { Stage } from './stages.js';
 
 /** Up to this size, client-go's 2pc.go gives a transaction's locks their shortest life. */
 const SMALL_BYTES = 256 * 1024;
@@ -45,6 +42,8 @@ export interface Commit {
   settings: Pick<QuerySettings, 'enableRegionSplit' | 'updateTableStatistics'> & InResourceGroup;
   /** One more key to write, which sorts before every table's. */
   receipt?: ((primary: Uint8Array, startTs: bigint) => Mutation) | undefined;
+  /** If others write the rows: who they are, how the keys are spread, and where their rows are counted. */
+  shared?: { participants: Participant[]; samples: KeySample[]; tally: RowTally };
   signal: AbortSignal;
 }
 
@@ -56,7 +55,7 @@ export function commitWrites(services: WriteServices, commit: Commit): Promise<b
 }
 
 async function checkAndCommit(services: WriteServices, commit: Commit): Promise<bigint> {
-  const { writes, startTs, locked, settings, signal } = commit;
+  const { writes, startTs, locked, shared, settings, signal } = commit;
   const { cluster, catalog } = services;
   const reservedAt = earliest(writes.map((it) => it.idsReservedAt));
   const checkIds = reservedAt === undefined ? undefined : flashbackCheck(reservedAt, signal);
@@ -75,8 +74,9 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
     const schema = altered.length > 0 && (await catalog.at(snapshot, signal));
     if (schema) for (const { table } of altered) await refuseReferenced(schema, table);
   };
+  // A locked key that is not written is committed as a lock, which also shows that TiKV has not lost it.
   const stages = [...writes.flatMap((it) => it.stages), ...(locked?.stages ?? [])];
-  const isSmall = stages.reduce((sum, { bytes }) => sum + bytes, 0) <= SMALL_BYTES;
+  const isSmall = !shared && stages.reduce((sum, { bytes }) => sum + bytes, 0) <= SMALL_BYTES;
   // The read-only switches or the schema may have changed since the write began. A large write should learn of that
   // before it has locked all its keys.
   const now = isSmall ? undefined : await catalog.latest(signal);
@@ -87,34 +87,28 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
     await Promise.all([switchesChecked, checkSchema(ts)]);
   };
   const tableId = writes[0].table.id;
-  const samples = keySamples(stages);
+  const samples = shared?.samples ?? keySamples(stages);
   if (settings.enableRegionSplit) await cluster.preSplit(samples, tableId, signal);
-  const tally = new RowTally();
-  const mutationsIn = (ranges?: KeyRange[]) => {
-    const written = mergeSorted(writes.map((it) => entriesOf(it.stages, ranges)));
-    // A locked key that is not written is committed as a lock, which also shows that TiKV has not lost it.
-    return mutationsOf(
-      locked ? netEntries(mergeSorted([written, entriesOf(locked.stages, ranges)]), 'statements') : written,
-      tally,
-    );
-  };
-  const ranges = sectionRanges(samples, cluster.limits.splitBytes);
+  const tally = shared?.tally ?? new RowTally();
   const primary = locked?.locks.primary.key ?? dedicatedPrimary(tableId, startTs);
-  const receipt = commit.receipt?.(primary, startTs);
-  const sections = ranges.map((range) => ({ range, mutations: mutationsIn([range]) }));
-  if (receipt && sections.length > 0) sections.unshift({ range: rangeOfKey(receipt.key), mutations: after(receipt) });
+  const mutations = await mutationsOf(cluster, stages, tally, signal, commit.receipt?.(primary, startTs));
+  const keyShelf = new KeyFile(services.spool);
   locked?.locks.handOver();
-  const commitTs = await cluster.commit({
-    startTs,
-    primary,
-    mutations: sections.length > 0 ? { sections } : after(receipt, mutationsIn()),
-    isSmall,
-    beforeCommit,
-    fenceKey: schemaVersionKey(),
-    pessimistic: locked && { forUpdateTs: locked.locks.forUpdateTs, guardOf: guardsOf(writes) },
-    resourceGroup: settings.resourceGroup,
-    signal,
-  });
+  const commitTs = await cluster
+    .commit({
+      startTs,
+      primary,
+      mutations,
+      participants: shared?.participants,
+      keyShelf,
+      isSmall,
+      beforeCommit,
+      fenceKey: schemaVersionKey(),
+      pessimistic: locked && { forUpdateTs: locked.locks.forUpdateTs, guardOf: guardsOf(writes) },
+      resourceGroup: settings.resourceGroup,
+      signal,
+    })
+    .finally(() => keyShelf.close());
   if (settings.updateTableStatistics) {
     services.pendingStatistics.add(writes.flatMap(({ table }) => tally.changesTo(table, commitTs)));
   }
@@ -129,21 +123,4 @@ function guardsOf(writes: readonly TableWrites[]): Pessimistic['guardOf'] {
     const table = isRecordKey(key) ? undefined : tables.get(physicalIdIn(key));
     return !table || needsLock(table, key) ? 'locked' : 'covered';
   };
-}
-
-async function* after(first: Mutation | undefined, rest?: Sorted<Mutation>): Sorted<Mutation> {
-  if (first) yield [first];
-  if (rest) yield* rest;
-}
-
-async function* mutationsOf(entries: Sorted<SpoolEntry>, tally: RowTally): Sorted<Mutation> {
-  for await (const batch of entries) {
-    tally.add(batch);
-    yield batch.map(mutationOf);
-  }
-}
-
-function mutationOf({ op, key, value }: SpoolEntry): Mutation {
-  if (op === 'insert' || op === 'put' || op === 'lock') return { op, key, value };
-  return { op: op === 'delete' ? op : 'put', key, value, assertion: 'exists' };
 }

@@ -1,42 +1,60 @@
-import { compareBytes } from '../../codec/bytes.js';
-import { isRecordKey, physicalIdIn, recordRange } from '../../codec/table-keys.js';
-import { countLeading } from '../../model/search.js';
+import { viewOf } from '../../codec/bytes.js';
+import { isRecordKey, physicalIdIn, RECORD_PREFIX_LENGTH } from '../../codec/table-keys.js';
 import { physicalIds, type Table } from '../../model/table.js';
-import type { SpoolEntry, SpoolOp } from '../../spool/entry.js';
+import { keyOfSortKey, type SpoolOp, sharedBytes, sortKeyAt } from '../../spool/entry.js';
 import type { RowCountChange } from '../../tidb/row-counts.js';
 
-const NET_ROWS: Record<SpoolOp, number> = { put: 1, insert: 1, overwrite: 0, delete: -1, lock: 0 };
+/** Of one table or partition. */
+export interface RowCounts {
+  physicalId: number;
+  net: number;
+  changed: number;
+}
 
 /** Counts the rows that pass through a commit, by their record keys. */
 export class RowTally {
-  private readonly counts = new Map<number, { net: number; changed: number }>();
+  private readonly byId = new Map<number, RowCounts>();
 
-  /** The entries ascend, so one partition's records are neighbours. */
-  add(entries: readonly SpoolEntry[]): void {
-    for (let at = 0; at < entries.length; ) {
-      const { key } = entries[at];
-      if (isRecordKey(key)) at = this.addPartition(physicalIdIn(key), entries, at);
-      else at++;
+  get counts(): RowCounts[] {
+    return [...this.byId.values()];
+  }
+
+  /** For one stream of ascending entries, in which a partition's records are neighbours. */
+  counter(): (op: SpoolOp, view: DataView, at: number) => void {
+    let last: DataView | undefined;
+    let counts: RowCounts | undefined;
+    return (op, view, at) => {
+      if (!last || sharedBytes(last, 0, view, at, RECORD_PREFIX_LENGTH) < RECORD_PREFIX_LENGTH) {
+        const sortKey = sortKeyAt(view, at);
+        const key = keyOfSortKey(sortKey);
+        last = viewOf(sortKey);
+        counts = isRecordKey(key) ? this.countsOf(physicalIdIn(key)) : undefined;
+      }
+      if (!counts || op === 'lock') return;
+      counts.changed++;
+      if (op !== 'overwrite') counts.net += op === 'delete' ? -1 : 1;
+    };
+  }
+
+  /** Those of another tally. */
+  addCounts(all: readonly RowCounts[]): void {
+    for (const { physicalId, net, changed } of all) {
+      const counts = this.countsOf(physicalId);
+      counts.net += net;
+      counts.changed += changed;
     }
   }
 
   changesTo(table: Table, commitTs: bigint): RowCountChange[] {
     return physicalIds(table).flatMap((physicalId) => {
-      const counts = this.counts.get(physicalId);
-      return counts?.changed ? [{ tableId: table.id, physicalId, ...counts, commitTs }] : [];
+      const counts = this.byId.get(physicalId);
+      return counts?.changed ? [{ tableId: table.id, ...counts, commitTs }] : [];
     });
   }
 
-  /** Gives the position after the partition's last record. */
-  private addPartition(physicalId: number, entries: readonly SpoolEntry[], from: number): number {
-    const { end } = recordRange(physicalId);
-    const to = countLeading(entries, ({ key }) => compareBytes(key, end) < 0);
-    const counts = this.counts.get(physicalId) ?? { net: 0, changed: 0 };
-    for (let at = from; at < to; at++) {
-      counts.net += NET_ROWS[entries[at].op];
-      if (entries[at].op !== 'lock') counts.changed++;
-    }
-    this.counts.set(physicalId, counts);
-    return to;
+  private countsOf(physicalId: number): RowCounts {
+    const counts = this.byId.get(physicalId) ?? { physicalId, net: 0, changed: 0 };
+    this.byId.set(physicalId, counts);
+    return counts;
   }
 }

@@ -2,11 +2,13 @@ import { NO_BYTES } from '../../codec/bytes.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import type { SpoolSettings } from '../../spool/settings.js';
+import { SpoolSpace } from '../../spool/space.js';
 import { Spool } from '../../spool/spool.js';
 import { throwIfAborted } from '../../util/abort.js';
-import { netEntries, type Span } from './net-entries.js';
+import { BlockSink, ObjectSink } from './entry-sinks.js';
+import { type EntrySink, netEntries, type Span } from './net-entries.js';
 import { RowSet } from './row-set.js';
-import { mergeSorted, type Sorted } from './sorted-streams.js';
+import type { Sorted } from './sorted-streams.js';
 
 /** More stages than this are compacted, since each holds memory or a file, and every read must merge them all. */
 const MOST_STAGES = 8;
@@ -16,6 +18,8 @@ export class Stage {
   readonly spool: Spool;
   /** Rows that lost to a duplicate, and take all their entries with them. */
   dropped = new RowSet();
+  /** How much of it a reader is given at a time. */
+  readonly pieceBytes: number;
   private owners = 1;
 
   constructor(
@@ -23,6 +27,7 @@ export class Stage {
     private readonly span: Span = 'statement',
   ) {
     this.spool = new Spool(settings);
+    this.pieceBytes = SpoolSpace.of(settings).blockBytes;
   }
 
   get bytes(): number {
@@ -30,7 +35,12 @@ export class Stage {
   }
 
   entries(ranges?: readonly KeyRange[]): Sorted<SpoolEntry> {
-    return netEntries(this.dropped.size > 0 ? this.survivors(ranges) : this.spool.entries(ranges), this.span);
+    return entriesOf([this], ranges);
+  }
+
+  /** Its net effect. */
+  into<Piece>(sink: EntrySink<Piece>, ranges: readonly KeyRange[] | undefined): AsyncGenerator<Piece, void> {
+    return netEntries(this.spool.sources(ranges), this.span, sink, this.dropped);
   }
 
   retain(): this {
@@ -41,16 +51,22 @@ export class Stage {
   async release(): Promise<void> {
     if (--this.owners === 0) await this.spool.close();
   }
-
-  private async *survivors(ranges: readonly KeyRange[] | undefined): Sorted<SpoolEntry> {
-    for await (const batch of this.spool.entries(ranges)) yield batch.filter(({ row }) => !this.dropped.has(row));
-  }
 }
 
 /** The net effect of the stages, which come oldest first: one entry for each key, in key order. */
+export function netOf<Piece>(
+  stages: readonly Stage[],
+  ranges: readonly KeyRange[] | undefined,
+  sink: EntrySink<Piece>,
+): AsyncGenerator<Piece, void> {
+  if (stages.length === 1) return stages[0].into(sink, ranges);
+  const runs = stages.map((stage, age) => stage.into(new BlockSink(stage.pieceBytes, age), ranges));
+  return netEntries(runs, 'statements', sink);
+}
+
+/** The same as objects. Those of several stages have no row numbers. */
 export function entriesOf(stages: readonly Stage[], ranges?: readonly KeyRange[]): Sorted<SpoolEntry> {
-  const merged = mergeSorted(stages.map((stage) => stage.entries(ranges)));
-  return stages.length > 1 ? netEntries(merged, 'statements') : merged;
+  return netOf(stages, ranges, new ObjectSink(stages.at(0)?.pieceBytes ?? 1));
 }
 
 export const lockOf = ({ key }: { key: Uint8Array }): SpoolEntry => ({ op: 'lock', row: 0, key, value: NO_BYTES });
