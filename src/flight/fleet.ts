@@ -1,4 +1,5 @@
 import type { KeyRange } from '../model/key-range.js';
+import type { ShareSource } from '../write/uploads/share.js';
 import type { UploadSource, UploadStore } from '../write/uploads/store.js';
 import type { Method } from './transport/calls.js';
 
@@ -10,7 +11,7 @@ export interface Placement {
 }
 
 /** This gateway and its peers, as the Flight server needs them. `server/fleet/` implements it. */
-export interface Fleet extends UploadSource {
+export interface Fleet extends UploadSource, ShareSource {
   /** The uploads that this gateway holds. */
   readonly uploads: UploadStore;
   /** What peers call on the Flight port, by gRPC path. */

@@ -3,10 +3,19 @@ import type { Fleet, Placement } from '../../flight/fleet.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { KeyRange } from '../../model/key-range.js';
 import type { Services } from '../../session/services.js';
-import { type Part, processOf, type UploadRef, type UploadSource, UploadStore } from '../../write/uploads/store.js';
+import { LocalShare, type Share } from '../../write/uploads/share.js';
+import {
+  processOf,
+  type Selection,
+  type UploadRef,
+  type UploadSource,
+  UploadStore,
+} from '../../write/uploads/store.js';
+import { HostedShares } from './hosted-shares.js';
 import { type Identity, PEER_PATH, type Peer, type PeerProofs } from './peer-protocol.js';
 import { peerMethods } from './peer-service.js';
 import { place } from './placement.js';
+import { RemoteShare } from './remote-share.js';
 
 const PROBE_EVERY_MS = 2000;
 const PROBE_TIMEOUT_MS = 5000;
@@ -35,6 +44,7 @@ export class Gateways implements Fleet {
   readonly uploads: UploadStore;
   readonly methods: Fleet['methods'];
   isDraining = false;
+  private readonly hosted: HostedShares;
   private self = { url: '', hosts: [] as string[] };
   private readonly members = new Map<string, Member>();
   private readonly timer = setInterval(() => this.refresh(), PROBE_EVERY_MS).unref();
@@ -42,13 +52,14 @@ export class Gateways implements Fleet {
   constructor(
     private readonly options: FleetOptions,
     private readonly proofs: PeerProofs,
-    private readonly services: Pick<Services, 'cluster' | 'log' | 'writeLimits' | 'queries'>,
+    private readonly services: Pick<Services, 'cluster' | 'log' | 'writeLimits' | 'queries' | 'spool'>,
   ) {
     this.uploads = new UploadStore(services.writeLimits.uploadSeconds);
     const { queries } = services;
     queries.forgetOnPeers = (tableId, signal) => this.forgetTable(tableId, signal);
     const forget = (tableId: number) => queries.cache?.forget(tableId);
-    const methods = Object.entries(peerMethods(proofs, this.uploads, () => this.identity, forget));
+    this.hosted = new HostedShares((holders) => this.takeShare(holders), services.log);
+    const methods = Object.entries(peerMethods(proofs, this.uploads, this.hosted, () => this.identity, forget));
     this.methods = Object.fromEntries(methods.map(([name, method]) => [PEER_PATH + name, method]));
   }
 
@@ -92,13 +103,28 @@ export class Gateways implements Fleet {
   }
 
   async describe(ref: UploadRef, signal: AbortSignal) {
-    // A probe that is under way may have begun before the upload's gateway did.
-    for (let tries = 0; tries < 2 && !this.holderOf(ref); tries++) await this.refresh();
+    await this.lookFor([processOf(ref.id)]);
     return (this.holderOf(ref) ?? lost(ref)).describe(ref, signal);
   }
 
-  read(ref: UploadRef, part: Part, signal: AbortSignal): AsyncIterable<Uint8Array> {
-    return (this.holderOf(ref) ?? lost(ref)).read(ref, part, signal);
+  sample(ref: UploadRef, everyBytes: number, signal: AbortSignal) {
+    return (this.holderOf(ref) ?? lost(ref)).sample(ref, everyBytes, signal);
+  }
+
+  read(ref: UploadRef, selection: Selection, signal: AbortSignal): AsyncIterable<Uint8Array> {
+    return (this.holderOf(ref) ?? lost(ref)).read(ref, selection, signal);
+  }
+
+  async openShares(uploads: readonly UploadRef[], most: number): Promise<Share[]> {
+    const holders = [...new Set(uploads.map(({ id }) => processOf(id)))];
+    const { heartbeatMs } = this.services.cluster.limits;
+    const members = this.serving.slice(1).flatMap(({ process }) => this.memberOf(process) ?? []);
+    // Those that have uploads come first, as they need not fetch their own.
+    const holds = ({ identity }: Member) => Number(holders.includes(identity?.process ?? ''));
+    const asked = members.sort((a, b) => holds(b) - holds(a)).slice(0, most - 1);
+    const opened = await Promise.all(asked.map((member) => RemoteShare.open(member, holders, heartbeatMs)));
+    const others = opened.filter((share) => share !== undefined);
+    return others.length > 0 ? [new LocalShare(this.services, this), ...others] : [];
   }
 
   /** What cannot be reached has gone with its process, or will expire. */
@@ -112,6 +138,7 @@ export class Gateways implements Fleet {
 
   async close(): Promise<void> {
     clearInterval(this.timer);
+    await this.hosted.closeAll();
     for (const { peer } of this.members.values()) peer.close();
     this.members.clear();
     await this.uploads.close();
@@ -122,11 +149,29 @@ export class Gateways implements Fleet {
     await Promise.all(reachable.map(({ peer }) => peer.forgetTable(tableId, signal)));
   }
 
+  private async takeShare(holders: readonly string[]): Promise<LocalShare | undefined> {
+    await this.lookFor(holders);
+    const isAble =
+      !this.isDraining && !this.services.writeLimits.isReadOnly && holders.every((it) => this.sourceOf(it));
+    return isAble ? new LocalShare(this.services, this) : undefined;
+  }
+
+  /** Twice, since a probe that is under way may have begun before the process did. */
+  private async lookFor(processes: readonly string[]): Promise<void> {
+    for (let tries = 0; tries < 2 && !processes.every((it) => this.sourceOf(it)); tries++) await this.refresh();
+  }
+
   private holderOf({ id }: UploadRef): UploadSource | undefined {
-    const process = processOf(id);
-    if (process === this.uploads.process) return this.uploads;
-    const holders = [...this.members.values()].filter(({ identity }) => identity?.process === process);
-    return (holders.find(({ answers }) => answers) ?? holders.at(0))?.peer;
+    return this.sourceOf(processOf(id));
+  }
+
+  private sourceOf(process: string): UploadSource | undefined {
+    return process === this.uploads.process ? this.uploads : this.memberOf(process)?.peer;
+  }
+
+  private memberOf(process: string): Member | undefined {
+    const members = [...this.members.values()].filter(({ identity }) => identity?.process === process);
+    return members.find(({ answers }) => answers) ?? members.at(0);
   }
 
   private probe(member: Member): Promise<void> {

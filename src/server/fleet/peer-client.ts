@@ -1,20 +1,23 @@
 import { rootCertificates } from 'node:tls';
 import { Client, Metadata, type ServiceError, status } from '@grpc/grpc-js';
 import { asBuffer } from '../../codec/bytes.js';
-import { jsonBytes } from '../../flight/transport/json-bodies.js';
 import { TiflightError } from '../../model/errors.js';
+import type { SpoolSample } from '../../spool/samples.js';
 import type { Certificates } from '../../tls/certificates.js';
 import { dialing } from '../../tls/grpc.js';
 import type { Material } from '../../tls/material.js';
 import { onAbort, throwIfAborted } from '../../util/abort.js';
-import type { Part, UploadFacts, UploadRef } from '../../write/uploads/store.js';
+import type { Selection, UploadFacts, UploadRef } from '../../write/uploads/store.js';
 import {
+  decodeMessage,
+  encodeMessage,
   type Identity,
   PEER_PATH,
   type Peer,
   type PeerMethod,
   type PeerProofs,
   PROOF_HEADER,
+  type ShareMethod,
 } from './peer-protocol.js';
 
 const CHANNEL_OPTIONS = {
@@ -51,8 +54,12 @@ export class PeerClient implements Peer {
     return this.ask('DescribeUpload', ref, signal);
   }
 
-  read(ref: UploadRef, part: Part, signal: AbortSignal): AsyncIterable<Uint8Array> {
-    return this.call('ReadUpload', { ...ref, part }, signal);
+  sample(ref: UploadRef, everyBytes: number, signal: AbortSignal): Promise<SpoolSample[]> {
+    return this.ask('SampleUpload', { ...ref, everyBytes }, signal);
+  }
+
+  read(ref: UploadRef, selection: Selection, signal: AbortSignal): AsyncIterable<Uint8Array> {
+    return this.call('ReadUpload', { ...ref, ...selection }, signal);
   }
 
   async discard(ref: UploadRef, signal: AbortSignal): Promise<void> {
@@ -63,22 +70,26 @@ export class PeerClient implements Peer {
     await this.ask('ForgetTable', { tableId }, signal);
   }
 
+  askShare<Reply>(method: ShareMethod, body: object, signal: AbortSignal): Promise<Reply> {
+    return this.ask(method, body, signal);
+  }
+
   close(): void {
     this.client?.close();
     this.client = undefined;
   }
 
   private async ask<Reply>(method: PeerMethod, body: object, signal: AbortSignal): Promise<Reply> {
-    let text = '';
-    for await (const reply of this.call(method, body, signal)) text += reply;
-    return JSON.parse(text);
+    const replies: Buffer[] = [];
+    for await (const reply of this.call(method, body, signal)) replies.push(reply);
+    return decodeMessage(Buffer.concat(replies));
   }
 
   private async *call(method: PeerMethod, body: object, signal: AbortSignal): AsyncGenerator<Buffer> {
     throwIfAborted(signal);
     const { address, tls } = this;
     this.client ??= new Client(address, ...dialing(address, tls && trusting(tls.current), CHANNEL_OPTIONS));
-    const request = jsonBytes(body);
+    const request = encodeMessage(body);
     const headers = new Metadata();
     headers.set(PROOF_HEADER, this.proofs.make(method, request));
     const call = this.client.makeServerStreamRequest(PEER_PATH + method, asBuffer, asBuffer, request, headers);

@@ -1,16 +1,49 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { keyFor } from '../../auth/sealing.js';
-import { TiflightError } from '../../model/errors.js';
+import { asBuffer } from '../../codec/bytes.js';
+import { type Failure, TiflightError } from '../../model/errors.js';
 import { buildId } from '../../settings/build-id.js';
 import type { UploadSource } from '../../write/uploads/store.js';
 
-// Gateways call each other on their Flight ports, under a service of their own. Requests are JSON.
+// Gateways call each other on their Flight ports, under a service of their own. Messages are JSON.
 
 export const PEER_PATH = '/tiflight.Peer/';
 export const PROOF_HEADER = 'x-tiflight-peer';
 const CLOCK_SKEW_MS = 5 * 60_000;
 
-export type PeerMethod = 'Identify' | 'DescribeUpload' | 'ReadUpload' | 'DiscardUpload' | 'ForgetTable';
+export type ShareMethod = 'OpenShare' | 'KeepShare' | 'GatherShare' | 'PrewriteShare' | 'FinishShare' | 'CloseShare';
+
+export type PeerMethod =
+  'Identify' | 'DescribeUpload' | 'SampleUpload' | 'ReadUpload' | 'DiscardUpload' | 'ForgetTable' | ShareMethod;
+
+/** Asks a gateway to take a share of a commit. */
+export interface ShareOffer {
+  share: string;
+  /** The processes that have the uploads. It must be able to fetch from them all. */
+  holders: string[];
+  /** It gives the share up after this long without a `KeepShare`. */
+  lifetimeMs: number;
+}
+
+/** How a share's step ended. A failure is a reply, so that it keeps its fields and is not taken for a lost gateway. */
+export type StepReply<Result> = { result: Result } | { failure: Failure; duplicateKey: Uint8Array | undefined };
+
+/** Keys and timestamps travel as objects with one field, `$bytes` or `$bigint`. */
+export function encodeMessage(message: unknown): Buffer {
+  function tagged(this: Record<string, unknown>, field: string, value: unknown): unknown {
+    const given = this[field];
+    if (given instanceof Uint8Array) return { $bytes: asBuffer(given).toString('base64') };
+    return typeof given === 'bigint' ? { $bigint: String(given) } : value;
+  }
+  return Buffer.from(JSON.stringify(message, tagged));
+}
+
+export function decodeMessage<Message>(bytes: Uint8Array): Message {
+  return JSON.parse(asBuffer(bytes).toString(), (_, value) => {
+    if (value?.$bytes !== undefined) return Buffer.from(value.$bytes, 'base64');
+    return value?.$bigint === undefined ? value : BigInt(value.$bigint);
+  });
+}
 
 /** What a gateway says of itself. */
 export interface Identity {
@@ -26,6 +59,7 @@ export interface Peer extends UploadSource {
   identify(signal: AbortSignal): Promise<Identity>;
   /** Clears it from that gateway's column cache. */
   forgetTable(tableId: number, signal: AbortSignal): Promise<void>;
+  askShare<Reply>(method: ShareMethod, body: object, signal: AbortSignal): Promise<Reply>;
   close(): void;
 }
 

@@ -9,6 +9,7 @@ import { refuseReadOnly } from '../../write/read-only.js';
 import type { OnDuplicate } from '../../write/transaction/write-buffer.js';
 import { encodeUpload } from '../../write/uploads/encode.js';
 import { type JobOutcome, runJob } from '../../write/uploads/job.js';
+import type { ShareSource } from '../../write/uploads/share.js';
 import type { UploadSource, UploadStore } from '../../write/uploads/store.js';
 import { chooseRoute } from '../routing/choose-route.js';
 import type { Session, Upload } from '../session.js';
@@ -49,7 +50,7 @@ export async function receiveUpload(
 
 export async function commitJob(
   session: Session,
-  source: UploadSource,
+  source: UploadSource & ShareSource,
   { job, uploads, table: name, overwrite, ...place }: CommitRequest,
   context: StatementContext,
 ): Promise<JobOutcome> {

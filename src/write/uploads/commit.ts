@@ -1,10 +1,8 @@
-import { prefixRange, tablePrefix } from '../../codec/table-keys.js';
 import type { Mutation } from '../../kv/cluster.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
-import { physicalIds, type Table } from '../../model/table.js';
+import type { Table } from '../../model/table.js';
 import type { Binding } from '../../sql/functions/definition.js';
-import { throwIfAborted } from '../../util/abort.js';
 import { fullName } from '../eligibility.js';
 import { earliest, larger } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
@@ -12,13 +10,17 @@ import type { Commit } from '../transaction/commit.js';
 import { isSameDefinition } from '../transaction/schema-check.js';
 import { Transaction } from '../transaction/transaction.js';
 import type { OnDuplicate, WriteBuffer } from '../transaction/write-buffer.js';
+import { fetchInto } from './fetch.js';
+import type { ShareSource } from './share.js';
+import { tableRanges } from './share-ranges.js';
+import { commitInShares, sharesFor } from './spread.js';
 import { spoolOf, type UploadFacts, type UploadRef, type UploadSource } from './store.js';
 
 export interface UploadCommit {
   table: Table;
   /** In the order in which their rows count. */
   uploads: readonly UploadRef[];
-  source: UploadSource;
+  source: UploadSource & ShareSource;
   overwrites: boolean;
   binding: Binding;
   settings: Commit['settings'];
@@ -33,11 +35,13 @@ export interface Written {
   commitTs: bigint | undefined;
 }
 
+export type ReceiptOf = (rows: number, primary: Uint8Array, startTs: bigint) => Mutation;
+
 /** Writes the uploads as one load, with the key that `receiptOf` makes in the same transaction. */
 export async function commitUploads(
   services: WriteServices,
   commit: UploadCommit,
-  receiptOf: (rows: number, primary: Uint8Array, startTs: bigint) => Mutation,
+  receiptOf: ReceiptOf,
 ): Promise<Written> {
   const { table, uploads, binding, settings, signal } = commit;
   const facts = await describeAll(commit);
@@ -50,6 +54,11 @@ export async function commitUploads(
   try {
     if (deduplicates) buffer.deduplicate();
     buffer.settings.checkBytes(facts.reduce((sum, { bytes }) => sum + bytes, 0));
+    buffer.cachedIdsUpTo = facts.reduce((highest, it) => larger(highest, BigInt(it.cachedIdsUpTo)), 0n);
+    buffer.idsReservedAt = facts.reduce<number | undefined>((at, it) => earliest([at, it.idsReservedAt]), undefined);
+    // In the other modes a row that loses by one key takes its other keys with it, in whatever range they lie.
+    const shares = onDuplicate === 'fail' && !deduplicates ? await sharesFor(services, commit, facts) : [];
+    if (shares.length > 0) return await commitInShares({ ...commit, transaction, buffer, facts, receiptOf }, shares);
     for (const [at, ref] of uploads.entries()) await append(buffer, ref, facts[at], commit);
     if (commit.overwrites) await deleteAll(transaction, commit);
     const { written: rows } = await transaction.apply(buffer, signal, true);
@@ -94,32 +103,26 @@ async function append(
 ): Promise<void> {
   for (const part of ['entries', 'claims'] as const) {
     if (facts.packedBytes[part] === 0) continue;
-    const spool = spoolOf(buffer, part);
-    let received = 0;
-    for await (const packed of source.read(ref, part, signal)) {
-      received += packed.length;
-      spool.addPacked(packed, buffer.rowCount);
-      await spool.makeRoom();
-      throwIfAborted(signal);
-    }
+    const received = await fetchInto(
+      spoolOf(buffer, part),
+      source.read(ref, { part }, signal),
+      buffer.rowCount,
+      signal,
+    );
     if (received !== facts.packedBytes[part]) {
       throw new TiflightError('unavailable', `Upload ${ref.id} arrived cut short. Nothing was written; try again`);
     }
   }
   buffer.rowCount += facts.rows;
   buffer.bytes += facts.bytes;
-  buffer.cachedIdsUpTo = larger(buffer.cachedIdsUpTo, BigInt(facts.cachedIdsUpTo));
-  buffer.idsReservedAt = earliest([buffer.idsReservedAt, facts.idsReservedAt]);
 }
 
-/** Every key goes, so no row has to be decoded. Global indexes lie under the table's own id. */
+/** Every key goes, so no row has to be decoded. */
 async function deleteAll(transaction: Transaction, { table, binding, signal }: UploadCommit): Promise<void> {
-  const ids = [...new Set([table.id, ...physicalIds(table)])].sort((a, b) => a - b);
-  const ranges = ids.map((id) => prefixRange(tablePrefix(id)));
   const view = await transaction.view(table, signal);
   const buffer = transaction.newBuffer(table, binding, 'fail', 'delete');
   try {
-    for await (const entries of view.scan(ranges, signal)) {
+    for await (const entries of view.scan(tableRanges(table), signal)) {
       for (const { key } of entries) buffer.delete([key]);
       await buffer.catchUp(signal);
     }

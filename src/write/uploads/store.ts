@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { TiflightError } from '../../model/errors.js';
+import type { KeyRange } from '../../model/key-range.js';
+import type { SpoolSample } from '../../spool/samples.js';
 import type { OnDuplicate, WriteBuffer } from '../transaction/write-buffer.js';
 
 /** Each may keep two files open. */
@@ -12,6 +14,12 @@ export interface UploadRef {
 }
 
 export type Part = 'entries' | 'claims';
+
+/** What to read of an upload. */
+export interface Selection {
+  part: Part;
+  range?: KeyRange;
+}
 
 /** Plain data, since it travels between gateways. */
 export interface UploadFacts {
@@ -31,7 +39,9 @@ export interface UploadFacts {
 export interface UploadSource {
   describe(ref: UploadRef, signal: AbortSignal): Promise<UploadFacts>;
   /** The upload's entries or claims, as `Spool.packed` gives them. */
-  read(ref: UploadRef, part: Part, signal: AbortSignal): AsyncIterable<Uint8Array>;
+  read(ref: UploadRef, selection: Selection, signal: AbortSignal): AsyncIterable<Uint8Array>;
+  /** Of its entries, as `Spool.samples` gives them. */
+  sample(ref: UploadRef, everyBytes: number, signal: AbortSignal): Promise<SpoolSample[]>;
   /** One that is gone already is no error. */
   discard(ref: UploadRef, signal: AbortSignal): Promise<void>;
 }
@@ -86,14 +96,20 @@ export class UploadStore implements UploadSource {
     };
   }
 
-  async *read(ref: UploadRef, part: Part): AsyncGenerator<Uint8Array> {
+  async *read(ref: UploadRef, { part, range }: Selection): AsyncGenerator<Uint8Array> {
     const kept = this.find(ref);
     kept.holders++;
     try {
-      yield* spoolOf(kept.buffer, part).packed();
+      yield* spoolOf(kept.buffer, part).packed(range && [range]);
     } finally {
       await release(kept);
     }
+  }
+
+  async sample(ref: UploadRef, everyBytes: number): Promise<SpoolSample[]> {
+    const kept = this.find(ref);
+    kept.holders++;
+    return kept.buffer.stage.spool.samples(everyBytes).finally(() => release(kept));
   }
 
   async discard(ref: UploadRef): Promise<void> {
