@@ -113,8 +113,9 @@ def test_reads_repeat_by_default(writer, client, table):
 @pytest.mark.parametrize("mode", ["append", "replace"])
 def test_nothing_commits_by_itself_after_a_failed_commit(writer, client, table, mode):
     create_notes(client, table)
-    writer.query(f"UPDATE {table} SET note = 'mine' WHERE id = 1")
+    texts(writer, table)
     client.query(f"UPDATE {table} SET note = 'theirs' WHERE id = 1")
+    writer.query(f"UPDATE {table} SET note = 'mine' WHERE id = 1")
     with pytest.raises(dbapi.Error, match="9007"):
         writer.connection.commit()
     for _ in range(2):

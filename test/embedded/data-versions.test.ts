@@ -1,28 +1,14 @@
 // What TiKV says of a region's data version. With TIFLIGHT_RECORD=1 and a real cluster, this makes its recording anew.
-import { writeFileSync } from 'node:fs';
-import { gzipSync } from 'node:zlib';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { kvrpcpb } from '#proto';
 import { fromLong, toUint64 } from '../../src/codec/long.js';
-import { integerRecordKey, recordRange } from '../../src/codec/table-keys.js';
-import { Cluster } from '../../src/kv/cluster.js';
 import { TIKV } from '../../src/kv/protocol.js';
 import { DAG_REQUEST } from '../../src/kv/read/coprocessor.js';
 import { row, scanPlan } from '../kv/support.js';
-import { anyBackend, realTidb } from '../support/backend.js';
-import { readRecording, recordingPath } from '../support/recordings.js';
-
-const RECORDING = 'wire/data-versions.jsonl.gz';
+import { expectAsRecorded } from './recorder.js';
 
 /** Versions differ from run to run, so an answer tells only how its version compares with the one before. */
-async function observe(cluster) {
-  const { router } = cluster.services;
-  // TiDB will never give a table this id.
-  const table = 2 ** 50 + Date.now();
-  const key = (handle) => integerRecordKey(table, BigInt(handle));
-  const send = async (rpc, at, request) =>
-    (await router.send(rpc, { key: at, backoff: router.backoff(), request: () => ({ ...request }) })).response;
-  const now = () => cluster.timestamp();
+async function observe({ key, send, now }) {
   const all = { start: key(0), end: key(1000) };
   const answers = [];
   let last = 0n;
@@ -76,7 +62,6 @@ async function observe(cluster) {
     };
   };
 
-  for (const bound of Object.values(recordRange(table))) await send(TIKV.splitRegion, bound, { splitKeys: [bound] });
   await (await prewrite(Array.from({ length: 100 }, (_, at) => at))).commit();
   await ask('a first read');
   await ask('the same again');
@@ -120,13 +105,4 @@ async function observe(cluster) {
   return answers;
 }
 
-test('data versions and RCCheckTS answer as on TiKV', async () => {
-  const backend = await anyBackend();
-  const cluster = await Cluster.connect({ pd: backend.pd });
-  onTestFinished(() => cluster.close().then(backend.close));
-  const answers = await observe(cluster);
-  if (realTidb && process.env.TIFLIGHT_RECORD) {
-    writeFileSync(recordingPath(RECORDING), gzipSync(answers.map((answer) => `${JSON.stringify(answer)}\n`).join('')));
-  }
-  expect(answers).toEqual(readRecording(RECORDING));
-});
+test('data versions and RCCheckTS answer as on TiKV', () => expectAsRecorded('wire/data-versions.jsonl.gz', observe));

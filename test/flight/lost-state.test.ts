@@ -133,8 +133,9 @@ test.each([
   const name = `own${tableCount}`;
   await createNotes(client, name, notes(1));
   const { transactionId } = await verbs.sqlAction('BeginTransaction', {});
-  await client.execute(`UPDATE ${table} SET note = 'mine'`);
+  await selectRows(client, `SELECT * FROM ${table}`);
   await gateway.client.execute(`UPDATE ${table} SET note = 'theirs'`);
+  await client.execute(`UPDATE ${table} SET note = 'mine'`);
   await expect(verbs.sqlAction('EndTransaction', { transactionId, action: COMMIT })).rejects.toThrow(/9007/);
   const refusal = /failed to end.*open a new connection/;
   await client.execute('ROLLBACK');

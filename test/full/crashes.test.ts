@@ -2,14 +2,14 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../scripts/serve-process.js';
 import { FlightClient } from '../../src/client/flight-client.js';
 import { loadNotes, notes } from '../support/gateway.js';
-import { FAULTS, outcomesUnder } from '../write/crash-matrix.js';
+import { FAULTS, outcomesUnder, PATHS } from '../write/crash-matrix.js';
 import { useCluster } from '../write/harness.js';
 
 const world = useCluster();
 
 describe.each(Object.keys(FAULTS))('%s', (fault) => {
-  test('at any call of a commit leaves all rows or none, as reported', async () => {
-    expect(await outcomesUnder(world, fault)).toContain('committed');
+  test.each(Object.keys(PATHS))('at any call of %s leaves all rows or none, as reported', async (name) => {
+    expect(await outcomesUnder(world, fault, { path: PATHS[name] })).toContain('committed');
   });
 
   test('at any call of a commit that loses a race leaves no row', async () => {

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { kvrpcpb } from '#proto';
 import { toHex } from '../../src/codec/bytes.js';
 import { EntryTooLargeError, fromKeyError } from '../../src/kv/errors.js';
 import { locksAmong, parseLock } from '../../src/kv/locks/lock.js';
@@ -85,7 +86,8 @@ describe('recorded errors', () => {
         const { errors } = step(id, index).response;
         const kind = Object.keys(codes).find((name) => name in response.errors[0]);
         seen.add(kind);
-        if (kind) expect(fromKeyError(errors[0]).mysqlCode).toBe(codes[kind]);
+        const isRolledBack = errors[0].conflict?.reason === kvrpcpb.WriteConflict.Reason.SelfRolledBack;
+        if (kind) expect(fromKeyError(errors[0]).mysqlCode).toBe(isRolledBack ? 8022 : codes[kind]);
         else expect(locksAmong(errors).map(({ key }) => toHex(key))).toEqual(response.errors.map((e) => e.locked.key));
       }
     }

@@ -36,6 +36,13 @@ const transferByLoad =
     });
 
 const TRANSFERS = [
+  // In autocommit it goes without locks at first, and with them after a lost race.
+  async (client, { id, from, to, amount }) => {
+    await client.update(
+      `UPDATE accounts SET balance = balance + IF(id = ${to}, ${amount}, -${amount}) WHERE id IN (${from}, ${to})`,
+    );
+    await load(client, 'journal', [[id, 0]]);
+  },
   transferByLoad('replace'),
   transferByLoad('merge'),
   (client, { id, from, to, amount }) =>
@@ -81,6 +88,7 @@ function stirRegions({ faults, regions }, dice) {
   const sometimes = { when: () => dice.chance(15), times: Infinity };
   faults.before('prewrite', ({ request }) => stir(dice.pick(request.mutations).key), sometimes);
   faults.after('prewrite', ({ request }) => stir(dice.pick(request.mutations).key), sometimes);
+  faults.before('pessimisticLock', ({ request }) => stir(dice.pick(request.mutations).key), sometimes);
   faults.before('commit', ({ request }) => stir(request.keys[0]), sometimes);
   faults.before('coprocessor', ({ request }) => stir(request.ranges[0].start), sometimes);
 }

@@ -1,4 +1,4 @@
-// One transaction over two tables and several regions, with a fault at one call of its commit.
+// A write over two tables and several regions, with a fault at one of its calls.
 import { Int32 } from 'apache-arrow';
 import { expect } from 'vitest';
 import { Catalog } from '../../src/catalog/catalog.js';
@@ -13,10 +13,6 @@ import { batchOf } from './harness.js';
 
 const IMPATIENT = { retryBudgetMs: 8, longestPauseMs: 2 };
 const NONE = [['1|1', '200|2'], []];
-const ALL = [
-  ['1|2', '300|3'],
-  ['5|5', '6|6'],
-];
 
 const cutOff = (faults) => {
   for (const rpc of Object.keys(RPCS)) faults.dropRequest(rpc, { times: Infinity });
@@ -48,18 +44,55 @@ async function createTables({ ddl, load }) {
   return names;
 }
 
-/** Commits from a client of its own, after `beforeCommit`. Gives the error, if any, and the calls of the commit. */
-async function commitTo(world, [first, second], beforeCommit) {
+const ROWS_OF_SECOND = ['5|5', '6|6'];
+const REPLACED = [['1|2', '300|3'], ROWS_OF_SECOND];
+
+async function replaceAndAppend(world, [first, second], transactions, scope) {
+  await transactions.begin(scope, { isReadOnly: false, isRepeatable: false });
+  await world.load('append', first, pairs([1, 300], [2, 3]), { transactions, settings: { onDuplicate: 'replace' } });
+  await world.load('append', second, pairs([5, 6], [5, 6]), { transactions });
+}
+
+/** Each way to commit: what comes before the faults begin, what comes under them, and the rows if it commits. */
+export const PATHS = {
+  'a commit under locks': {
+    prepare: replaceAndAppend,
+    write: (_world, _names, transactions, scope) => transactions.end('commit', scope),
+    all: REPLACED,
+  },
+  'an optimistic commit': {
+    async prepare(world, [first, second], transactions, scope) {
+      await transactions.begin(scope, { isReadOnly: false, isRepeatable: false });
+      await world.load('append', first, pairs([300], [3]), { transactions });
+      await world.load('append', second, pairs([5, 6], [5, 6]), { transactions });
+    },
+    write: (_world, _names, transactions, scope) => transactions.end('commit', scope),
+    all: [['1|1', '200|2', '300|3'], ROWS_OF_SECOND],
+  },
+  'a merge': {
+    write: (world, [first], transactions) =>
+      world.load('append', first, pairs([1, 300], [7, 3]), { transactions, settings: { onDuplicate: 'merge' } }),
+    all: [['1|7', '200|2', '300|3'], []],
+  },
+  'a one-phase commit': {
+    write: (world, [first], transactions) => world.load('append', first, pairs([2], [9]), { transactions }),
+    all: [['1|1', '200|2', '2|9'], []],
+  },
+};
+
+/** Writes from a client of its own, after `beforeWrite`. Gives the error, if any, and the calls from then on. */
+async function writeTo(world, names, { prepare, write }, beforeWrite) {
   const { faults, pdAddress } = world.embedded;
   const cluster = await Cluster.connect({ pd: [pdAddress], limits: IMPATIENT });
   const transactions = new Transactions({ ...world.services, cluster, catalog: new Catalog(cluster) });
   const scope = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal };
   try {
-    await transactions.begin(scope, { isReadOnly: false, isRepeatable: false });
-    await world.load('append', first, pairs([1, 300], [2, 3]), { transactions, settings: { onDuplicate: 'replace' } });
-    await world.load('append', second, pairs([5, 6], [5, 6]), { transactions });
-    await beforeCommit();
-    const error = await transactions.end('commit', scope).catch((reason) => reason);
+    await prepare?.(world, names, transactions, scope);
+    await beforeWrite();
+    const error = await write(world, names, transactions, scope).then(
+      () => undefined,
+      (reason) => reason,
+    );
     return { error, calls: Object.keys(RPCS).map((rpc) => [rpc, faults.count(rpc)]) };
   } finally {
     await cluster.close();
@@ -76,11 +109,11 @@ async function readKeys({ services: { cluster } }, table) {
 }
 
 /** With `loses`, another client rewrites a row first, so that the calls are those of a rollback. */
-async function runOnce(world, loses, inject) {
+async function runOnce(world, path, loses, inject) {
   const { faults, gc, data } = world.embedded;
   const names = await createTables(world);
   const tables = await Promise.all(names.map(world.table));
-  const { error, calls } = await commitTo(world, names, () => {
+  const { error, calls } = await writeTo(world, names, path, () => {
     if (loses) data.commit(world.keys(tables[0]).slice(-1));
     faults.clear();
     inject(faults);
@@ -92,21 +125,27 @@ async function runOnce(world, loses, inject) {
   expect(seen).toEqual(tables.map((table) => world.keys(table).map(asPair)));
   const rows = await Promise.all(names.map(world.checkedRows));
   const outcome = error ? (error.kind === 'undetermined' ? 'unknown' : 'failed') : 'committed';
-  expect({ committed: [ALL], failed: [NONE], unknown: [ALL, NONE] }[outcome]).toContainEqual(rows);
+  expect({ committed: [path.all], failed: [NONE], unknown: [path.all, NONE] }[outcome]).toContainEqual(rows);
   await world.ddl(`DROP TABLE ${names.join(', ')}`);
   return { outcome, calls };
 }
 
 /** Strikes in turn each call that a run without faults makes to the chosen RPCs. Gives the outcomes that were reported. */
-export async function outcomesUnder(world, fault, { isChosen = (_rpc) => true, loses = false } = {}) {
-  const clean = await runOnce(world, loses, () => {});
+export async function outcomesUnder(
+  world,
+  fault,
+  { isChosen = (_rpc) => true, loses = false, path = PATHS['a commit under locks'] } = {},
+) {
+  const clean = await runOnce(world, path, loses, () => {});
   expect(clean.outcome).toBe(loses ? 'failed' : 'committed');
   const outcomes = new Set();
   for (const [rpc, count] of clean.calls.filter(([name]) => isChosen(name))) {
     for (let skip = 0; skip < count; skip++) {
-      const { outcome } = await runOnce(world, loses, (faults) => FAULTS[fault](faults, rpc, skip)).catch((cause) => {
-        throw new Error(`With ${fault}, at ${rpc} number ${skip + 1}`, { cause });
-      });
+      const { outcome } = await runOnce(world, path, loses, (faults) => FAULTS[fault](faults, rpc, skip)).catch(
+        (cause) => {
+          throw new Error(`With ${fault}, at ${rpc} number ${skip + 1}`, { cause });
+        },
+      );
       outcomes.add(outcome);
     }
   }

@@ -85,7 +85,8 @@ describe.each(Object.entries({ ...SETTERS, ...REPLACERS }))('%s', (name, write) 
     await client.execute('BEGIN');
     expect(await selectRows(client, 'SELECT n FROM t WHERE id = 1')).toEqual([[100]]);
     await other.update(`UPDATE t SET n = ${n} WHERE id = 1`);
-    await expect(write(1, 133)).rejects.toThrow(/9007.*the row with id = 1 in '\w+\.t'/);
+    await write(1, 133);
+    await expect(client.execute('COMMIT')).rejects.toThrow(/9007.*the row with id = 1 in '\w+\.t'/);
   });
 
   test('holds a row that it leaves as it was, and commits rows that it changes again and again', async () => {

@@ -151,9 +151,11 @@ export class Prewrite {
   ): void {
     const current = versions.find((version) => changesData(version.kind));
     const exists = current?.kind === Op.Put;
-    if (exists && checksInserts && (op === Op.Insert || op === Op.CheckNotExists))
-      throw new KeyRefusal({ alreadyExist: { key } });
-    if (!asserts || assertion !== (exists ? Assertion.NotExist : Assertion.Exist)) return;
+    const fails = asserts && assertion === (exists ? Assertion.NotExist : Assertion.Exist);
+    // A failed assertion makes TiKV run the checks that it had skipped.
+    const isInsert = op === Op.Insert || op === Op.CheckNotExists;
+    if (exists && isInsert && (checksInserts || fails)) throw new KeyRefusal({ alreadyExist: { key } });
+    if (!fails) return;
     this.failedAssertion ??= {
       assertionFailed: {
         key,

@@ -4,7 +4,7 @@ import { toUint64 } from '../../codec/long.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import { abortable, throwIfAborted } from '../../util/abort.js';
 import { mapInParallel } from '../../util/semaphore.js';
-import { DuplicateKeyError, EntryTooLargeError } from '../errors.js';
+import { EntryTooLargeError } from '../errors.js';
 import { locksAmong } from '../locks/lock.js';
 import type { LockResolver } from '../locks/resolver.js';
 import { isBefore } from '../routing/ranges.js';
@@ -151,8 +151,6 @@ export class Prewriter {
         const call = { key: progress.rest.firstKey, backoff, request, uninterruptible: true };
         const { region, response } = await this.router.send(PREWRITE, call);
         progress.unanswered--;
-        const failed = this.write.pessimistic && response.errors[0]?.assertionFailed;
-        if (failed?.key && failed.assertion === kvrpcpb.Assertion.NotExist) throw new DuplicateKeyError(failed.key);
         const locks = locksAmong(response.errors);
         if (locks.length === 0) return region;
         blockedAt ??= performance.now();

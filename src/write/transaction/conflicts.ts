@@ -68,21 +68,20 @@ export interface LostUpdateCheck {
  * A transaction that has read a table may have made its new values from what it read. So it must not overwrite a value
  * that has changed since. Other columns of the row may have changed, and stay as they now are.
  */
-export async function refuseLostUpdates(entries: Sorted<SpoolEntry>, check: LostUpdateCheck): Promise<void> {
+export async function findLostUpdate(
+  entries: Sorted<SpoolEntry>,
+  check: LostUpdateCheck,
+): Promise<KeyConflictError | undefined> {
   const { read, latest, signal } = check;
   const views = [read, latest].map((snapshot) => new View(snapshot, []));
   for await (const batch of views[0].inLookups(entries)) {
     const keys = batch.map(({ key }) => key).filter(isRecordKey);
     const [before, after] = await Promise.all(views.map((view) => view.batchGet(keys, signal)));
     const changed = firstChanged(before, after, check);
-    if (changed)
-      throw new KeyConflictError(
-        changed,
-        'Another client has changed, since this transaction read it,',
-        MysqlCode.WriteConflict,
-        'Roll back, and run the transaction again',
-      );
+    const lead = 'Write conflict: since this transaction read it, another has changed';
+    if (changed) return new KeyConflictError(changed, lead, MysqlCode.WriteConflict, 'Nothing was written; try again');
   }
+  return undefined;
 }
 
 function firstChanged(

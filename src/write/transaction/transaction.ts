@@ -19,7 +19,7 @@ import { skipCachedIds } from '../rows/cached-ids.js';
 import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
 import { type Commit, commitWrites, type TableWrites } from './commit.js';
-import { namingRow, refuseLostUpdates } from './conflicts.js';
+import { findLostUpdate, namingRow } from './conflicts.js';
 import { namingDuplicates } from './duplicates.js';
 import { LentViews } from './lent-views.js';
 import { LockedKeys } from './locked-keys.js';
@@ -31,7 +31,7 @@ import { compacted, entriesOf, releaseAll, retainAll, Stage } from './stages.js'
 import { View } from './view.js';
 import { type OnDuplicate, WriteBuffer } from './write-buffer.js';
 
-type Writes = ReadonlyMap<number, TableWrites & { bytes: number }>;
+type Writes = ReadonlyMap<number, TableWrites & { bytes: number; lostUpdate: Error | undefined }>;
 
 /** A state that the transaction can go back to, until it is released. */
 export interface Savepoint {
@@ -248,30 +248,31 @@ export class Transaction {
       const settled = await namingDuplicates(buffer, () => settle(buffer, view, victims, signal));
       this.checkBytes(table, buffer.bytes + victims.bytes);
       const stages = victims.bytes > 0 ? [victims, stage] : [stage];
-      if (locks) await this.lockWritten(buffer, stages, view.snapshot, signal);
-      await this.accept(buffer, stages, signal);
+      const lostUpdate = locks ? await this.lockWritten(buffer, stages, view.snapshot, signal) : undefined;
+      await this.accept(buffer, stages, signal, lostUpdate);
       return settled;
     } finally {
       await Promise.all([view.close(), victims.release()]);
     }
   }
 
-  /** Also locks the rows that were found as they should be: another client may have just made them so. */
+  /**
+   * Also locks the rows that were found as they should be: another client may have just made them so. Gives the error
+   * that the commit must end in, if the write would lose an update.
+   */
   private async lockWritten(
     buffer: WriteBuffer,
     stages: Stage[],
     latest: Snapshot,
     signal: AbortSignal,
-  ): Promise<void> {
+  ): Promise<Error | undefined> {
     const { table, locks, setColumns: columns } = buffer;
     await locks.spool.finish(() => throwIfAborted(signal));
     const entries = () => mergeSorted([...stages, locks].map((stage) => stage.entries()));
     if ((await this.lock(table, entries(), signal)) === 'changed') throw new RowsChanged();
     const read = this.start?.snapshot;
-    if (!read || read.ts === latest.ts || !this.hasRead(table)) return;
-    await refuseLostUpdates(entries(), { table, columns, read, latest, signal }).catch((error) =>
-      Promise.reject(namingRow(error, [table])),
-    );
+    if (!read || read.ts === latest.ts || !this.hasRead(table)) return undefined;
+    return findLostUpdate(entries(), { table, columns, read, latest, signal });
   }
 
   private async lock(table: Table, entries: Sorted<SpoolEntry>, signal: AbortSignal): Promise<Locked> {
@@ -371,6 +372,7 @@ export class Transaction {
   private async commitUntilSettled(commit: Omit<Commit, 'startTs'>): Promise<bigint> {
     const { services } = this;
     const { writes, signal } = commit;
+    for (const { lostUpdate } of this.writes.values()) if (lostUpdate) throw lostUpdate;
     if (!this.locked) {
       // TiKV fails the commit if a key has changed since this. The new values may depend on what the snapshot showed.
       const hasReadThem = writes.some(({ table }) => this.hasRead(table));
@@ -399,7 +401,7 @@ export class Transaction {
     await locked?.close(this.isCommitted);
   }
 
-  private async accept(buffer: WriteBuffer, added: Stage[], signal: AbortSignal): Promise<void> {
+  private async accept(buffer: WriteBuffer, added: Stage[], signal: AbortSignal, lostUpdate?: Error): Promise<void> {
     const { table, cachedIdsUpTo } = buffer;
     if (cachedIdsUpTo > 0n && !this.ownTables.has(table))
       await skipCachedIds(this.services, table, cachedIdsUpTo, signal);
@@ -416,6 +418,7 @@ export class Transaction {
         stages,
         bytes,
         idsReservedAt,
+        lostUpdate: before?.lostUpdate ?? lostUpdate,
         altersRows: before?.altersRows || buffer.altersRows,
       }),
     );
