@@ -2,6 +2,7 @@
 // error statuses) and the login check, and then reaches its verb in verbs/. The verb finds the client's `Session` in
 // connections/ and gives it the statement. tickets/ carries a plan from GetFlightInfo to DoGet, and metadata/ answers
 // the commands that list tables and types.
+
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { type LoginOptions, Logins } from '../auth/logins.js';
 import { RunningStatements } from '../session/running/statements.js';
@@ -11,6 +12,7 @@ import { servicesOf } from '../session/user-services.js';
 import { SpoolSpace } from '../spool/space.js';
 import { offerGauges } from '../telemetry/metrics.js';
 import { Connections } from './connections/connections.js';
+import { watchLockHolders } from './connections/lock-holders.js';
 import type { Fleet } from './fleet.js';
 import type { FlightServices } from './services.js';
 import { Cancellations } from './tickets/cancellations.js';
@@ -136,6 +138,11 @@ export async function startFlightServer(
     },
   });
   fleet.start({ host, port: listener.port, isTls: tls !== undefined });
+  const stopWatching = watchLockHolders(
+    () => connections.all,
+    (peer) => sockets.answers(peer),
+    services.serverLimits.lockHolderCheckMs,
+  );
   const withdrawGauges = offerGauges({
     running_statements: () => statements.all.length,
     open_transactions: () => connections.openTransactions,
@@ -153,6 +160,7 @@ export async function startFlightServer(
       listener.close();
       withdrawGauges();
       await Promise.all([health.close(), ...running]);
+      stopWatching();
       await connections.closeAll();
     },
   };

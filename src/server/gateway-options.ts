@@ -66,7 +66,7 @@ function clusterOptions(settings: Settings): GatewayOptions['cluster'] {
   };
 }
 
-const serverLimits = (settings: Settings): ServerLimits => ({
+const serverLimits = (settings: Settings): Partial<ServerLimits> => ({
   sqlLength: settings.maxSqlMib * MIB,
   sqlTokens: settings.maxSqlTokens,
   messageBytes: settings.maxMessageMib * MIB,

@@ -16,6 +16,8 @@ export const DEFAULT_SERVER_LIMITS = {
   statementSeconds: 86_400,
   /** Most clients never say that they have gone. */
   idleConnectionSeconds: 86_400,
+  /** How often a client whose transaction holds row locks must show that it is still there. */
+  lockHolderCheckMs: 4000,
 };
 
 export type ServerLimits = typeof DEFAULT_SERVER_LIMITS;

@@ -13,7 +13,10 @@ let client;
 let other;
 
 beforeAll(async () => {
-  world = await openGateway(await anyBackend(), { cluster: { limits: { lockWaitMs: 700, lockPatienceMs: 100 } } });
+  world = await openGateway(await anyBackend(), {
+    cluster: { limits: { lockWaitMs: 700, lockPatienceMs: 100 } },
+    serverLimits: { lockHolderCheckMs: 20 },
+  });
   client = world.client;
   other = new FlightClient(world.address);
   await other.execute(`USE ${world.database}`);
@@ -156,6 +159,16 @@ test.each(['', 'UPDATE t SET n = 1 WHERE id = 3'])(
     expect(await stored()).toEqual([100, 100, 4]);
   },
 );
+
+test('a client that leaves without a word loses its locks, though its connection lives on', async () => {
+  const leaving = new FlightClient(world.address);
+  await leaving.logIn('', '');
+  await leaving.execute('BEGIN');
+  await leaving.update(`UPDATE ${world.database}.t SET n = 1`);
+  leaving.close();
+  expect(await other.update('UPDATE t SET n = n + 1')).toBe(2);
+  expect(await stored()).toEqual([101, 101]);
+});
 
 test('locks that a savepoint outlives end with the commit', async () => {
   await client.execute('BEGIN');

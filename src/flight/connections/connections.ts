@@ -25,6 +25,8 @@ export interface Connection {
   prepared: PreparedStatements;
   /** The client's address, and its credentials or user agent: all that identifies it once the socket is gone. */
   likeness: string;
+  /** The socket of its latest call. */
+  peer: string;
 }
 
 /**
@@ -59,6 +61,7 @@ export class Connections {
     if (!connection) throw expired();
     this.usage.enter(connection, call);
     connection.session.transactions.mayHaveForgotten = false;
+    connection.peer = call.peer;
     // A socket may carry other clients too, through a proxy.
     const onSocket = this.bySocket.get(call.peer);
     for (const [id, other] of onSocket ?? []) if (other === connection) onSocket?.delete(id);
@@ -105,6 +108,10 @@ export class Connections {
     if (!connection) return;
     this.byToken.delete(connection.token);
     this.usage.leave(connection);
+  }
+
+  get all(): Iterable<Connection> {
+    return this.byToken.values();
   }
 
   get openTransactions(): number {
@@ -156,6 +163,7 @@ export class Connections {
       session,
       prepared: new PreparedStatements(session),
       likeness: this.likenessOf(call),
+      peer: call.peer,
     };
   }
 

@@ -103,6 +103,10 @@ export class Transactions {
     return this.isOnTidb || this.open?.transaction.holdsAnything === true;
   }
 
+  get holdsRowLocks(): boolean {
+    return this.open?.transaction.holdsRowLocks === true;
+  }
+
   get isOnTidb(): boolean {
     return this.state.kind === 'on-tidb';
   }

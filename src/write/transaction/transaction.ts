@@ -99,6 +99,10 @@ export class Transaction {
     return this.start?.snapshot.ts;
   }
 
+  get holdsRowLocks(): boolean {
+    return this.locked !== undefined;
+  }
+
   get hasWrites(): boolean {
     return this.writes.size > 0;
   }
