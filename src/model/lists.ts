@@ -4,3 +4,9 @@ export function flattened<T>(lists: readonly (readonly T[])[]): T[] {
   for (const list of lists) for (const item of list) all.push(item);
   return all;
 }
+
+/** The first entry that an earlier one equals. */
+export function firstRepeated<T>(items: readonly T[], identity: (item: T) => string): T | undefined {
+  const seen = new Set<string>();
+  return items.find((item) => seen.size === seen.add(identity(item)).size);
+}

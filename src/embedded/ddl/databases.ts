@@ -2,7 +2,7 @@ import { PUBLIC } from '../../catalog/stored-schema.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { CreateDatabase, DropDatabase } from '../../sql/ast/ddl.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
-import { encodingOfOptions, SERVER_ENCODING } from './definition/charsets.js';
+import { encodingOfOptions, SERVER_ENCODING } from '../../write/definition/charsets.js';
 import { checkedName } from './definition/table-info.js';
 import { notEmbedded } from './errors.js';
 import { checkNotReferenced } from './references.js';

@@ -1,9 +1,10 @@
 import { type CounterKind, counterKey } from '../../codec/meta-keys.js';
+import { firstRepeated } from '../../model/lists.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { CreateTable, CreateTableLike, DropTable, RenameTable, TruncateTable } from '../../sql/ast/ddl.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { buildTable } from './definition/create-table.js';
-import { checkedName, firstRepeated, type TableInfo } from './definition/table-info.js';
+import { checkedName, type TableInfo } from './definition/table-info.js';
 import { notEmbedded } from './errors.js';
 import { checkNotReferenced, checkParents, outsideReference, referencesTo } from './references.js';
 import { Action, type Affected, affected, type PlacedTable, type SchemaEdit } from './schema-edit.js';

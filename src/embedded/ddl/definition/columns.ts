@@ -4,7 +4,7 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { ColumnDefinition, ColumnOption } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
-import { buildType, storedType } from './data-types.js';
+import { buildType, storedType } from '../../../write/definition/data-types.js';
 import { type Clock, invalidDefault, isCurrentTimestampOf, setDefault } from './defaults.js';
 import { describeExpression, type ExpressionText, isUnstable } from './expression-text.js';
 import { type ColumnInfo, checkedName, findColumn, type TableInfo } from './table-info.js';

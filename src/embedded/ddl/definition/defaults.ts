@@ -8,9 +8,9 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Value } from '../../../model/value.js';
 import type { Expression, FunctionCall } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
+import { isBlob } from '../../../write/definition/data-types.js';
 import { notEmbedded } from '../errors.js';
 import { type Constant, castConstant, evaluate } from './constants.js';
-import { isBlob } from './data-types.js';
 import { describeExpression } from './expression-text.js';
 import type { ColumnInfo } from './table-info.js';
 

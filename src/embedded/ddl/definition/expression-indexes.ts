@@ -4,9 +4,9 @@ import { type ColumnType, columnType, familyOf, TypeCode, TypeFlag } from '../..
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Cast, Expression } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
+import { isBlob, storedType } from '../../../write/definition/data-types.js';
 import { notEmbedded } from '../errors.js';
 import { appendColumn, setGeneration } from './columns.js';
-import { isBlob, storedType } from './data-types.js';
 import { describeExpression } from './expression-text.js';
 import { type ColumnInfo, findColumn, storedName, type TableInfo } from './table-info.js';
 

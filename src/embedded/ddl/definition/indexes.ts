@@ -2,19 +2,19 @@ import { parseType } from '../../../catalog/parse-table.js';
 import { PUBLIC, type StoredIndex, type StoredType } from '../../../catalog/stored-schema.js';
 import { decimalGroups, groupBytes } from '../../../codec/decimal.js';
 import { familyOf, integerBits, TypeCode, TypeFlag } from '../../../model/column-type.js';
+import { firstRepeated } from '../../../model/lists.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { IndexDefinition, IndexPart } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
+import { maxBytesPerCharacter } from '../../../write/definition/charsets.js';
+import { isBlob } from '../../../write/definition/data-types.js';
 import { notEmbedded } from '../errors.js';
-import { maxBytesPerCharacter } from './charsets.js';
-import { isBlob } from './data-types.js';
 import { addHiddenColumn } from './expression-indexes.js';
 import {
   type ColumnInfo,
   checkedName,
   findColumn,
   findIndex,
-  firstRepeated,
   indexesOf,
   isVirtualColumn,
   storedName,

@@ -3,13 +3,13 @@ import { compareBytes, toHex } from '../../../codec/bytes.js';
 import type { TimeZone } from '../../../codec/time-zone.js';
 import { valueText } from '../../../codec/value-text.js';
 import { type ColumnType, familyOf, isBinaryString, isUnsigned } from '../../../model/column-type.js';
+import { firstRepeated } from '../../../model/lists.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { PartitionDefinition, StoredExpression } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
 import { castConstant, evaluate } from './constants.js';
 import { quoteText } from './expression-text.js';
 import { keyDatum } from './key-datum.js';
-import { firstRepeated } from './table-info.js';
 
 export type Bounds = Pick<StoredPartition, 'less_than' | 'in_values'>;
 

@@ -2,23 +2,16 @@ import { parseType } from '../../../catalog/parse-table.js';
 import type { StoredPartitioning } from '../../../catalog/stored-schema.js';
 import type { TimeZone } from '../../../codec/time-zone.js';
 import { type ColumnType, familyOf, TypeFlag } from '../../../model/column-type.js';
+import { firstRepeated } from '../../../model/lists.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName } from '../../../model/names.js';
 import type { Partitioning } from '../../../sql/ast/ddl.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
+import { isBlob } from '../../../write/definition/data-types.js';
 import { notEmbedded } from '../errors.js';
-import { isBlob } from './data-types.js';
 import { type Bounds, listBounds, rangeBounds, type Subject } from './partition-bounds.js';
 import { buildPartitionFunction, partitionColumns, wrongFieldType } from './partition-function.js';
-import {
-  checkedName,
-  findColumn,
-  findIndex,
-  firstRepeated,
-  indexesOf,
-  storedName,
-  type TableInfo,
-} from './table-info.js';
+import { checkedName, findColumn, findIndex, indexesOf, storedName, type TableInfo } from './table-info.js';
 
 const TYPE_NUMBERS = { range: 1, hash: 2, list: 3, key: 4 };
 const MAX_PARTITIONS = 8192;

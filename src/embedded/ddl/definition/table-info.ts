@@ -76,9 +76,3 @@ export const findIndex = (table: TableInfo, name: string): StoredIndex | undefin
 export const isClustered = (table: TableInfo): boolean => table.pk_is_handle || Boolean(table.is_common_handle);
 export const isVirtualColumn = (column: ColumnInfo): boolean =>
   Boolean(column.generated_expr_string) && !column.generated_stored;
-
-/** The first entry that an earlier one equals. */
-export function firstRepeated<T>(items: readonly T[], identity: (item: T) => string): T | undefined {
-  const seen = new Set<string>();
-  return items.find((item) => seen.size === seen.add(identity(item)).size);
-}

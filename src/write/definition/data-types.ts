@@ -1,11 +1,12 @@
-import type { StoredType } from '../../../catalog/stored-schema.js';
-import { toHex } from '../../../codec/bytes.js';
-import { effectiveCollation } from '../../../codec/collation/collations.js';
-import { sortKey } from '../../../codec/collation/sort-key.js';
-import { type ColumnType, columnType, TypeCode, TypeFlag } from '../../../model/column-type.js';
-import { MysqlCode } from '../../../model/mysql-codes.js';
-import type { ColumnDefinition, DataType } from '../../../sql/ast/ddl.js';
-import { mysqlError } from '../../../tidb/mysql-errors.js';
+import type { StoredType } from '../../catalog/stored-schema.js';
+import { toHex } from '../../codec/bytes.js';
+import { effectiveCollation } from '../../codec/collation/collations.js';
+import { sortKey } from '../../codec/collation/sort-key.js';
+import { type ColumnType, columnType, TypeCode, TypeFlag } from '../../model/column-type.js';
+import { firstRepeated } from '../../model/lists.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
+import type { ColumnDefinition, DataType } from '../../sql/ast/ddl.js';
+import { mysqlError } from '../../tidb/mysql-errors.js';
 import {
   BINARY_ENCODING,
   defaultCollation,
@@ -13,7 +14,6 @@ import {
   resolveEncoding,
   type TextEncoding,
 } from './charsets.js';
-import { firstRepeated } from './table-info.js';
 
 const MAX_UINT32 = 2 ** 32 - 1;
 

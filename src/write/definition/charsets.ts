@@ -1,7 +1,7 @@
-import { findCollation } from '../../../codec/collation/collations.js';
-import { MysqlCode } from '../../../model/mysql-codes.js';
-import type { TableOption } from '../../../sql/ast/ddl.js';
-import { mysqlError } from '../../../tidb/mysql-errors.js';
+import { findCollation } from '../../codec/collation/collations.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
+import type { TableOption } from '../../sql/ast/ddl.js';
+import { mysqlError } from '../../tidb/mysql-errors.js';
 
 export interface TextEncoding {
   charset: string;
