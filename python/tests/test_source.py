@@ -85,6 +85,12 @@ def test_a_wrong_option_is_named(url, options, message):
         TiflightDataSource({"url": url, **options}).schema()
 
 
+def test_a_write_is_not_taken_for_an_update(url, table):
+    source = TiflightDataSource({"url": url, "database": "shop", "table": table, "tiflight.on-duplicate": "update"})
+    with pytest.raises(TiflightError, match="cannot take tiflight.on-duplicate = update"):
+        source.writer(source.schema(), overwrite=False)
+
+
 def test_a_query_that_writes_is_not_run(url, table, rows):
     with pytest.raises(TiflightError, match="gives rows"):
         TiflightDataSource({"url": url, "database": "shop", "query": f"DELETE FROM {table}"}).schema()

@@ -1,5 +1,6 @@
 import type { Schema } from '../catalog/catalog.js';
 import type { LinkContext } from '../tidb/link.js';
+import type { RowCounts } from '../write/ingest/counts.js';
 import type { Transaction } from '../write/transaction/transaction.js';
 import { History } from './history/history.js';
 import { schemaOf } from './history/past.js';
@@ -10,6 +11,7 @@ import type { Services } from './services.js';
 import type { StatementContext } from './statement-context.js';
 import { BindContext } from './statements/bind-context.js';
 import { Transactions } from './transaction/transactions.js';
+import { readRowCount } from './variables/row-counts.js';
 import { defaultIsolation, TransactionVariables } from './variables/transaction-variables.js';
 import { type ResultSettings, Variables } from './variables/variables.js';
 
@@ -25,6 +27,8 @@ export class ConnectionState {
   readonly names: ClientNames;
   /** What USE has chosen, if anything. */
   chosenDatabase: string | undefined;
+  /** Nothing if there has been no load, if the last one failed, or if its counts are not known. */
+  lastLoad: RowCounts | undefined;
 
   constructor(readonly services: Services) {
     this.names = new ClientNames(services);
@@ -94,7 +98,8 @@ export class ConnectionState {
     const variable = (name: string) =>
       this.transactionVariables.read(name, schema.reader.snapshot.ts, globals) ??
       this.history.read(name) ??
-      this.variables.read(name, settings, resultSettings);
+      this.variables.read(name, settings, resultSettings) ??
+      readRowCount(name, this.lastLoad);
     const shown = { shownDatabase: this.names.current(this.database).database, showsRowId: settings.showRowid };
     const connection = {
       ...resultSettings,

@@ -6,7 +6,8 @@ import type { TableName } from '../sql/ast/node.js';
 import type { Constant } from '../sql/bound/expr.js';
 import { thenYield } from '../util/time-slice.js';
 import { ingestInChunks } from '../write/ingest/chunks.js';
-import type { IngestRequest } from '../write/ingest/request.js';
+import type { Loaded } from '../write/ingest/counts.js';
+import { type IngestRequest, refuseUpdateOfNewTable } from '../write/ingest/request.js';
 import { ConnectionState, DEFAULT_DATABASE } from './connection-state.js';
 import type { Place } from './names/client-names.js';
 import type { Listing } from './names/listing.js';
@@ -118,8 +119,16 @@ export class Session {
   }
 
   async ingest(upload: Upload, context: StatementContext): Promise<number> {
+    this.state.lastLoad = undefined;
+    const { rows, counts } = await this.load(upload, context);
+    this.state.lastLoad = counts;
+    return rows;
+  }
+
+  private async load(upload: Upload, context: StatementContext): Promise<Loaded> {
     await this.refuseLostDatabase(() => [{ database: upload.database, name: upload.table }], context);
     const request = { ...upload, ...context, ...(await this.loadTarget(upload, context)) };
+    refuseUpdateOfNewTable(request);
     const load = (part: IngestRequest) => runLoad(this.state, part, context);
     if (context.settings.chunkRows === 0) return load(request);
     if (!this.transactions.isOpen) return ingestInChunks(request, context.settings.chunkRows, load);

@@ -85,7 +85,10 @@ export const QUERY_SETTINGS = {
     'What becomes of a date that Arrow cannot hold, such as 0000-00-00; text sends all dates as text',
   ),
   compression: choice(['none', 'lz4', 'zstd'], 'How results are compressed, except for JDBC'),
-  onDuplicate: choice(['fail', 'replace', 'ignore', 'merge'], 'What an ingest does with a row whose key is taken'),
+  onDuplicate: choice(
+    ['fail', 'replace', 'ignore', 'merge', 'update'],
+    'What an ingest does with a row whose key is taken',
+  ),
   primaryKey: names('The primary key of a table that an ingest creates'),
   replaceDefinition: flag("Mode replace takes a table's definition from the data, and drops keys and all else", false),
   chunkRows: count(0, 1e12, 'Commit an ingest after every so many rows, which is not atomic; 0 for once', 0),

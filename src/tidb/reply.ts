@@ -34,6 +34,8 @@ const CELL_BYTES = 100;
 export class Reply {
   columns: TidbColumn[] | undefined;
   affectedRows = 0;
+  /** What an INSERT of several rows says of them: with ON DUPLICATE KEY UPDATE, how many stored rows it changed. */
+  duplicates = 0;
   /** Resolves when the connection is free for another statement. */
   readonly ended: Promise<void>;
   private rows: RawRow[] = [];
@@ -128,6 +130,7 @@ export class Reply {
   private receive(result: RawRow | ResultSetHeader): void {
     if (!Array.isArray(result)) {
       this.affectedRows = Number(result.affectedRows);
+      this.duplicates = Number(/Duplicates: (\d+)/.exec(result.info)?.[1] ?? 0);
       if (this.source.isAssignment) this.assignmentWarnings = result.warningStatus;
     } else if (!this.loss) this.keep(result);
   }

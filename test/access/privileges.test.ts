@@ -146,8 +146,9 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's own users", () => {
       ignore: `INSERT IGNORE ${row}`,
       replace: `REPLACE ${row}`,
       merge: `INSERT ${row} ON DUPLICATE KEY UPDATE note = 'a'`,
+      update: `UPDATE ${shop}.notes SET note = 'a'`,
     };
-    for (const name of ['reader', 'inserter', 'replacer', 'updater', 'owner']) {
+    for (const name of ['reader', 'inserter', 'replacer', 'updater', 'editor', 'owner']) {
       const [client, connection] = await Promise.all([as(name), onServer(name)]);
       for (const [mode, sql] of Object.entries(statements)) {
         const ours = await verdictOf((text) => (text === sql ? load(client, mode) : client.execute(text)), sql);

@@ -128,7 +128,10 @@ describe('into a table that is there', () => {
     const wait = world.gateway.embedded.faults.before('prewrite', () => until(showsBar));
     await load(CLEAN);
     expect(wait.hits).toBe(1);
-    expect(printed).toEqual({ stdout: '', stderr: expect.stringMatching(/Loaded 2 rows into t in [\d.]+ s\n$/) });
+    expect(printed).toEqual({
+      stdout: '',
+      stderr: expect.stringMatching(/Loaded 2 rows into t \(2 inserted, 0 changed, 0 unchanged\) in [\d.]+ s\n$/),
+    });
   });
 
   it('is quiet in a pipe, and fails with one line and status 1', async () => {

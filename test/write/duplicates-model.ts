@@ -39,14 +39,31 @@ const folded = (value) => (typeof value === 'string' ? value.toLowerCase().trimE
 const shares = (key, a, b) => key.every((name) => a[name] !== null && folded(a[name]) === folded(b[name]));
 const textOf = (row) => NAMES.map((name) => String(row[name])).join('|');
 
+const merges = (onDuplicate) => onDuplicate === 'merge' || onDuplicate === 'update';
+
+/** What the load reports, from the table before and after it. */
+function reportOf(keys, stored, after, rows, onDuplicate) {
+  const isMet = (row) =>
+    stored.some((old) => (merges(onDuplicate) ? [keys[0]] : keys).some((key) => shares(key, old, row)));
+  const isAsStored = (row) => isMet(row) && stored.some((old) => textOf(old) === textOf(row));
+  const written = after.filter((row) => !stored.includes(row) && !isAsStored(row));
+  const changed = written.filter(isMet).length;
+  const counted = { ignore: written.length, update: rows.filter(isMet).length }[onDuplicate] ?? rows.length;
+  return {
+    rows: counted,
+    counts: { inserted: written.length - changed, changed, unchanged: rows.length - written.length },
+  };
+}
+
 /** The table afterwards, or nothing for a duplicate. */
 function applied(keys, stored, rows, onDuplicate) {
   const collide = (a, b) => keys.some((key) => shares(key, a, b));
   let table = stored;
   for (const given of rows) {
-    const old = onDuplicate === 'merge' ? table.find((row) => shares(keys[0], row, given)) : undefined;
+    const old = merges(onDuplicate) ? table.find((row) => shares(keys[0], row, given)) : undefined;
+    if (!old && onDuplicate === 'update') continue;
     const row = { ...DEFAULTS, ...old, ...given };
-    const others = table.filter((other) => (onDuplicate === 'merge' ? other !== old : !collide(other, row)));
+    const others = table.filter((other) => (merges(onDuplicate) ? other !== old : !collide(other, row)));
     if (others.length < table.length && onDuplicate === 'fail') return undefined;
     if (others.length === table.length || onDuplicate !== 'ignore') table = [...others, row];
   }
@@ -82,16 +99,16 @@ function batchesOf(rows, names) {
 
 /** Runs one load, and gives what the table should hold afterwards. */
 async function randomLoad(world, dice, shape, stored, transactions) {
-  const onDuplicate = dice.pick(['fail', 'replace', 'ignore', 'merge']);
+  const onDuplicate = dice.pick(['fail', 'replace', 'ignore', 'merge', 'update']);
   const isGiven = (name) => name === 'id' || shape.keys[0].includes(name) || dice.chance(60);
-  const names = onDuplicate === 'merge' ? NAMES.filter(isGiven) : NAMES;
+  const names = merges(onDuplicate) ? NAMES.filter(isGiven) : NAMES;
   const rows = randomRows(dice, shape, stored, names, dice.pick([6, 60, 1e6]));
   const breaksOff = dice.chance(10);
   const steps = [...batchesOf(rows, names), () => breaksOff && Promise.reject(new Error('cut off'))];
-  const loading = world.load('append', 't', steps, { transactions, settings: { onDuplicate } });
+  const loading = world.load('append', 't', steps, { transactions, withCounts: true, settings: { onDuplicate } });
   const expected = breaksOff ? undefined : applied(shape.keys, stored, rows, onDuplicate);
   if (!expected) await expect(loading).rejects.toThrow(breaksOff ? 'cut off' : 'Duplicate entry');
-  else expect(await loading).toBe(onDuplicate === 'ignore' ? expected.length - stored.length : rows.length);
+  else expect(await loading).toEqual(reportOf(shape.keys, stored, expected, rows, onDuplicate));
   return expected ?? stored;
 }
 

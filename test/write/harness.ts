@@ -73,7 +73,7 @@ export function useCluster(limits = {}) {
     ddl: (sql) => world.services.sqlServer.runDdl(sql, { database: 'test' }),
 
     /** A function among the steps runs at that point of the upload. */
-    load(mode, table, steps, { services, timeZone = UTC, settings, transactions, ...request } = {}) {
+    load(mode, table, steps, { services, timeZone = UTC, settings, transactions, withCounts, ...request } = {}) {
       async function* batches() {
         for (const step of steps) {
           if (typeof step === 'function') await step();
@@ -86,7 +86,8 @@ export function useCluster(limits = {}) {
       const whole = { ...defaults, ...MODES[mode], table, batches: batches(), ...request };
       whole.settings = { ...DEFAULT_QUERY_SETTINGS, ...settings };
       const connection = transactions ?? new Transactions({ ...world.services, ...services });
-      return connection.write(whole, (transaction, isLast) => ingest(transaction, whole, isLast));
+      const loading = connection.write(whole, (transaction, isLast) => ingest(transaction, whole, isLast));
+      return loading.then((loaded) => (withCounts ? loaded : loaded.rows));
     },
 
     table: async (name) => (await world.services.catalog.latest()).tableIn('test', name),

@@ -4,7 +4,7 @@ import type { Node, TableName } from '../../sql/ast/node.js';
 import type { Dml } from '../../sql/ast/statement-kinds.js';
 import { nodesIn, tableNamesIn } from '../../sql/binder/from/table-names.js';
 import type { TableAction } from '../../tidb/probes.js';
-import type { IngestRequest } from '../../write/ingest/request.js';
+import { type IngestRequest, mayCreate } from '../../write/ingest/request.js';
 import type { Privilege, User } from '../users/user.js';
 import { databaseFor, privilegeOn, tableFor, unlessMissing } from './lookup.js';
 
@@ -13,6 +13,7 @@ export const LOAD_ACTIONS = {
   ignore: ['insert'],
   replace: ['insert', 'delete'],
   merge: ['upsert'],
+  update: ['update'],
 } as const;
 
 /** The actions that a statement must be allowed on the table that it writes. */
@@ -42,7 +43,7 @@ export async function checkedLoad(
   const [database, name] = [stored.name, request.table];
   const actions = LOAD_ACTIONS[request.settings.onDuplicate];
   const exists = (await schema.findTable(stored, name)) !== undefined;
-  if (exists || request.ifMissing === 'fail') {
+  if (exists || !mayCreate(request)) {
     await tableFor(user, schema, { database, name, actions }, schema.table(stored, name));
   } else {
     for (const action of actions) await user.require({ action, database, table: name }).catch(unlessMissing);

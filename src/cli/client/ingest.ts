@@ -39,9 +39,18 @@ export async function ingestFiles(flags: IngestFlags): Promise<void> {
           ? invalid(await upload.locate(error.details))
           : error;
       });
-      return `Loaded ${countRows(rows)} into ${table ? '' : 'the new table '}${flags.table}`;
+      return `Loaded ${countRows(rows)} into ${table ? '' : 'the new table '}${flags.table}${await countsOf(connection, signal)}`;
     }),
   );
+}
+
+/** What became of the rows, where the server knows. The load has committed, so a failure to ask must not fail the command. */
+async function countsOf(connection: Connection, signal: AbortSignal): Promise<string> {
+  const names = ['inserted', 'changed', 'unchanged'];
+  const sql = `SELECT ${names.map((name) => `@@tiflight_last_rows_${name}`)}`;
+  const [counts] = await connection.rows(sql, signal).catch(() => []);
+  if (!counts || counts.includes(null)) return '';
+  return ` (${names.map((name, at) => `${Number(counts[at]).toLocaleString('en-US')} ${name}`).join(', ')})`;
 }
 
 /** The table's columns, by which text files are read. Nothing if the load will make a new definition. */

@@ -12,12 +12,13 @@ import { unsupported } from '../../sql/errors.js';
 import { type Token, tokenize } from '../../sql/syntax/lexer.js';
 import { fullName, refuseIrreplaceable, type WriteKind, whyTidbIsNeeded } from '../../write/eligibility.js';
 import { hasSameColumns, keepsDefinition } from '../../write/ingest/replacement.js';
-import type { IngestRequest } from '../../write/ingest/request.js';
+import { type IngestRequest, mayCreate } from '../../write/ingest/request.js';
 import { whyClusterNeedsTidb } from '../../write/release.js';
 import type { ConnectionState } from '../connection-state.js';
 import type { StatementContext } from '../statement-context.js';
 import type { StatementText } from '../statements/statement-text.js';
 import { isSavepoint } from '../transaction/savepoints.js';
+import { asksForRowCounts } from '../variables/row-counts.js';
 import { isRowSized } from './row-sized.js';
 import { brokenAssumption, locksRows } from './statement-effects.js';
 
@@ -32,7 +33,13 @@ export type RouteChoice = { route: 'direct' } | { route: 'tidb'; reason: string 
 
 /** The gateway keeps the connection's state, so it runs these whichever route the rest take. */
 const OWN_KINDS = ['begin', 'commit', 'rollback', 'use', 'set', 'cache-table'];
-const WRITE_KINDS = { fail: 'insert', ignore: 'insert', replace: 'replace', merge: 'update' } as const;
+const WRITE_KINDS = {
+  fail: 'insert',
+  ignore: 'insert',
+  replace: 'replace',
+  merge: 'update',
+  update: 'update',
+} as const;
 const ASKED_FOR = "tiflight_route is 'tidb'";
 
 /**
@@ -68,6 +75,7 @@ async function reasonForSql(
   if (OWN_KINDS.includes(statement.kind) || isSavepoint(statement)) return undefined;
   // A listing of what only the gateway knows, such as a catalog of files.
   if (notForTidb && statement.kind.startsWith('show-')) return undefined;
+  if (asksForRowCounts(statement, sql)) return undefined;
   const forced = reasonForConnection(state, context);
   if (forced) return forced;
   const hasTidb = state.tidbFor(context) !== undefined;
@@ -98,7 +106,7 @@ async function reasonForLoad(
   const { writeLimits } = state.services;
   const ofCluster = async () =>
     whyClusterNeedsTidb(schema.release, await readNamedValues(schema, 'global_variables'), writeLimits);
-  if (!table) return request.ifMissing === 'create' ? ofCluster() : undefined;
+  if (!table) return mayCreate(request) ? ofCluster() : undefined;
   if (request.ifPresent === 'fail') return undefined;
   if (table.kind === 'view' || table.kind === 'sequence') {
     throw new TiflightError('invalid', `Cannot load '${fullName(table)}': it is a ${table.kind}. Name a table.`);
@@ -111,8 +119,9 @@ async function reasonForLoad(
   const followsConnection = request.ifPresent === 'append' || state.transactions.isOnTidb;
   const forced = followsConnection ? reasonForConnection(state, context) : undefined;
   const given = new Set(request.schema.fields.map(({ name }) => foldName(name)));
-  const defaulted = table.columns.filter(({ name }) => !given.has(foldName(name)));
-  return forced ?? whyTidbIsNeeded(schema, table, WRITE_KINDS[request.settings.onDuplicate], defaulted, writeLimits);
+  const { onDuplicate } = request.settings;
+  const defaulted = onDuplicate === 'update' ? [] : table.columns.filter(({ name }) => !given.has(foldName(name)));
+  return forced ?? whyTidbIsNeeded(schema, table, WRITE_KINDS[onDuplicate], defaulted, writeLimits);
 }
 
 /** An upload belongs to its job and not to the connection, so a pin or a transaction on TiDB does not count. */

@@ -2,6 +2,7 @@ import { checkedLoad } from '../../auth/privileges/writes.js';
 import { metrics } from '../../telemetry/metrics.js';
 import { traced } from '../../telemetry/traces.js';
 import { fullName, refuseSystemDatabase } from '../../write/eligibility.js';
+import type { Loaded } from '../../write/ingest/counts.js';
 import { tableDefinition } from '../../write/ingest/create-table.js';
 import { createUnlessTaken, ingest } from '../../write/ingest/ingest.js';
 import type { IngestRequest } from '../../write/ingest/request.js';
@@ -20,7 +21,7 @@ export async function runLoad(
   state: ConnectionState,
   unchecked: IngestRequest,
   context: StatementContext,
-): Promise<number> {
+): Promise<Loaded> {
   const { services, transactions } = state;
   const request = await checkedLoad(services, unchecked);
   const route = state.tidbFor(context);
@@ -40,10 +41,12 @@ export async function runLoad(
   try {
     await route.join(`Loading '${fullName(table)}' needs TiDB, as ${reason}`, context);
     context.progress.route = 'tidb';
-    const rows = await traced('tidb', () => route.withLink(context, (link) => ingestThroughTidb(link, table, request)));
+    const loaded = await traced('tidb', () =>
+      route.withLink(context, (link) => ingestThroughTidb(link, table, request, services.spool)),
+    );
     metrics?.count('tidb_loads', 1);
-    services.log.info({ table: fullName(table), rows, reason }, 'Loaded through TiDB');
-    return rows;
+    services.log.info({ table: fullName(table), rows: loaded.rows, reason }, 'Loaded through TiDB');
+    return loaded;
   } catch (error) {
     // Drop the table that this load created, unless a transaction is open on TiDB: it would block the DROP.
     if (!stored && !transactions.isOnTidb) await withdraw(services, table);

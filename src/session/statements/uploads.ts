@@ -34,7 +34,7 @@ export async function receiveUpload(
   context: StatementContext,
 ): Promise<{ upload: string; rows: number }> {
   const { onDuplicate } = context.settings;
-  if (onDuplicate === 'merge')
+  if (onDuplicate === 'merge' || onDuplicate === 'update')
     throw new TiflightError('invalid', "An upload's on_duplicate is fail, replace or ignore");
   if (upload.ifPresent !== 'append') {
     throw new TiflightError('invalid', 'An upload appends to a table that exists. To empty it, commit with overwrite');

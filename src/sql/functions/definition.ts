@@ -72,7 +72,7 @@ export interface BindSettings {
   /** For a statement that writes, in which TiDB's warnings are errors. */
   isStrict?: boolean;
   /** The value of `@@name` on the connection, where we know it. */
-  variable?(name: string): string | bigint | undefined;
+  variable?(name: string): string | bigint | null | undefined;
 }
 
 export interface Binding extends BindSettings {

@@ -1,6 +1,7 @@
 import type { RecordBatch } from 'apache-arrow';
 import { TiflightError } from '../../model/errors.js';
 import { placed } from '../rows/row-reader.js';
+import { type Loaded, NOTHING_LOADED, sumOf } from './counts.js';
 import type { IngestRequest } from './request.js';
 
 /**
@@ -10,14 +11,14 @@ import type { IngestRequest } from './request.js';
 export async function ingestInChunks(
   request: IngestRequest,
   chunkRows: number,
-  commitChunk: (chunk: IngestRequest) => Promise<number>,
-): Promise<number> {
+  commitChunk: (chunk: IngestRequest) => Promise<Loaded>,
+): Promise<Loaded> {
   if (request.ifPresent === 'replace') {
     const problem = 'A load in chunks cannot replace a table, since a failure would lose the old rows';
     throw new TiflightError('invalid', problem, { remedy: 'Load a new table, and RENAME it' });
   }
   const source = request.batches[Symbol.asyncIterator]();
-  let [received, committed, written, isDone] = [0, 0, 0, false];
+  let [received, committed, loaded, isDone] = [0, 0, NOTHING_LOADED, false];
   let latest: RecordBatch | undefined;
   async function* nextChunk(): AsyncGenerator<RecordBatch> {
     if (latest && received > committed) yield latest;
@@ -39,10 +40,10 @@ export async function ingestInChunks(
         mostRows: chunkRows,
         mayCreate: request.ifMissing === 'create',
       };
-      written += await commitChunk({ ...part, batches: nextChunk(), chunk });
+      loaded = sumOf(loaded, await commitChunk({ ...part, batches: nextChunk(), chunk }));
       committed += chunkRows;
     }
-    return written;
+    return loaded;
   } catch (error) {
     throw committed > 0 ? placed(error, `The first ${committed} rows are committed. In the next chunk`) : error;
   }

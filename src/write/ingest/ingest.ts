@@ -15,20 +15,21 @@ import type { Transaction } from '../transaction/transaction.js';
 import { restoreWithdrawn } from '../transaction/withdrawal.js';
 import type { WriteBuffer } from '../transaction/write-buffer.js';
 import { forEachBatch } from './batches.js';
+import type { Loaded } from './counts.js';
 import { tableDefinition } from './create-table.js';
 import { merge } from './merge.js';
 import { keepsDefinition, refuseNewFeatures } from './replacement.js';
-import type { IngestRequest } from './request.js';
+import { type IngestRequest, type LoadTarget, mayCreate } from './request.js';
 
-/** Adds all the rows to the transaction or none, and returns their number. `isLast` is as for `Transaction.apply`. */
-export async function ingest(transaction: Transaction, request: IngestRequest, isLast: boolean): Promise<number> {
+/** Adds all the rows to the transaction or none, and counts them. `isLast` is as for `Transaction.apply`. */
+export async function ingest(transaction: Transaction, request: IngestRequest, isLast: boolean): Promise<Loaded> {
   const { services, ownTables } = transaction;
   refuseSystemDatabase(request.database);
   const schema = await transaction.currentSchema(request.signal);
   const database = schema.database(request.database);
   await refuseReadOnly(services, schema);
   const old = ownTables.find(database.name, request.table) ?? (await schema.findTable(database, request.table));
-  if (!old && request.ifMissing === 'fail') await schema.table(database, request.table); // which throws
+  if (!old && !mayCreate(request)) await schema.table(database, request.table); // which throws
   if (old && request.ifPresent === 'append') return load(transaction, request, old, isLast);
   if (old && request.ifPresent === 'fail') {
     const message = `Table '${fullName(old)}' already exists. Use the mode append or replace.`;
@@ -52,9 +53,9 @@ export async function ingest(transaction: Transaction, request: IngestRequest, i
     return ingest(transaction, request, isLast);
   }
   try {
-    const rowCount = await load(transaction, request, table, isLast);
+    const loaded = await load(transaction, request, table, isLast);
     if (old) await transaction.forget(old);
-    return rowCount;
+    return loaded;
   } catch (error) {
     await ownTables.discard(({ id }) => id === table.id);
     throw error;
@@ -76,25 +77,36 @@ export async function createUnlessTaken(
   });
 }
 
-async function load(transaction: Transaction, request: IngestRequest, table: Table, isLast: boolean): Promise<number> {
-  const { binding, settings, signal } = request;
+async function load(transaction: Transaction, request: IngestRequest, table: Table, isLast: boolean): Promise<Loaded> {
   await request.authorize?.(table);
   // A load's rows come only once, so it cannot try without locks first.
   transaction.locksRows = true;
-  if (settings.onDuplicate === 'merge') return merge(transaction, request, table, isLast);
-  const buffer = transaction.newBuffer(table, binding, settings.onDuplicate);
+  return loadRows(transaction, request, table, isLast);
+}
+
+export async function loadRows(
+  target: LoadTarget,
+  request: IngestRequest,
+  table: Table,
+  isLast: boolean,
+): Promise<Loaded> {
+  const { binding, settings, signal } = request;
+  if (settings.onDuplicate === 'merge' || settings.onDuplicate === 'update')
+    return merge(target, request, table, isLast);
+  const buffer = target.newBuffer(table, binding, settings.onDuplicate);
   try {
-    await encodeRows(transaction, request, buffer);
-    return (await transaction.apply(buffer, signal, isLast)).written;
+    await encodeRows(target, request, buffer);
+    const { written, counts } = await target.apply(buffer, signal, isLast);
+    return { rows: written, counts };
   } finally {
     await buffer.close();
   }
 }
 
-export async function encodeRows(transaction: Transaction, request: IngestRequest, buffer: WriteBuffer): Promise<void> {
+export async function encodeRows({ services }: LoadTarget, request: IngestRequest, buffer: WriteBuffer): Promise<void> {
   const { schema, binding, signal } = request;
   const { table } = buffer;
-  const newRows = new NewRows(transaction.services, table, binding, matchColumns(table, schema));
+  const newRows = new NewRows(services, table, binding, matchColumns(table, schema));
   // What would fail in every row fails before the upload.
   newRows.defaults.fillOmitted();
   buffer.rowsBefore = request.chunk?.rowsBefore ?? 0;

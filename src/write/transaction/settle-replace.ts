@@ -3,6 +3,7 @@ import { indexPrefix, isRecordKey, physicalIdIn } from '../../codec/table-keys.j
 import type { Index, Table } from '../../model/table.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { throwIfAborted } from '../../util/abort.js';
+import { countsOf, type RowCounts } from '../ingest/counts.js';
 import { autoColumnOf } from '../rows/id-format.js';
 import { RowSet } from './row-set.js';
 import { addAll, lockOf, type Stage } from './stages.js';
@@ -14,6 +15,7 @@ import type { WriteBuffer } from './write-buffer.js';
 interface Line {
   key: Uint8Array;
   stored: StoredRow | undefined;
+  storedDigest: Uint8Array | undefined;
   lastRow: number | undefined;
   lastDigest: Uint8Array | undefined;
   /** Every row so far equals the stored row, which TiDB then leaves alone (pkg/executor/replace.go). */
@@ -22,17 +24,18 @@ interface Line {
 
 /**
  * REPLACE, as if the rows were applied in order: a row stays unless a later one shares a key with it. Stored rows that
- * share a key with any of them are deleted, by entries in `victims`. Returns TiDB's count of affected rows.
+ * share a key with any of them are deleted, by entries in `victims`. `affected` is as TiDB counts.
  */
 export async function settleReplace(
   buffer: WriteBuffer,
   view: View,
   victims: Stage,
   signal: AbortSignal,
-): Promise<number> {
+): Promise<{ affected: number; counts: RowCounts }> {
   const { table, stage, settings } = buffer;
   const storedRows = new StoredRows(table, settings.binding.newCollations, view, settings.cutsAtReplacement);
   const [claimants, differing, disturbed] = [new RowSet(), new RowSet(), new RowSet()];
+  const [meetsStored, equalsStored] = [new RowSet(), new RowSet()];
   const holdsId = idKeyTest(table);
   const idsMet = new Set<'stored' | 'new'>();
   let line: Line | undefined;
@@ -47,10 +50,11 @@ export async function settleReplace(
       if (!line || !equalBytes(line.key, key)) {
         const stored = holders[at];
         const lastDigest = stored && digestOf(table, stored.entries[0]);
-        line = { key, stored, lastRow: undefined, lastDigest, isUndisturbed: true };
+        line = { key, stored, storedDigest: lastDigest, lastRow: undefined, lastDigest, isUndisturbed: true };
         if (holdsId(key)) idsMet.add(stored ? 'stored' : 'new');
       }
       claimants.add(row);
+      if (line.storedDigest) (equalBytes(line.storedDigest, digest) ? equalsStored : meetsStored).add(row);
       if (line.lastRow !== undefined) stage.dropped.add(line.lastRow);
       if (!line.lastDigest || !equalBytes(line.lastDigest, digest)) {
         differing.add(row);
@@ -69,14 +73,19 @@ export async function settleReplace(
   if (idsMet.has('stored') && !idsMet.has('new')) buffer.cachedIdsUpTo = 0n;
 
   const displaced = stage.dropped.size + (await countRows(victims));
-  let kept = 0;
+  let [kept, inserted, changed] = [0, 0, 0];
   for (let row = 1; row <= buffer.rowCount; row++) {
+    if (!stage.dropped.has(row) && !equalsStored.has(row)) {
+      if (meetsStored.has(row)) changed++;
+      else inserted++;
+    }
     if (!claimants.has(row) || disturbed.has(row) || stage.dropped.has(row)) continue;
     stage.dropped.add(row);
     kept++;
   }
   // A row that equals the one before it counts once, not as a delete and an insert.
-  return buffer.rowCount + displaced + kept - (claimants.size - differing.size);
+  const affected = buffer.rowCount + displaced + kept - (claimants.size - differing.size);
+  return { affected, counts: countsOf(buffer.rowCount, inserted, changed) };
 }
 
 /** Gives a test for the keys that hold the automatic id: the record's, or a unique index's that every row is in. */

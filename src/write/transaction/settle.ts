@@ -2,6 +2,7 @@ import { equalBytes } from '../../codec/bytes.js';
 import { DuplicateKeyError } from '../../kv/errors.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { throwIfAborted } from '../../util/abort.js';
+import { countsOf, type RowCounts } from '../ingest/counts.js';
 import { settleIgnore } from './settle-ignore.js';
 import { settleReplace } from './settle-replace.js';
 import type { Stage } from './stages.js';
@@ -15,25 +16,30 @@ export interface Settled {
   written: number;
   /** As TiDB counts an INSERT or a REPLACE. */
   affected: number;
+  /** Of a buffer that only inserts. One that updates stored rows has all its rows counted as new. */
+  counts: RowCounts;
 }
+
+export const allInserted = (rows: number): Settled => ({ written: rows, affected: rows, counts: countsOf(rows, rows) });
 
 /** Settles duplicate keys: decides which of a full buffer's rows stay, and puts deletes of stored rows in `victims`. */
 export async function settle(buffer: WriteBuffer, view: View, victims: Stage, signal: AbortSignal): Promise<Settled> {
   const { rowCount, stage, settings } = buffer;
   await buffer.finishClaims(signal);
   if (settings.onDuplicate === 'replace') {
-    return { written: rowCount, affected: await settleReplace(buffer, view, victims, signal) };
+    return { written: rowCount, ...(await settleReplace(buffer, view, victims, signal)) };
   }
   if (settings.onDuplicate === 'ignore') {
     if (buffer.deduplicates) await keepLastClaims(buffer);
     await settleIgnore(buffer, view, signal);
     if (stage.dropped.size === rowCount) buffer.cachedIdsUpTo = 0n;
-    return { written: rowCount - stage.dropped.size, affected: rowCount - stage.dropped.size };
+    const written = rowCount - stage.dropped.size;
+    return { written, affected: written, counts: countsOf(rowCount, written) };
   }
   await keepLastClaims(buffer);
   await refuseDuplicates(stage, view, signal);
   const written = buffer.deduplicates ? rowCount - stage.dropped.size : rowCount;
-  return { written, affected: written };
+  return { written, affected: written, counts: countsOf(rowCount, written) };
 }
 
 async function keepLastClaims({ claims, stage }: WriteBuffer): Promise<void> {

@@ -25,7 +25,7 @@ import { LentViews } from './lent-views.js';
 import { LockedKeys } from './locked-keys.js';
 import { OwnTables } from './own-tables.js';
 import { checkSchemaUnchanged } from './schema-check.js';
-import { type Settled, settle } from './settle.js';
+import { allInserted, type Settled, settle } from './settle.js';
 import { mergeSorted, type Sorted } from './sorted-streams.js';
 import { compacted, entriesOf, releaseAll, retainAll, Stage } from './stages.js';
 import { View } from './view.js';
@@ -217,12 +217,12 @@ export class Transaction {
     this.isOneStatement = isLast;
     this.checkBytes(table, buffer.bytes);
     await stage.spool.finish(() => throwIfAborted(signal));
-    if (rowCount === 0) return { written: 0, affected: 0 };
+    if (rowCount === 0) return allInserted(0);
     const onlyInserts = settings.onDuplicate === 'fail' && !buffer.altersRows && !buffer.deduplicates;
     if (isLast && this.writes.size === 0 && onlyInserts) {
       await this.accept(buffer, [stage], signal);
       this.unchecked = buffer;
-      return { written: rowCount, affected: rowCount };
+      return allInserted(rowCount);
     }
     const dependsOnRows = settings.onDuplicate !== 'fail' || buffer.altersRows;
     const locks = dependsOnRows && this.locksRows;

@@ -29,8 +29,8 @@ const ROWS_PER_TURN = 4096;
 /** The first rows all go to one lane of the spool. Each lane allocates a block, which would be wasted on few rows. */
 const ROWS_IN_ONE_LANE = 64;
 
-/** `merge` leaves finding the stored rows to the caller, who `claim`s the key that it matches by. */
-export type OnDuplicate = 'fail' | 'replace' | 'ignore' | 'merge';
+/** `merge` and `update` leave finding the stored rows to the caller, who `claim`s the key that it matches by. */
+export type OnDuplicate = 'fail' | 'replace' | 'ignore' | 'merge' | 'update';
 
 export interface WriteBufferSettings {
   table: Table;
@@ -95,7 +95,7 @@ export class WriteBuffer {
     this.encoder = new RowEncoder(table, binding.newCollations, settings.cutsAtReplacement);
     this.route = partitionRouter(table, binding);
     this.claimsAll = onDuplicate === 'replace' || onDuplicate === 'ignore';
-    this.stage = new Stage(settings.spool, onDuplicate === 'merge' ? 'merge' : 'statement');
+    this.stage = new Stage(settings.spool, onDuplicate === 'merge' || onDuplicate === 'update' ? 'merge' : 'statement');
     this.locks = new Stage(settings.spool);
     this.claims = new Spool(settings.spool);
   }

@@ -49,6 +49,16 @@ class Options:
             raise TiflightError(f"The option '{name}' takes true or false, not '{value}'")
         return value.lower() == "true"
 
+    def check_on_duplicate(self) -> None:
+        """A job's own rule would override the setting, and so insert rows that were meant as updates."""
+        rule = "replace" if self.is_on("replace") else "fail"
+        for name in ("tiflight.on_duplicate", "tiflight.on-duplicate"):
+            if (value := self._values.get(name, rule)).lower() != rule:
+                raise TiflightError(
+                    f"A write from Spark cannot take {name} = {value}. Use the option 'replace', "
+                    "or write to a table of your own and UPDATE from that"
+                )
+
     def table(self) -> tuple[str, str]:
         database, table = self._values.get("database"), self._values.get("table")
         if not database or not table:

@@ -18,6 +18,7 @@ class Uploaded(WriterCommitMessage):
 
 class Writer(DataSourceArrowWriter):
     def __init__(self, options: Options, overwrite: bool) -> None:
+        options.check_on_duplicate()
         client = options.client()
         self.job = Job(
             client,

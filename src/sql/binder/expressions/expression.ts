@@ -5,7 +5,7 @@ import { type Constant, constant, type Expr, sizeOf } from '../../bound/expr.js'
 import { bindLiteral, integerConstant, stringConstant } from '../../bound/literals.js';
 import { invalid, unsupported } from '../../errors.js';
 import { bindCast } from '../../functions/conversions/explicit.js';
-import { stringType } from '../../functions/conversions/types.js';
+import { integerType, stringType } from '../../functions/conversions/types.js';
 import type { Binding } from '../../functions/definition.js';
 import { misplacedAggregate, misplacedWindow, operandColumns } from '../errors.js';
 import { compareOperands, type Operand, operandIn, scalarOf } from './row-comparison.js';
@@ -177,6 +177,7 @@ function bindCase(node: ast.Case, context: ExpressionContext): Expr {
 function bindVariable({ name, scope }: ast.SystemVariable, binding: Binding): Expr {
   const value = scope === 'global' ? undefined : binding.variable?.(name);
   if (value === undefined) throw unsupported(`the variable @@${name} in a query`);
+  if (value === null) return constant(null, integerType(false, 20));
   return typeof value === 'string' ? stringConstant(value) : integerConstant(value);
 }
 
