@@ -30,6 +30,7 @@ export interface Load {
   table: string;
   database?: string;
   mode: keyof typeof INGEST_MODES;
+  isTemporary?: boolean;
   schema: Schema;
   batches: Iterable<RecordBatch> | AsyncIterable<RecordBatch>;
   /** Settings for this load, such as `on_duplicate`. */
@@ -164,8 +165,8 @@ export class FlightClient {
   }
 
   /** Gives the number of rows loaded. If `batches` throws, the call is cancelled and nothing is loaded. */
-  ingest({ table, database, mode, schema, batches, options, signal }: Load): Promise<number> {
-    const command = { table, schema: database, tableDefinitionOptions: INGEST_MODES[mode], options };
+  ingest({ table, database, mode, isTemporary: temporary, schema, batches, options, signal }: Load): Promise<number> {
+    const command = { table, schema: database, tableDefinitionOptions: INGEST_MODES[mode], temporary, options };
     const flightDescriptor = descriptorOf('CommandStatementIngest', flightsql.CommandStatementIngest.encode(command));
     return this.put({ flightDescriptor, dataHeader: schemaHeader(schema) }, batches, signal);
   }

@@ -98,6 +98,8 @@ export interface Table {
   view?: View;
   /** Of a table in a file catalog, with a field for each column. */
   files?: { source: FileSource; fields: FileField[] };
+  /** A temporary table that a load has made. The gateway has all its rows, and the cluster knows nothing of it. */
+  isSpooled?: boolean;
   /** With a TiFlash replica: the physical ids for which it is available. */
   tiflashIds?: number[] | undefined;
   /** Why it can be listed and described, but neither read nor written directly, as a clause. */

@@ -85,6 +85,8 @@ export interface ColumnDemand {
 
 export interface WrittenRead {
   viewId: string;
+  /** The table is a temporary one, so the store has no rows of it. */
+  isSpooled: boolean;
   /** The table's own id, or those of the partitions that are read. Ascending. */
   physicalIds: number[];
   /** What is decoded of each written row, and the table's own id for each of those columns. */

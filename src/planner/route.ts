@@ -45,5 +45,6 @@ export function whyOneEndpoint(relation: Planned): string | undefined {
   if (steps.some(isCount)) return 'which adds up the counts';
   if (read?.order) return 'which gives the rows in key order';
   if (steps.some(({ kind }) => kind === 'limit')) return 'which counts the rows of the limit';
+  if (read?.written?.isSpooled) return 'which has the temporary table';
   return read?.written && "which has the transaction's writes";
 }

@@ -70,9 +70,9 @@ function lentView({ writtenViews }: StoreSession, viewId: string): Lent {
   const lent = writtenViews.get(viewId);
   if (lent) return lent;
   const problem =
-    "The result holds a transaction's own writes, and that transaction has moved on or is on another gateway";
+    "The result holds a transaction's own writes or a temporary table, and those are gone or on another gateway";
   throw new TiflightError('not-found', problem, {
-    remedy: 'Run the query again, and fetch its rows before the commit',
+    remedy: 'Run the query again, and fetch its rows before the commit or the DROP',
   });
 }
 
@@ -139,8 +139,8 @@ class WrittenReader {
     }
   }
 
-  private stored(ranges: KeyRange[]): AsyncIterable<Chunks> {
-    return fetchPages(this.store, this.read.request, ranges, this.read.columns);
+  private async *stored(ranges: KeyRange[]): AsyncGenerator<Chunks> {
+    if (!this.written.isSpooled) yield* fetchPages(this.store, this.read.request, ranges, this.read.columns);
   }
 
   /** The records that pass the conditions. A row's number is its record's position. */

@@ -108,7 +108,8 @@ export class ConnectionState {
       variable,
       isHistorical: past !== undefined,
     };
-    return new BindContext(this.services, schema, settings, connection, transaction, isForWrite);
+    const { temporaryTables } = this.transactions;
+    return new BindContext(this.services, schema, settings, connection, transaction, isForWrite, temporaryTables);
   }
 
   async resultSettings(signal: AbortSignal): Promise<ResultSettings> {

@@ -22,14 +22,16 @@ import { DirectStatements } from './statements/direct-statements.js';
 import { runLoad } from './statements/loads.js';
 import { parameterTypes } from './statements/parameters.js';
 import { checkQuotedColumns } from './statements/quoted-columns.js';
-import type { ParsedStatement, StatementResult } from './statements/result.js';
+import { DONE, type ParsedStatement, type StatementResult } from './statements/result.js';
 import { readStatement } from './statements/statement-text.js';
+import { TemporaryStatements } from './statements/temporary.js';
 import type { SavepointStep } from './transaction/savepoints.js';
 import type { Transactions } from './transaction/transactions.js';
 
 export type Upload = Pick<IngestRequest, 'table' | 'ifMissing' | 'ifPresent' | 'schema' | 'batches'> & {
   catalog?: string;
   database?: string;
+  isTemporary?: boolean;
 };
 
 /**
@@ -40,6 +42,7 @@ export type Upload = Pick<IngestRequest, 'table' | 'ifMissing' | 'ifPresent' | '
 export class Session {
   readonly transactions: Transactions;
   readonly state: ConnectionState;
+  readonly temporary: TemporaryStatements;
   /** The current database of an earlier connection that lost its socket, and may have been this client's. */
   private lostDatabase: string | undefined;
   private readonly direct: DirectStatements;
@@ -51,6 +54,7 @@ export class Session {
     this.state = new ConnectionState(services);
     this.transactions = this.state.transactions;
     this.direct = new DirectStatements(this.state);
+    this.temporary = new TemporaryStatements(this.state);
   }
 
   /** Makes the statement context of one call. `overrides` are `tiflight_…` variables that hold for that call only. */
@@ -85,9 +89,11 @@ export class Session {
   }
 
   /** The columns that the statement would give, without running it; nothing if it gives no rows. */
-  async describe(parsed: ParsedStatement, call: StatementContext): Promise<ResultColumn[] | undefined> {
-    const command = processCommandOf(parsed);
+  async describe(given: ParsedStatement, call: StatementContext): Promise<ResultColumn[] | undefined> {
+    const command = processCommandOf(given);
     if (command) return processColumns(command);
+    const parsed = await this.temporary.confine(given, call);
+    if (this.temporary.dropOf(parsed)) return undefined;
     const context = await this.state.history.enter(parsed, call, 'describe');
     await checkQuotedColumns(this.state, parsed, context);
     return dispatch(this.state, parsed, context, {
@@ -97,11 +103,14 @@ export class Session {
   }
 
   /** Anything but a query has had its effect when this returns: drivers may never fetch its result. */
-  async execute(parsed: ParsedStatement, call: StatementContext): Promise<StatementResult> {
-    const command = processCommandOf(parsed);
+  async execute(given: ParsedStatement, call: StatementContext): Promise<StatementResult> {
+    const command = processCommandOf(given);
     if (command) return runProcessCommand(command, { ...this.services, statements: this.statements });
+    const parsed = await this.temporary.confine(given, call);
     const parameterRows = checkedParameters(parsed);
     await this.refuseLostDatabase(() => namedTables(parsed.statement), call);
+    const drop = this.temporary.dropOf(parsed);
+    if (drop) return this.temporary.drop(drop, call).then(() => DONE);
     const context = await this.state.history.enter(parsed, call, 'execute');
     await checkQuotedColumns(this.state, parsed, context);
     return dispatch(this.state, parsed, context, {
@@ -123,19 +132,6 @@ export class Session {
     const { rows, counts } = await this.load(upload, context);
     this.state.lastLoad = counts;
     return rows;
-  }
-
-  private async load(upload: Upload, context: StatementContext): Promise<Loaded> {
-    await this.refuseLostDatabase(() => [{ database: upload.database, name: upload.table }], context);
-    const request = { ...upload, ...context, ...(await this.loadTarget(upload, context)) };
-    refuseUpdateOfNewTable(request);
-    const load = (part: IngestRequest) => runLoad(this.state, part, context);
-    if (context.settings.chunkRows === 0) return load(request);
-    if (!this.transactions.isOpen) return ingestInChunks(request, context.settings.chunkRows, load);
-    throw new TiflightError(
-      'invalid',
-      'A load in chunks commits as it goes. Turn autocommit on, or set tiflight_chunk_rows to 0',
-    );
   }
 
   listing(signal: AbortSignal): Promise<Listing> {
@@ -174,7 +170,23 @@ export class Session {
   async close(): Promise<void> {
     this.state.route?.dropResults();
     await this.transactions.close();
+    await this.temporary.close();
     this.state.route?.close();
+  }
+
+  private async load(upload: Upload, context: StatementContext): Promise<Loaded> {
+    await this.refuseLostDatabase(() => [{ database: upload.database, name: upload.table }], context);
+    const request = { ...upload, ...context, ...(await this.loadTarget(upload, context)) };
+    refuseUpdateOfNewTable(request);
+    if (upload.isTemporary) return this.temporary.load(request, upload.database !== undefined, context);
+    await this.temporary.refuseHidden({ database: request.database, name: request.table }, context);
+    const load = (part: IngestRequest) => runLoad(this.state, part, context);
+    if (context.settings.chunkRows === 0) return load(request);
+    if (!this.transactions.isOpen) return ingestInChunks(request, context.settings.chunkRows, load);
+    throw new TiflightError(
+      'invalid',
+      'A load in chunks commits as it goes. Turn autocommit on, or set tiflight_chunk_rows to 0',
+    );
   }
 
   private async refuseLostDatabase(tables: () => Pick<TableName, 'database' | 'name'>[], { signal }: StatementContext) {

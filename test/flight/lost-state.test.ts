@@ -8,7 +8,7 @@ import { FlightClient } from '../../src/client/flight-client.js';
 import { SERVICE_PATH } from '../../src/flight/transport/messages.js';
 import { anyBackend } from '../support/backend.js';
 import { openVerbs } from '../support/flight-verbs.js';
-import { createNotes, loadNotes, notes, openGateway, selectRows } from '../support/gateway.js';
+import { createNotes, loadNotes, NOTES, notes, notesBatch, openGateway, selectRows } from '../support/gateway.js';
 
 const { COMMIT, ROLLBACK } = flightsql.ActionEndTransactionRequest.Ending;
 let [gateway, table, tableCount] = [undefined, '', 0];
@@ -146,4 +146,16 @@ test.each([
   expect(await selectRows(client, `SELECT * FROM ${name}`)).toEqual(notes(1));
   await recover(verbs, transactionId);
   expect(await loadNotes(client, name, notes(1, 0, 1))).toBe(1);
+});
+
+test('a temporary table that went with its socket is not mistaken for the stored one', async () => {
+  const { client, cut } = await clientBehindProxy();
+  const [database, name] = table.split('.');
+  const batches = [notesBatch(notes(1, 0, 5))];
+  await client.ingest({ database, table: name, mode: 'create', isTemporary: true, schema: NOTES, batches });
+  await cut();
+  for (const sql of [`SELECT * FROM ${table}`, `DROP TABLE ${table}`])
+    await expect(client.execute(sql)).rejects.toThrow(/had a temporary table .* lost its socket/);
+  await client.execute(`DROP TEMPORARY TABLE IF EXISTS ${table}`);
+  expect(await selectRows(client, `SELECT * FROM ${table}`)).toEqual(notes(1));
 });

@@ -70,14 +70,15 @@ export class Connections {
 
   /**
    * Before a call that would begin a connection for its socket. A firewall can drop a socket without a word to the
-   * gateway, so those that have a transaction of the same likeness must first show that they are alive.
+   * gateway, so those of the same likeness that have a transaction or a temporary table must first show that they are alive.
    */
   async findLosses(call: ServerCall, answers: (peer: string) => Promise<boolean>): Promise<void> {
     if (this.isKnown(call) || isFromAdbc(call) || this.find(call)) return;
     const likeness = this.likenessOf(call);
     const check = async (peer: string, { session }: Connection) =>
       (await answers(peer)) || this.lostSockets.note(likeness, session);
-    const isAtRisk = (other: Connection) => other.likeness === likeness && other.session.transactions.isWanted;
+    const isAtRisk = ({ likeness: other, session }: Connection) =>
+      other === likeness && (session.transactions.isWanted || session.temporary.names.length > 0);
     await Promise.all(
       [...this.bySocket].flatMap(([peer, all]) => [...all.values()].filter(isAtRisk).map((it) => check(peer, it))),
     );

@@ -5,6 +5,7 @@ import { compressed } from '../../codec/arrow-out/compression.js';
 import { arrowSchema, prefixedSchema } from '../../codec/arrow-out/schema.js';
 import { toInt64 } from '../../codec/long.js';
 import { endpointRanges } from '../../query/endpoints.js';
+import { stepsOf } from '../../sql/bound/relation-tree.js';
 import type { Placement } from '../fleet.js';
 import { metadataContext } from '../metadata/context.js';
 import { answerTo, isMetadata, metadataFrames } from '../metadata/index.js';
@@ -80,8 +81,10 @@ async function flightInfo(
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
   const described = executed.kind === 'tidb' ? executed.result : executed.plan;
   const columns = await withTimeZone(format.columns(described.columns), session, call);
-  // A read of the transaction's own writes lives in this process, and ends with the transaction.
-  const isPortable = !session.transactions.hasDirectWrites;
+  // A read of the transaction's own writes or of a temporary table lives in this process, and ends with those.
+  const readsSpool =
+    described.kind === 'query' && stepsOf(described.relation).some((step) => step.kind === 'read' && step.written);
+  const isPortable = !session.transactions.hasDirectWrites && !readsSpool;
   const carried = executed.kind === 'tiny' && carriedRows(executed, columns);
   if (carried) {
     const subject = { ...carried, resultId, compression: format.compression };

@@ -9,7 +9,7 @@ import type { Constant } from '../../sql/bound/expr.js';
 import { pulling } from '../../util/pull.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
-import { decode, notServed } from '../transport/messages.js';
+import { decode } from '../transport/messages.js';
 import { boundRows } from './requests/bound-rows.js';
 import { contextOf } from './requests/context.js';
 import { commandToWrite } from './requests/descriptors.js';
@@ -75,14 +75,13 @@ async function runIngest(
   call: ServerCall,
 ): Promise<Uint8Array> {
   session.transactions.checkFlightId(command.transactionId);
-  if (command.temporary) throw notServed('ingest into a temporary table');
   const ifMissing = IF_MISSING.get(command.tableDefinitionOptions?.ifNotExist ?? 0);
   const ifPresent = IF_PRESENT.get(command.tableDefinitionOptions?.ifExists ?? 0);
   if (!ifMissing || !ifPresent) {
     throw new TiflightError('invalid', 'An ingest must say what to do both if the table exists and if it does not');
   }
   const target = { catalog: command.catalog || undefined, database: command.schema || undefined, table: command.table };
-  const upload = { ...target, ...stream, ifMissing, ifPresent };
+  const upload = { ...target, ...stream, ifMissing, ifPresent, isTemporary: command.temporary };
   const options = uploadOptions(command.options);
   if (options.isUpload) return putUpload(services, session, upload, options, call);
   return updateResult(await services.tracker.ingest(session, upload, contextOf(session, call, options.settings), call));

@@ -108,7 +108,9 @@ function readRows(read: StoreRead, names: Map<number, string>): ExplainRow[] {
     ...(read.written
       ? [
           {
-            ...fact('own writes', "the transaction's rows are tested here, and left out of the store's"),
+            ...(read.written.isSpooled
+              ? fact('temporary', 'all its rows are here, and the store is not asked')
+              : fact('own writes', "the transaction's rows are tested here, and left out of the store's")),
             place: 'gateway',
           },
         ]

@@ -40,6 +40,7 @@ export function writtenRead(
   const partial = last?.kind === 'aggregate' ? last.partial : undefined;
   return {
     viewId,
+    isSpooled: leaf.table.isSpooled === true,
     physicalIds: physicalIds.toSorted((a, b) => a - b),
     columns: columns.map(({ id, column }) => columnRef(id, column.type)),
     columnIds: columns.map(({ column }) => column.id),

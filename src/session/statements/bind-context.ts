@@ -4,7 +4,7 @@ import type { Privilege } from '../../auth/users/user.js';
 import type { Schema } from '../../catalog/catalog.js';
 import { physicalMs } from '../../kv/timestamp.js';
 import { TiflightError } from '../../model/errors.js';
-import { CATALOG_NAME } from '../../model/names.js';
+import { CATALOG_NAME, foldName } from '../../model/names.js';
 import type { TableStatistics } from '../../model/statistics.js';
 import type { Table } from '../../model/table.js';
 import type { QueryPlan } from '../../planner/plan.js';
@@ -14,6 +14,7 @@ import type { QuerySettings } from '../../settings/query-settings.js';
 import { BUILD } from '../../settings/version.js';
 import type { Node, TableName } from '../../sql/ast/node.js';
 import type { Query } from '../../sql/ast/query.js';
+import type { StatementInputs } from '../../sql/binder/environment.js';
 import { tableNamesIn, viewQuery } from '../../sql/binder/from/table-names.js';
 import { bindQuery } from '../../sql/binder/query.js';
 import type { Constant } from '../../sql/bound/expr.js';
@@ -23,10 +24,17 @@ import { createBinding } from '../../sql/functions/binding.js';
 import type { Binding, BindSettings } from '../../sql/functions/definition.js';
 import type { TableAction } from '../../tidb/probes.js';
 import { thenYield } from '../../util/time-slice.js';
+import { fullName } from '../../write/eligibility.js';
+import type { TemporaryTables } from '../../write/temporary/tables.js';
 import type { Transaction } from '../../write/transaction/transaction.js';
 import { catalogNamed } from '../names/listing.js';
 import type { Services } from '../services.js';
 import { refuseUnfollowedModes } from '../variables/sql-mode.js';
+
+const noHistory = (table: Table): TiflightError =>
+  new TiflightError('invalid', `The temporary table '${fullName(table)}' has no history to read`, {
+    remedy: 'Read the present, or load a stored table',
+  });
 
 /** Loads what one statement needs at its snapshot, and hands it to the binder and the planner, which do no I/O. */
 export class BindContext {
@@ -41,6 +49,7 @@ export class BindContext {
     connection: Omit<BindSettings, 'newCollations' | 'nowMicros'>,
     private readonly transaction: Transaction | undefined,
     private readonly isForWrite: boolean,
+    private readonly temporaryTables: TemporaryTables,
   ) {
     refuseUnfollowedModes(connection.sqlMode);
     // The snapshot of a transaction, or of history, may be long past.
@@ -50,10 +59,17 @@ export class BindContext {
   }
 
   /** Finds a table, and checks that the user is allowed `actions` on it. */
-  table(name: TableName, actions: readonly TableAction[] = ['describe']): Promise<Table> {
+  async table(name: TableName, actions: readonly TableAction[] = ['describe']): Promise<Table> {
+    const temporary = this.temporary(name);
+    if (temporary) return temporary;
     const wanted = { database: name.database ?? this.binding.database, name: name.name, actions };
     const user = this.services.files.names.includes(name.catalog ?? '') ? undefined : this.services.user;
     return tableFor(user, this.schema, wanted, this.find(name));
+  }
+
+  /** It hides a stored table of its name, and takes no privilege. */
+  private temporary({ catalog = CATALOG_NAME, database = this.binding.database, name }: TableName): Table | undefined {
+    return foldName(catalog) === CATALOG_NAME ? this.temporaryTables.find(database, name)?.table : undefined;
   }
 
   private async find({ catalog, database = this.binding.database, name }: TableName): Promise<Table> {
@@ -72,12 +88,18 @@ export class BindContext {
    * Loads the tables that a statement and its views name, and returns a lookup for the binder. A name may turn out to
    * be a common table expression's, so a failure to load it is thrown only when it is looked up.
    */
-  async tablesOf(statement: Node): Promise<(name: TableName) => Table> {
+  async tablesOf(statement: Node): Promise<StatementInputs['tables']> {
     const keyOf = ({ catalog, database, name }: TableName) => JSON.stringify([catalog, database, name]);
     const sources = new Map<string, NamedTable>();
+    const temporaries = new Map<string, Table>();
     const sourcesIn = (node: Node, own: string) =>
-      tableNamesIn(node).map((written) => {
+      tableNamesIn(node).flatMap((written) => {
         const name = { ...written, database: written.database ?? own };
+        const temporary = node === statement ? this.temporary(name) : undefined;
+        if (temporary) {
+          temporaries.set(keyOf(name), temporary);
+          return [];
+        }
         const source = sources.get(keyOf(name)) ?? { name, inner: [] };
         sources.set(keyOf(name), source);
         return source;
@@ -94,7 +116,10 @@ export class BindContext {
     }
     const { services, schema } = this;
     if (services.user) await checkReads(services, services.user, schema, own);
-    return (name) => {
+    return (name, isInView) => {
+      const temporary = isInView ? undefined : temporaries.get(keyOf(name));
+      if (temporary && this.binding.isHistorical) throw noHistory(temporary);
+      if (temporary) return temporary;
       const { table, failure, privilege } = sources.get(keyOf(name)) ?? {};
       if (failure) throw failure;
       if (privilege) this.privileges.add(privilege);
@@ -132,6 +157,13 @@ export class BindContext {
     for (const step of stepsOf(query.relation)) {
       if (step.kind !== 'table') continue;
       const { table } = step;
+      if (table.isSpooled) {
+        if (writtenViews.has(table.id)) continue;
+        const lent = await this.temporaryTables.lend(table, this.services.queries.writtenViews);
+        statistics.set(table.id, lent.statistics);
+        writtenViews.set(table.id, lent.viewId);
+        continue;
+      }
       const found = settings.statisticsAutoLoad && (await this.services.statistics.of(schema, table));
       if (found) statistics.set(table.id, found);
       this.noteRead(table);

@@ -1,6 +1,7 @@
 import { checkExplain } from '../../auth/privileges/reads.js';
 import { checkDdl } from '../../auth/privileges/writes.js';
 import { needsTidb, TiflightError } from '../../model/errors.js';
+import { CATALOG_NAME } from '../../model/names.js';
 import type { ResultColumn } from '../../model/result-column.js';
 import type { ConstantPlan, QueryPlan } from '../../planner/plan.js';
 import { resultColumns } from '../../planner/plan-query.js';
@@ -14,7 +15,7 @@ import { unsupported } from '../../sql/errors.js';
 import { refuseReadOnlyServer } from '../../write/read-only.js';
 import type { ConnectionState } from '../connection-state.js';
 import type { Place } from '../names/client-names.js';
-import { Listing } from '../names/listing.js';
+import { Listing, withoutPrefix } from '../names/listing.js';
 import { atSnapshot } from '../routing/tidb-route.js';
 import type { StatementContext } from '../statement-context.js';
 import { isSavepoint, type SavepointStep } from '../transaction/savepoints.js';
@@ -155,9 +156,14 @@ export class DirectStatements {
   }
 
   private async show(statement: Show, context: StatementContext): Promise<ConstantPlan> {
+    const { services, transactions } = this.state;
     const { binding, schema } = await this.state.bindContext(context, undefined);
+    const temporary = ({ catalog, database }: Place, name: string) =>
+      catalog === CATALOG_NAME
+        ? transactions.temporaryTables.find(withoutPrefix(services, database), name)?.table
+        : undefined;
     const placeOf = (written: Partial<Place>) => this.state.names.place(written, this.state.database);
-    return show(statement, { listing: await Listing.open(this.state.services, schema), binding, placeOf });
+    return show(statement, { listing: await Listing.open(services, schema), binding, placeOf, temporary });
   }
 
   private async set(items: readonly SetItem[], sql: string, context: StatementContext): Promise<void> {

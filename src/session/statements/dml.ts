@@ -1,6 +1,7 @@
 import { actionsOf } from '../../auth/privileges/writes.js';
 import type { User } from '../../auth/users/user.js';
 import { isRecordKey } from '../../codec/table-keys.js';
+import { TiflightError } from '../../model/errors.js';
 import type { Table } from '../../model/table.js';
 import type { QueryPlan } from '../../planner/plan.js';
 import type { QueryRunner } from '../../query/query-runner.js';
@@ -18,7 +19,7 @@ import { deleteRows } from '../../write/dml/delete.js';
 import { insertRows, listedCells, selectedCells } from '../../write/dml/insert.js';
 import type { Run } from '../../write/dml/run.js';
 import { dependsOnOrder, updateRows } from '../../write/dml/update.js';
-import { refuseSystemDatabase, refuseUnwritable } from '../../write/eligibility.js';
+import { fullName, refuseSystemDatabase, refuseUnwritable } from '../../write/eligibility.js';
 import { refuseReadOnly } from '../../write/read-only.js';
 import type { Transaction } from '../../write/transaction/transaction.js';
 import { unwritable } from '../names/client-names.js';
@@ -71,6 +72,10 @@ async function prepare({ statement, transaction, binderOf, queries }: DmlRequest
   await refuseReadOnly(transaction.services, binder.schema);
   const table = await binder.table(name, actionsOf(statement));
   if (table.files) throw unwritable(table.files.source.catalog);
+  if (table.isSpooled) {
+    const problem = `Only a load can write the temporary table '${fullName(table)}'`;
+    throw new TiflightError('unsupported', problem, { remedy: 'Ingest with temporary = true, to append or replace' });
+  }
   refuseUnwritable(table, statement.kind);
   return { binder, strict: createBinding({ ...binder.binding, isStrict: true }), table, queries };
 }

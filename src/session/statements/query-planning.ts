@@ -43,7 +43,9 @@ export class QueryPlanning {
   async run({ sql, options }: StatementText, needsSnapshot: boolean): Promise<PlannedQuery> {
     const { state, context } = this;
     const point = sql.length <= LONGEST_SQL && !state.transactions.hasDirectWrites && pointQueryOf(this.query);
-    if (point)
+    // Other connections share the plans, and for them the name means the stored table.
+    const { temporaryTables } = state.transactions;
+    if (point && !temporaryTables.find(point.table.database ?? state.database, point.table.name))
       return this.runPoint(point, JSON.stringify([sql, options, state.database, point.table, context.settings]));
     const binder = await (needsSnapshot ? state.readContext(context) : state.describeContext(context));
     const plan = await traced('plan', async () => binder.plan(await binder.bind(this.query, this.parameters)));

@@ -1,5 +1,6 @@
 import { columnType, TypeCode } from '../../model/column-type.js';
 import { foldName } from '../../model/names.js';
+import type { Table } from '../../model/table.js';
 import type { ConstantPlan } from '../../planner/plan.js';
 import type { ShowCatalogs, ShowColumns, ShowDatabases, ShowTables, StatementBody } from '../../sql/ast/statement.js';
 import { bindExpression } from '../../sql/binder/expressions/expression.js';
@@ -21,6 +22,7 @@ export interface ShowContext {
   binding: Binding;
   /** Completes a name with the connection's current catalog and database. */
   placeOf(written: Partial<Place>): Place;
+  temporary(place: Place, name: string): Table | undefined;
 }
 
 /** Each row begins with the name that LIKE looks at. */
@@ -43,7 +45,11 @@ export async function show(statement: Show, context: ShowContext): Promise<Const
   return constantPlan(columns, values);
 }
 
-async function listed(statement: Show, { listing, placeOf, binding }: ShowContext, suffix: string): Promise<Shown> {
+async function listed(
+  statement: Show,
+  { listing, placeOf, binding, temporary }: ShowContext,
+  suffix: string,
+): Promise<Shown> {
   const names = (title: string, all: string[]) => ({ titles: [title + suffix], rows: all.map((name) => [name]) });
   if (statement.kind === 'show-catalogs') return names('Catalog', listing.catalogs());
   if (statement.kind === 'show-databases') return names('Database', listing.databases(placeOf({}).catalog));
@@ -57,7 +63,10 @@ async function listed(statement: Show, { listing, placeOf, binding }: ShowContex
   const { table, column, full } = statement;
   const { catalog, database } = placeOf(table);
   const titles = full ? FULL_COLUMN_FACTS : COLUMN_FACTS;
-  const facts = columnFacts(await listing.table(catalog, database, table.name), binding.timeZone);
+  const facts = columnFacts(
+    temporary({ catalog, database }, table.name) ?? (await listing.table(catalog, database, table.name)),
+    binding.timeZone,
+  );
   const wanted = facts.filter(({ Field }) => column === undefined || foldName(Field) === foldName(column));
   return { titles, rows: wanted.map((row) => titles.map((title) => row[title])) };
 }

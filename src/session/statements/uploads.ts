@@ -36,6 +36,8 @@ export async function receiveUpload(
   const { onDuplicate } = context.settings;
   if (onDuplicate === 'merge' || onDuplicate === 'update')
     throw new TiflightError('invalid', "An upload's on_duplicate is fail, replace or ignore");
+  if (upload.isTemporary)
+    throw new TiflightError('invalid', 'An upload cannot be for a temporary table. Load it over its own connection');
   if (upload.ifPresent !== 'append') {
     throw new TiflightError('invalid', 'An upload appends to a table that exists. To empty it, commit with overwrite');
   }
@@ -74,7 +76,7 @@ export async function commitJob(
  * Finds the job's table, and checks that the user may write it directly. `given` are the data's folded column names.
  */
 async function directTable(
-  { state, services }: Session,
+  { state, services, temporary }: Session,
   database: string,
   name: string,
   actions: readonly TableAction[],
@@ -83,6 +85,7 @@ async function directTable(
 ): Promise<Table> {
   const { user, signal } = context;
   refuseSystemDatabase(database);
+  await temporary.refuseHidden({ database, name }, context);
   const schema = await services.catalog.latest(signal);
   await refuseReadOnly(services, schema);
   const stored = await databaseFor(user, schema, database);

@@ -2,7 +2,7 @@ import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { foldName, quoteName } from '../../model/names.js';
 import type { Savepoint as SavepointStatement, StatementBody } from '../../sql/ast/statement.js';
-import type { Savepoint, Transaction } from '../../write/transaction/transaction.js';
+import type { Savepoint } from '../../write/transaction/transaction.js';
 
 export type SavepointStep = Pick<SavepointStatement, 'kind' | 'name'>;
 
@@ -23,9 +23,10 @@ export const unknownSavepoint = (name: string): TiflightError =>
 
 /** One transaction's savepoints, the oldest first. They are kept here even while it runs on TiDB. */
 export class Savepoints {
-  private readonly marks: { name: string; state: Savepoint }[] = [];
+  private readonly marks: { name: string; states: Savepoint[] }[] = [];
 
-  constructor(private readonly transaction: Transaction) {}
+  /** `parts` are all that a rollback to a savepoint takes back. */
+  constructor(private readonly parts: readonly { savepoint(): Savepoint }[]) {}
 
   /** The SQL that sets them again on TiDB. A transaction moves there only before it has written, so nothing is lost. */
   get statements(): string[] {
@@ -43,17 +44,17 @@ export class Savepoints {
     }
     await runOnTidb?.(textOf(step));
     if (step.kind === 'savepoint') {
-      marks.push({ name, state: this.transaction.savepoint() });
+      marks.push({ name, states: this.parts.map((part) => part.savepoint()) });
       if (at >= 0) await this.release(at, 1);
     } else if (step.kind === 'release-savepoint') {
       await this.release(at);
     } else {
       await this.release(at + 1);
-      await marks[at].state.restore();
+      for (const state of marks[at].states) await state.restore();
     }
   }
 
   async release(first = 0, count = this.marks.length): Promise<void> {
-    await Promise.all(this.marks.splice(first, count).map(({ state }) => state.release()));
+    await Promise.all(this.marks.splice(first, count).flatMap(({ states }) => states.map((state) => state.release())));
   }
 }

@@ -6,6 +6,7 @@ import { MysqlCode } from '../../model/mysql-codes.js';
 import { Semaphore } from '../../util/semaphore.js';
 import { refuseReadOnlyServer } from '../../write/read-only.js';
 import type { WriteServices } from '../../write/services.js';
+import { TemporaryTables } from '../../write/temporary/tables.js';
 import { Transaction } from '../../write/transaction/transaction.js';
 import type { StatementContext } from '../statement-context.js';
 import { type SavepointStep, Savepoints, unknownSavepoint } from './savepoints.js';
@@ -43,6 +44,8 @@ const NONE: TransactionState = { kind: 'none' };
  */
 export class Transactions {
   lastCommitTs: bigint | undefined;
+  /** Their loads are part of the transaction. */
+  readonly temporaryTables = new TemporaryTables();
   /** What SET has chosen for every transaction, and for the next one only. */
   readonly chosenIsolation: { always?: Isolation | undefined; once?: Isolation | undefined } = {};
   /** Called before the transaction first holds resources (`isHolding`). It throws if too many transactions do. */
@@ -217,6 +220,14 @@ export class Transactions {
     }
   }
 
+  /** Runs a change to the temporary tables, which ties the transaction to no route and no snapshot. */
+  changeTemporary<Result>(
+    { signal }: StatementContext,
+    work: (isPending: boolean) => Promise<Result>,
+  ): Promise<Result> {
+    return this.inTurn(signal, async () => work((await this.toWriteIn()) !== undefined));
+  }
+
   /**
    * As in TiDB, BEGIN commits any open transaction and takes its snapshot at once. `isRepeatable` overrides the level.
    */
@@ -248,9 +259,15 @@ export class Transactions {
       }
       await state.open.savepoints.release();
       const { transaction } = state.open;
-      if (state.kind === 'on-tidb') await state.end(ending).finally(() => transaction.close());
-      else if (ending === 'rollback') await transaction.close();
-      else await this.commitAfter(transaction, context, async () => {});
+      let isCommitted = false;
+      try {
+        if (state.kind === 'on-tidb') await state.end(ending).finally(() => transaction.close());
+        else if (ending === 'rollback') await transaction.close();
+        else await this.commitAfter(transaction, context, async () => {});
+        isCommitted = ending === 'commit';
+      } finally {
+        await this.temporaryTables.settle(isCommitted);
+      }
     });
   }
 
@@ -418,7 +435,7 @@ export class Transactions {
 
   private opened(pastTs?: bigint): OpenTransaction {
     const transaction = new Transaction(this.services, pastTs);
-    const savepoints = new Savepoints(transaction);
+    const savepoints = new Savepoints([transaction, this.temporaryTables]);
     return { transaction, savepoints, isReadOnly: false, isExplicit: false, isolation: undefined };
   }
 
@@ -472,6 +489,7 @@ export class Transactions {
     this.state = next;
     if (!('open' in state)) return;
     const { transaction, savepoints } = state.open;
+    await this.temporaryTables.settle(false);
     await Promise.all([savepoints.release(), transaction.close(), state.kind === 'on-tidb' && state.end('rollback')]);
   }
 }

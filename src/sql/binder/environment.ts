@@ -8,7 +8,8 @@ import type { BoundRows } from './expressions/rows.js';
 
 export interface StatementInputs {
   binding: Binding;
-  tables(name: TableName): Table;
+  /** As in TiDB, a view's query does not see the connection's temporary tables. */
+  tables(name: TableName, isInView?: boolean): Table;
   /** Absent while the statement is only described. */
   parameters?: readonly Constant[];
 }

@@ -6,7 +6,7 @@ import type { Table } from '../../model/table.js';
 import type { AutoIdSettings, Binding } from '../../sql/functions/definition.js';
 import { fullName } from '../eligibility.js';
 import { ExplicitIds } from './explicit-ids.js';
-import { earliest, IdCounter } from './id-counter.js';
+import { earliest, IdCounter, SpooledIdCounter } from './id-counter.js';
 import { autoColumnFormat, autoColumnOf, type IdFormat, isScarce, rowIdFormat } from './id-format.js';
 import { IdRange } from './id-range.js';
 
@@ -34,7 +34,12 @@ export class AutomaticIds {
     private readonly cells: RowCells,
   ) {
     const sourceOf = (format: IdFormat) => {
-      const counter = new IdCounter(cluster, table, format.counter, format.isUnsigned);
+      const counter = new (table.isSpooled ? SpooledIdCounter : IdCounter)(
+        cluster,
+        table,
+        format.counter,
+        format.isUnsigned,
+      );
       this.counters.push(counter);
       return { format, counter };
     };

@@ -29,7 +29,7 @@ export class IdCounter {
 
   constructor(
     private readonly cluster: Cluster,
-    table: Table,
+    protected readonly table: Table,
     kind: CounterKind,
     private readonly isUnsigned: boolean,
   ) {
@@ -64,5 +64,16 @@ export class IdCounter {
   private parse(stored: Uint8Array | undefined): bigint {
     const value = stored ? BigInt(textOf(stored)) : 0n;
     return this.isUnsigned ? BigInt.asUintN(64, value) : value;
+  }
+}
+
+const spooledCounts = new WeakMap<Table, bigint>();
+
+/** The counter of a temporary table, which must leave no key in the cluster. */
+export class SpooledIdCounter extends IdCounter {
+  override async raise(target: (current: bigint) => bigint): Promise<bigint> {
+    const before = spooledCounts.get(this.table) ?? 0n;
+    spooledCounts.set(this.table, larger(before, target(before)));
+    return before;
   }
 }

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Table } from '../../model/table.js';
-import type { WrittenViews } from '../../query/written-rows.js';
-import type { View } from './view.js';
+import type { WrittenView, WrittenViews } from '../../query/written-rows.js';
 
 /** A limit is needed because each view keeps its stages alive. A read that has begun is not affected by it. */
 const MOST_LENT = 32;
@@ -11,7 +10,7 @@ export class LentViews {
   private readonly lent: (() => Promise<void>)[] = [];
 
   /** Takes the view over, and gives its id. */
-  async lend(table: Table, view: View, registry: WrittenViews): Promise<string> {
+  async lend(table: Table, view: WrittenView, registry: WrittenViews): Promise<string> {
     const id = randomUUID();
     registry.set(id, { table, view });
     this.lent.push(() => {

@@ -49,7 +49,7 @@ function bindNamed(from: TableReference, environment: StatementEnvironment, isPa
   const hasTableOptions = from.partitions.length > 0 || from.indexHints.length > 0;
   if (common && hasTableOptions) throw unsupported(`PARTITION or an index hint on '${name}', which is no table`);
   if (common) return derived(common(), from.alias ?? name);
-  const table = environment.tables({ ...from.table, database });
+  const table = environment.tables({ ...from.table, database }, views.length > 0);
   if (table.files) return bindFileTable(from, table, table.files, environment);
   if (table.kind === 'view' && !hasTableOptions) {
     return derived(bindView(table, environment), from.alias ?? table.name, table.database.name);
