@@ -12,6 +12,7 @@ import { preSplit } from './commit/pre-split.js';
 import { RowLocks } from './commit/row-locks.js';
 import { participate, resolveRanges } from './commit/secondaries.js';
 import { type CommitServices, commit } from './commit/two-phase.js';
+import { Importer } from './import/importer.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import type { Verdict } from './locks/release.js';
 import { LockResolver } from './locks/resolver.js';
@@ -60,6 +61,7 @@ export class Cluster {
   private readonly channels: Channels;
   private readonly services: CommitServices;
   readonly pageMemory: PageMemory;
+  readonly importer: Importer;
   private readonly tiflash: Tiflash;
   private readonly directory: StoreDirectory;
 
@@ -82,6 +84,7 @@ export class Cluster {
     this.limits = limits;
     this.services = { pd, router, safePoint, resolver: new LockResolver(router, pd, log), log };
     this.tiflash = new Tiflash(router, stores, this.services.resolver, log);
+    this.importer = new Importer(this.services, stores);
     this.pageMemory = new PageMemory(limits.pageMemoryBytes, largePages);
   }
 

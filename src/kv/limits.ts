@@ -39,6 +39,8 @@ export const DEFAULT_LIMITS = {
   splitBytes: 32 * MIB,
   /** For splitting and scattering together. */
   splitWaitMs: 20_000,
+  /** An import makes files, and regions, of about this size at most. */
+  importFileBytes: 96 * MIB,
   sweepEveryMs: 180_000,
   /** How long a dead process holds GC back. The entry is renewed ten times within it. */
   safePointTtlSeconds: 300,

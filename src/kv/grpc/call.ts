@@ -52,12 +52,13 @@ export class ClientCall {
     stream.on('close', () => this.end(stream.readableEnded ? this.verdict() : unavailable('Connection dropped')));
   }
 
-  send(message: Uint8Array, isLast: boolean): this {
+  /** `onSent` is called once a message that is not the last has left, unless the call ends first. */
+  send(message: Uint8Array, isLast: boolean, onSent?: () => void): this {
     if (this.hasEnded) return this;
     this.stream.cork();
     this.stream.write(writePrefix(Buffer.allocUnsafe(PREFIX_BYTES), message.length));
     if (isLast) this.stream.end(message);
-    else this.stream.write(message);
+    else this.stream.write(message, onSent);
     this.stream.uncork();
     return this;
   }

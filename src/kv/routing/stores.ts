@@ -108,6 +108,11 @@ export class Stores {
     return response;
   }
 
+  /** Waits until the cap on writes lets these bytes of a stream pass. */
+  paceWrite(bytes: number, signal: AbortSignal): Promise<void> {
+    return pace(this.writes, bytes, signal);
+  }
+
   /** A stream's messages, as they are asked for. It counts as a call only while one is awaited. */
   async *follow(storeId: bigint, path: string, request: Uint8Array, { timeoutMs, signal }: CallOptions<never>) {
     const channel = await this.directory.channelTo(storeId, signal);
