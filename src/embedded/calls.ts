@@ -1,11 +1,14 @@
+import { IMPORT_SST } from '../kv/import/protocol.js';
 import { ETCD_RANGE, HEALTH_CHECK, PD, TIKV } from '../kv/protocol.js';
 
-export const RPCS = { ...PD, ...TIKV, healthCheck: HEALTH_CHECK, etcdRange: ETCD_RANGE };
+export const RPCS = { ...PD, ...TIKV, ...IMPORT_SST, healthCheck: HEALTH_CHECK, etcdRange: ETCD_RANGE };
 
 export type RpcName = keyof typeof RPCS;
 export type TikvRpcName = keyof typeof TIKV;
 
-type RequestOf<Name extends RpcName> = ReturnType<(typeof RPCS)[Name]['request']['decode']>;
+type MessageOf<Name extends RpcName> = ReturnType<(typeof RPCS)[Name]['request']['decode']>;
+/** A stream of requests with one response is answered when it is whole. */
+type RequestOf<Name extends RpcName> = Name extends 'importWrite' ? MessageOf<Name>[] : MessageOf<Name>;
 export type ResponseOf<Name extends RpcName> = Parameters<(typeof RPCS)[Name]['response']['encode']>[0];
 
 type Reply<Name extends RpcName> = ResponseOf<Name> | (Name extends 'coprocessorStream' ? ResponseOf<Name>[] : never);

@@ -11,6 +11,7 @@ import { DirectAccess } from './direct-access.js';
 import { type Dispatch, Endpoint } from './endpoint.js';
 import { Faults } from './faults.js';
 import { loadImage } from './image.js';
+import { type ImportFiles, importHandlers } from './import/service.js';
 import { LockWaits } from './mvcc/lock-waits.js';
 import { Clock } from './pd/clock.js';
 import { GarbageCollector, type GcControl } from './pd/garbage-collector.js';
@@ -90,9 +91,12 @@ export class EmbeddedCluster {
     storage.onWrite = (key) => versions.noteWrite(key);
     const peerAt = (address: string) =>
       [...this.stores].find(([id, store]) => store.address === address && !regions.isDown(id))?.[1];
+    const files: ImportFiles = new Map();
     for (const id of [...storeIds, ...learnerIds]) {
       const store = new Store(id, storage, regions, reads, versions, waits);
-      const served = this.tiflashIds.includes(id) ? tiflashHandlers(store, gc) : tikvHandlers(store);
+      const served = this.tiflashIds.includes(id)
+        ? tiflashHandlers(store, gc)
+        : { ...tikvHandlers(store), ...importHandlers(store, files) };
       this.stores.set(id, new Endpoint(id, 0, served, dispatch, credentials, peerAt));
     }
   }

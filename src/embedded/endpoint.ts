@@ -1,7 +1,9 @@
+import type { EventEmitter } from 'node:events';
 import {
   Server,
   ServerCredentials,
   type ServerDuplexStream,
+  type ServerReadableStream,
   type ServerUnaryCall,
   type ServerWritableStream,
   type sendUnaryData,
@@ -76,6 +78,8 @@ export class Endpoint {
     const serialize = (response: unknown) => asBuffer(responseCodec.encode(response).finish());
     const deserialize = (bytes: Buffer) => requestCodec.decode(bytes);
     if (rpc === 'tso') server.register(path, streamHandler(answer), serialize, deserialize, 'bidi');
+    else if (rpc === 'importWrite')
+      server.register(path, uploadHandler(answer), serialize, deserialize, 'clientStream');
     else if (rpc !== 'coprocessorStream') server.register(path, unaryHandler(answer), serialize, deserialize, 'unary');
     else server.register(path, repliesHandler(answer), serialize, deserialize, 'serverStream');
   }
@@ -92,7 +96,7 @@ function bind(server: Server, address: string, credentials: ServerCredentials): 
   });
 }
 
-function signalOf(call: ServerUnaryCall<unknown, unknown> | ServerDuplexStream<unknown, unknown>): AbortSignal {
+function signalOf(call: Pick<EventEmitter, 'once'>): AbortSignal {
   const controller = new AbortController();
   call.once('cancelled', () => controller.abort('cancelled'));
   return controller.signal;
@@ -102,6 +106,14 @@ const unaryHandler = (answer: Answer) => (call: ServerUnaryCall<unknown, unknown
   const forwardTo = call.metadata.get(FORWARD_HEADER)[0]?.toString();
   answer(call.request, signalOf(call), forwardTo).then((response) => reply(null, response), reply);
 };
+
+const uploadHandler =
+  (answer: Answer) => (call: ServerReadableStream<unknown, unknown>, reply: sendUnaryData<unknown>) => {
+    const signal = signalOf(call);
+    const requests: unknown[] = [];
+    call.on('data', (request) => requests.push(request));
+    call.on('end', () => answer(requests, signal).then((response) => reply(null, response), reply));
+  };
 
 /** As in TiKV, a stream is never forwarded. A fault answers it with one response. */
 const repliesHandler = (answer: Answer) => async (call: ServerWritableStream<unknown, unknown>) => {

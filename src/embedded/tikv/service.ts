@@ -1,6 +1,8 @@
 import { type errorpb, health, type kvrpcpb } from '#proto';
+import { CHECKSUM_REQUEST } from '../../kv/import/protocol.js';
 import type { Handlers, TikvRpcName } from '../calls.js';
 import { coprocess, coprocessStream } from '../coprocessor/coprocess.js';
+import { checksum } from '../import/checksum.js';
 import { unlockPessimistically } from '../mvcc/pessimistic.js';
 import { checkSecondaryLocks, checkTxnStatus, heartBeat } from '../mvcc/status.js';
 import { KeyRefusal, RegionRefusal } from '../refusals.js';
@@ -32,7 +34,7 @@ export function tikvHandlers(store: Store): Handlers<TikvRpcName | 'healthCheck'
 
   return {
     healthCheck: () => ({ status: health.HealthCheckResponse.ServingStatus.SERVING }),
-    coprocessor: serve(coprocess),
+    coprocessor: serve((_, request) => (request.tp.equals(CHECKSUM_REQUEST) ? checksum : coprocess)(store, request)),
     coprocessorStream: serve(coprocessStream),
     get: serve(get),
     batchGet: serve(batchGet),
