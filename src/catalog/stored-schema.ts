@@ -117,6 +117,7 @@ export interface StoredTable {
   fk_info?: StoredForeignKey[] | null;
   constraint_info?: { enforced: boolean; state: number }[] | null;
   tiflash_replica?: { Count: number; Available: boolean; AvailablePartitionIDs: number[] | null } | null;
+  ttl_info?: { enable: boolean } | null;
   exchange_partition_info?: object | null;
   Lock?: object | null;
   auto_id_cache?: number;

@@ -89,6 +89,10 @@ export const QUERY_SETTINGS = {
     ['fail', 'replace', 'ignore', 'merge', 'update'],
     'What an ingest does with a row whose key is taken',
   ),
+  loadMethod: choice(
+    ['transaction', 'import'],
+    'How an ingest writes: by two-phase commit, or as files into a table that it creates or replaces',
+  ),
   primaryKey: names('The primary key of a table that an ingest creates'),
   replaceDefinition: flag("Mode replace takes a table's definition from the data, and drops keys and all else", false),
   chunkRows: count(0, 1e12, 'Commit an ingest after every so many rows, which is not atomic; 0 for once', 0),

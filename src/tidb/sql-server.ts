@@ -26,10 +26,10 @@ export interface DdlContext {
 }
 
 /**
- * DDL that a load runs for itself, and that needs more privileges than the load does: replacing a table, or undoing its
- * own CREATE.
+ * DDL that a load runs for itself, and that needs more privileges than the load does: replacing a table, giving an
+ * imported one its name, or undoing its own CREATE.
  */
-export type Upkeep = 'replace' | 'undo';
+export type Upkeep = 'replace' | 'import' | 'undo';
 
 export interface Login {
   user: string;

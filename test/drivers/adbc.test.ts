@@ -25,7 +25,7 @@ describe.runIf(hasPython())('the Python ADBC driver', { timeout: 600_000 }, () =
     expect(stdout.split('\n').slice(0, -1)).toEqual([names.join('\t'), arrowTypes.join('\t'), ...lines]);
   });
 
-  for (const subject of ['ingest', 'ingest_types', 'exact_loads']) {
+  for (const subject of ['ingest', 'ingest_types', 'exact_loads', 'import']) {
     const file = `test_${subject}.py`;
     test(`passes ${file}`, ({ signal }) => expectPytestPasses(here(file), served, signal));
   }

@@ -31,11 +31,13 @@ const namesColumn = (value: Node): boolean => nodesIn(value).some((node) => 'kin
 
 /**
  * Checks a load's privileges before it begins. A table that the load creates can be probed only once it exists, so the
- * returned request has an `authorize` for that moment.
+ * returned request has an `authorize` for that moment. `isOwn` says that the transaction has made the table, which may
+ * not have its name yet.
  */
 export async function checkedLoad(
   { user, catalog }: { user?: User; catalog: Catalog },
   request: IngestRequest,
+  isOwn = false,
 ): Promise<IngestRequest> {
   if (!user) return request;
   const schema = await catalog.latest(request.signal);
@@ -43,7 +45,7 @@ export async function checkedLoad(
   const [database, name] = [stored.name, request.table];
   const actions = LOAD_ACTIONS[request.settings.onDuplicate];
   const exists = (await schema.findTable(stored, name)) !== undefined;
-  if (exists || !mayCreate(request)) {
+  if (exists || !(mayCreate(request) || isOwn)) {
     await tableFor(user, schema, { database, name, actions }, schema.table(stored, name));
   } else {
     for (const action of actions) await user.require({ action, database, table: name }).catch(unlessMissing);

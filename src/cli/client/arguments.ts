@@ -42,6 +42,7 @@ const INGEST = {
     'By default rows are added, and a missing table is made',
   ),
   'on-duplicate': oneOf(['fail', 'replace', 'ignore', 'merge', 'update'], 'What becomes of a row whose key is taken'),
+  'load-method': oneOf(['transaction', 'import'], 'import is faster, for a table that is created or replaced'),
   'primary-key': text('The key columns of a table that is created, separated by commas'),
   'guard-formulas': toggle("Take off the ' that an export put before a formula. On unless --no-guard-formulas"),
   delimiter: text("CSV's separator, or tab. By default it is detected"),

@@ -17,7 +17,11 @@ export async function ingestFiles(flags: IngestFlags): Promise<void> {
   const { mode = 'create_append', 'on-duplicate': onDuplicate, 'primary-key': primaryKey } = flags;
   const name = parseTableName(flags.table);
   if (!name) throw invalid('Name the table as [DATABASE.]TABLE. Put a name with spaces in backticks');
-  const options = { ...(onDuplicate && { on_duplicate: onDuplicate }), ...(primaryKey && { primary_key: primaryKey }) };
+  const options = {
+    ...(onDuplicate && { on_duplicate: onDuplicate }),
+    ...(primaryKey && { primary_key: primaryKey }),
+    ...(flags['load-method'] && { load_method: flags['load-method'] }),
+  };
   await withConnection(flags, (connection, signal) =>
     withProgress(async (progress) => {
       const open = async (table: TargetColumn[] | undefined) => ({

@@ -2,6 +2,7 @@ import { checkedLoad } from '../../auth/privileges/writes.js';
 import { metrics } from '../../telemetry/metrics.js';
 import { traced } from '../../telemetry/traces.js';
 import { fullName, refuseSystemDatabase } from '../../write/eligibility.js';
+import { cannotImport } from '../../write/import/refusals.js';
 import type { Loaded } from '../../write/ingest/counts.js';
 import { tableDefinition } from '../../write/ingest/create-table.js';
 import { createUnlessTaken, ingest } from '../../write/ingest/ingest.js';
@@ -23,7 +24,8 @@ export async function runLoad(
   context: StatementContext,
 ): Promise<Loaded> {
   const { services, transactions } = state;
-  const request = await checkedLoad(services, unchecked);
+  const isOwn = transactions.peek()?.ownTables.find(unchecked.database, unchecked.table) !== undefined;
+  const request = await checkedLoad(services, unchecked, isOwn);
   const route = state.tidbFor(context);
   const direct = () => transactions.write(context, (transaction, isLast) => ingest(transaction, request, isLast));
   if (!route) return direct();
@@ -33,6 +35,8 @@ export async function runLoad(
   const choice = await chooseRoute({ kind: 'load', schema, table: stored, request }, state, context);
   if (choice.route === 'direct') return direct();
   const { reason } = choice;
+  if (request.settings.loadMethod === 'import')
+    throw cannotImport(`${request.database}.${request.table}`, `the load needs TiDB, as ${reason}`);
 
   refuseReadOnlyServer(services);
   transactions.refuseReadOnly();

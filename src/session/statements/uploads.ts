@@ -5,6 +5,7 @@ import { foldName } from '../../model/names.js';
 import type { Table } from '../../model/table.js';
 import type { TableAction } from '../../tidb/probes.js';
 import { fullName, refuseSystemDatabase } from '../../write/eligibility.js';
+import { cannotImport } from '../../write/import/refusals.js';
 import { refuseReadOnly } from '../../write/read-only.js';
 import type { OnDuplicate } from '../../write/transaction/write-buffer.js';
 import { encodeUpload } from '../../write/uploads/encode.js';
@@ -41,6 +42,7 @@ export async function receiveUpload(
   if (upload.ifPresent !== 'append') {
     throw new TiflightError('invalid', 'An upload appends to a table that exists. To empty it, commit with overwrite');
   }
+  if (context.settings.loadMethod === 'import') throw cannotImport(upload.table, 'an upload appends to it');
   store.refuseFull();
   const { services } = session;
   const target = await session.loadTarget(upload, context);

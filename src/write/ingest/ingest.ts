@@ -6,6 +6,7 @@ import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Table } from '../../model/table.js';
 import { fullName, refuseSystemDatabase, refuseUnwritable } from '../eligibility.js';
+import { refuseImport } from '../import/refusals.js';
 import { refuseReadOnly } from '../read-only.js';
 import { NewRows } from '../rows/new-rows.js';
 import { checkFieldNames, matchColumns } from '../rows/row-reader.js';
@@ -30,6 +31,8 @@ export async function ingest(transaction: Transaction, request: IngestRequest, i
   await refuseReadOnly(services, schema);
   const old = ownTables.find(database.name, request.table) ?? (await schema.findTable(database, request.table));
   if (!old && !mayCreate(request)) await schema.table(database, request.table); // which throws
+  const { loadMethod } = request.settings;
+  if (loadMethod === 'import') await refuseImport(transaction, request, old);
   if (old && request.ifPresent === 'append') return load(transaction, request, old, isLast);
   if (old && request.ifPresent === 'fail') {
     const message = `Table '${fullName(old)}' already exists. Use the mode append or replace.`;
@@ -42,11 +45,15 @@ export async function ingest(transaction: Transaction, request: IngestRequest, i
   // Check the old table: CREATE TABLE … LIKE drops foreign keys, so the copy would look directly writable.
   if (keeps) refuseUnwritable(old);
   const table = old
-    ? await ownTables.stage(schema, old, keeps ? undefined : define(), (current) =>
-        refuseNewFeatures(current, old, request),
+    ? await ownTables.stage(
+        schema,
+        old,
+        keeps ? undefined : define(),
+        (current) => refuseNewFeatures(current, old, request),
+        loadMethod,
       )
     : await createUnlessTaken(services, database.name, request.table, () =>
-        ownTables.create(database.name, request.table, define()),
+        ownTables.create(database.name, request.table, define(), loadMethod),
       );
   if (!table) {
     await transaction.beginWrite(request.signal);
@@ -78,7 +85,7 @@ export async function createUnlessTaken(
 }
 
 async function load(transaction: Transaction, request: IngestRequest, table: Table, isLast: boolean): Promise<Loaded> {
-  await request.authorize?.(table);
+  await transaction.ownTables.authorize(table, request.authorize);
   // A load's rows come only once, so it cannot try without locks first.
   transaction.locksRows = true;
   return loadRows(transaction, request, table, isLast);

@@ -15,6 +15,7 @@ import type { SpoolEntry } from '../../spool/entry.js';
 import type { Binding } from '../../sql/functions/definition.js';
 import { throwIfAborted } from '../../util/abort.js';
 import { fullName, hasTiflashReplica, refuseReferenced, refuseUnwritable, type WriteKind } from '../eligibility.js';
+import { importRows } from '../import/import-rows.js';
 import { skipCachedIds } from '../rows/cached-ids.js';
 import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
@@ -280,6 +281,8 @@ export class Transaction {
   }
 
   private async lock(table: Table, entries: Sorted<SpoolEntry>, signal: AbortSignal): Promise<Locked> {
+    // Nobody else knows an import's table, and no commit would take the locks away.
+    if (this.ownTables.imports(table)) return 'unchanged';
     const readTs = this.currentTs ?? (await this.snapshot(signal)).ts;
     this.locked ??= await LockedKeys.begin(this.services, table, readTs, this.resourceGroup, signal);
     return this.locked.add(table, entries, readTs, signal).catch((error) => Promise.reject(namingRow(error, [table])));
@@ -321,8 +324,10 @@ export class Transaction {
     signal: AbortSignal,
     receipt?: Commit['receipt'],
   ): Promise<bigint | undefined> {
-    const writes = [...this.writes.values()];
-    const commitTs = writes.length > 0 ? await this.commitRows({ writes, settings, signal, receipt }) : undefined;
+    const imports = [...this.writes.values()].filter(({ table }) => this.ownTables.imports(table));
+    const writes = [...this.writes.values()].filter((it) => !imports.includes(it));
+    const importTs = await importRows(this.services, { writes: imports, settings, signal }, this.unchecked);
+    const commitTs = writes.length > 0 ? await this.commitRows({ writes, settings, signal, receipt }) : importTs;
     await this.ownTables.swapIn(signal);
     return commitTs;
   }
