@@ -9,6 +9,7 @@ import { chart } from './chart.js';
 import { embeddedCluster, realCluster } from './clusters.js';
 import { CASES } from './isolation/cases.js';
 import { growth, rarerGrowth } from './parts/growth.js';
+import { imports } from './parts/import.js';
 import { isolation } from './parts/isolation.js';
 import { point } from './parts/point.js';
 import { firstQueries, queries, queriesUnderWrites, variedQueries } from './parts/queries.js';
@@ -35,7 +36,7 @@ const USUAL_PARTS = {
   deletion,
   growth,
 };
-const PARTS = { ...USUAL_PARTS, 'rarer-growth': rarerGrowth, workers, isolation };
+const PARTS = { ...USUAL_PARTS, 'rarer-growth': rarerGrowth, import: imports, workers, isolation };
 
 const text = (describe) => ({ type: 'string', requiresArg: true, describe });
 const number = (fallback, describe) => ({ type: 'number', requiresArg: true, default: fallback, describe });
@@ -45,7 +46,7 @@ const flags = yargs(hideBin(process.argv))
   .scriptName('npm run bench --')
   .options({
     parts: {
-      ...text('What to measure. By default all but the last three, and those of queries only with --queries'),
+      ...text('What to measure. By default all but the last four, and those of queries only with --queries'),
       array: true,
       choices: Object.keys(PARTS),
     },
@@ -57,6 +58,7 @@ const flags = yargs(hideBin(process.argv))
     'case-seconds': number(45, 'How long each of them may take'),
     scale: number(0.1, "TPC-H's scale factor; at 1, lineitem has 6 million rows"),
     'load-rows': number(300_000, 'The most rows of lineitem in a load. Bulk mode sends them as one statement'),
+    'import-rows': number(600_000, "The most rows of lineitem in the part 'import'"),
     runs: number(5, 'How often each way is timed'),
     pd: { ...text("A real cluster's PD, in place of the embedded cluster"), implies: 'tidb' },
     tidb: { ...text('Its TiDB, which creates, checks and drops a database for the benchmark'), implies: 'pd' },
@@ -68,7 +70,10 @@ const flags = yargs(hideBin(process.argv))
     out: { ...text('The folder for results.json, report.md and chart.svg'), default: '.tools/bench' },
   })
   .check(({ scale }) => scale > 0 || '--scale takes a number above 0')
-  .check(({ runs, loadRows }) => [runs, loadRows].every(isCount) || '--runs and --load-rows take whole numbers from 1')
+  .check(
+    ({ runs, loadRows, importRows }) =>
+      [runs, loadRows, importRows].every(isCount) || '--runs, --load-rows and --import-rows take whole numbers from 1',
+  )
   .check(
     ({ parts, queries }) =>
       Boolean(queries) || !parts?.some((part) => part in QUERY_PARTS) || 'A part of queries needs --queries',

@@ -19,4 +19,9 @@ export function readsOf(results) {
 }
 
 /** All that set tiflight beside other ways. */
-export const contestsOf = (results) => [...readsOf(results), ...(results.loads ?? []), ...(results.deletion ?? [])];
+export const contestsOf = (results) => [
+  ...readsOf(results),
+  ...(results.loads ?? []),
+  ...(results.import ?? []),
+  ...(results.deletion ?? []),
+];

@@ -42,6 +42,14 @@ function loadTarget({ job, ways: [ours, ...others] }) {
   return { what: `${job}: the best SQL route's time over ours`, measured: best / ours.wallSeconds, least: 2.5 };
 }
 
+function importTargets({ job, ways: [ours, loadData, importInto] }) {
+  return [
+    speedup({ job, ways: [ours, loadData] }, 'LOAD DATA', 4),
+    speedup({ job, ways: [ours, importInto] }, 'IMPORT INTO', 2),
+    memoryTarget(job, [ours]),
+  ];
+}
+
 function growthTargets({ job, sizes: [small, large] }) {
   const grown = `${job}, ten times the rows`;
   if (job !== 'Load') return [memoryTarget(grown, [large])];
@@ -62,6 +70,7 @@ export function targetsOf(results) {
     memoryTarget('Reads and queries', ourReads),
     ...growth.flatMap(growthTargets),
     ...loads.map(loadTarget),
+    ...(results.import ?? []).flatMap(importTargets),
   ]
     .filter(({ measured }) => Number.isFinite(measured))
     .map((it) => ({ ...it, holds: it.measured >= (it.least ?? 0) && !(it.measured > it.most) }));

@@ -71,6 +71,9 @@ class Adbc(Client):
     def load(self, target: str, folder: str, table: str, rows: int | None = None) -> int:
         return self.cursor.adbc_ingest(target, data.first_rows(folder, table, rows), mode="append")
 
+    def replace(self, target: str, folder: str, table: str, rows: int) -> int:
+        return self.cursor.adbc_ingest(target, data.first_rows(folder, table, rows), mode="replace")
+
     def load_outdated(self, target: str, folder: str) -> int:
         """The keys of lineitem with other values, for a replace to overwrite."""
         rows = data.first_rows(folder, "lineitem", None)

@@ -34,8 +34,8 @@ class Mysql(Client):
 
     def spell_rows(self, folder: str, rows: int) -> None:
         """As SQL and as CSV, beforehand, so that only TiDB's work is timed."""
+        self.write_csv(folder, rows)
         table = data.first_rows(folder, "lineitem", rows)
-        csv.write_csv(table, self.csv_file, csv.WriteOptions(include_header=False))
         self.tuples = [self.connection.escape(tuple(row.values())) for row in table.to_pylist()]
 
     def insert_batches(self, table: str) -> None:
@@ -47,6 +47,13 @@ class Mysql(Client):
     def load_data(self, table: str) -> None:
         layout = "FIELDS TERMINATED BY ',' OPTIONALLY ENCLOSED BY '\"'"
         self.cursor.execute(f"LOAD DATA LOCAL INFILE %s INTO TABLE {table} {layout}", (str(self.csv_file),))
+
+    def write_csv(self, folder: str, rows: int) -> None:
+        csv.write_csv(data.first_rows(folder, "lineitem", rows), self.csv_file, csv.WriteOptions(include_header=False))
+
+    def import_into(self, table: str) -> None:
+        """TiDB reads the file itself, so it must run on this machine."""
+        self.cursor.execute(f"IMPORT INTO {table} FROM %s", (str(self.csv_file),))
 
     def insert_in_bulk(self, table: str) -> None:
         """Bulk mode takes only a statement that commits by itself, so one statement has all the rows."""
