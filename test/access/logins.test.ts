@@ -15,7 +15,7 @@ import { servicesOf } from '../../src/session/user-services.js';
 import { resolveSettings } from '../../src/settings/resolve.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { embeddedBackend } from '../support/backend.js';
-import { loadNotes, readBatches, selectRows } from '../support/gateway.js';
+import { loadNotes, NOTES, notesBatch, readBatches, selectRows } from '../support/gateway.js';
 import { clientOf, DENIED, loggedIn, serve, UNAUTHENTICATED } from './support.js';
 
 const PASSWORD = 'open:sésame';
@@ -263,4 +263,12 @@ describe('beyond loopback', () => {
     expect(check({ auth: false }, false)).not.toThrow();
     expect(check({ tidb: 'tidb', 'allow-plaintext-passwords': true }, false)).not.toThrow();
   });
+});
+
+test('UPDATE alone allows a load that updates, and none that merges', async () => {
+  const eve = { password: users.ana.password, grants: [{ privileges: ['update'], database: 'test' }] };
+  const client = await loggedIn(await startAnother({}, usersFile({ eve })), 'eve', PASSWORD);
+  const request = { table: 'notes', mode: 'create_append', schema: NOTES, batches: [notesBatch([[-7, 'absent']])] };
+  expect(await client.ingest({ ...request, options: { on_duplicate: 'update' } })).toBe(0);
+  await expect(client.ingest({ ...request, options: { on_duplicate: 'merge' } })).rejects.toMatchObject(DENIED);
 });

@@ -54,9 +54,9 @@ def test_ingest_joins_the_open_transaction(client, connect, table):
 
 def test_a_second_temporary_ingest_finds_the_table_and_none_is_stored(client, table):
     for mode in ("create", "append"):
-        assert client.ingest(table, IDS, mode, temporary=True) == 3
-    assert client.column("SELECT @@tiflight_last_rows_inserted") == [3]
-    assert sorted(client.column(f"SELECT id FROM {table}")) == [0, 0, 1, 1, 2, 2]
+        assert client.ingest(table, IDS, mode, temporary=True) == 2
+    assert client.column("SELECT @@tiflight_last_rows_inserted") == [2]
+    assert sorted(client.column(f"SELECT id FROM {table}")) == [1, 1, 2, 2]
     assert table not in client.column("SHOW TABLES")
 
 

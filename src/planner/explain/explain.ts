@@ -90,7 +90,8 @@ function detailOf(step: Exclude<Relation<StoreRead>, StoreRead>, names: Map<numb
 
 function readRows(read: StoreRead, names: Map<number, string>): ExplainRow[] {
   if (!read.account) return [];
-  const { table, path, engine, engineReason, ranges, partitions, estimatedRows, decisions } = read.account;
+  const { table, path, engineReason, ranges, partitions, estimatedRows, decisions } = read.account;
+  const engine = read.written?.isSpooled ? 'gateway' : read.account.engine;
   for (const [id, name] of read.account.names) names.set(id, name);
   const fact = (step: string, detail: string): ExplainRow => ({ step: `  ${step}`, place: engine, detail });
   return [
