@@ -82,11 +82,14 @@ function load(client, table, columns, onDuplicate) {
 async function merge(client) {
   const id = Int32Array.from({ length: flags.rows }, (_, at) => at);
   await admin.query('CREATE TABLE scores (id INT PRIMARY KEY, score INT NOT NULL, hits INT NOT NULL DEFAULT 0)');
-  await load(client, 'scores', { id, score: id }, 'fail');
+  await load(client, 'scores', { id, score: id.slice() }, 'fail');
   const upsert = async (score) => {
     const values = Array.from(id, (it) => `(${it},${score})`);
     await admin.query('BEGIN');
-    await admin.query(`INSERT INTO scores (id, score) VALUES ${values} ON DUPLICATE KEY UPDATE score = VALUES(score)`);
+    // TiDB's own locks can lose to the application again and again, until it gives up.
+    await admin
+      .query(`INSERT INTO scores (id, score) VALUES ${values} ON DUPLICATE KEY UPDATE score = VALUES(score)`)
+      .catch((error) => console.log(`TiDB's upsert failed: ${error.sqlMessage}`));
     await admin.query('COMMIT');
   };
   const ways = [
@@ -96,6 +99,7 @@ async function merge(client) {
   let [score, hits] = [0, 0];
   for (const [name, runs, write] of ways) {
     const results = [];
+    let whole = 0;
     for (let run = 0; run < runs; run++) {
       const update = () => `UPDATE scores SET hits = hits + 1 WHERE id = ${randomInt(flags.rows)}`;
       results.push(await beside(UPDATES_A_SECOND, update, () => write(--score)));
@@ -103,9 +107,13 @@ async function merge(client) {
       const [[totals]] = await admin.query(
         `SELECT SUM(hits) + 0e0 hits, SUM(score = ${score}) + 0e0 scored FROM scores`,
       );
-      assert.deepEqual(totals, { hits, scored: flags.rows });
+      assert.equal(totals.hits, hits, "An update of the application's is lost");
+      assert.ok([0, flags.rows].includes(totals.scored));
+      if (totals.scored > 0) whole++;
     }
-    console.log(`${name}: ${runs} of ${runs} upserts lost nothing. Seconds: ${shown(results.map((it) => it.seconds))}`);
+    console.log(
+      `${name}: ${whole} of ${runs} upserts went through, and none lost an update. Seconds: ${shown(results.map((it) => it.seconds))}`,
+    );
     console.log(`  The application's longest wait: ${shown(results.map((it) => it.longest))}`);
   }
 }
@@ -144,7 +152,7 @@ async function deadlock(client) {
   const id = Int32Array.of(1, 99);
   const ways = {
     UPDATE: () => client.update('UPDATE pair SET n = n + 1'),
-    'a merge': () => load(client, 'pair', { id, n: id }, 'merge'),
+    'a merge': () => load(client, 'pair', { id, n: id.slice() }, 'merge'),
   };
   for (const [name, write] of Object.entries(ways)) {
     await admin.query('BEGIN PESSIMISTIC');
