@@ -8,7 +8,7 @@ export interface SpoolSample {
   entries: number;
 }
 
-/** Takes a key at every so many bytes, and reads only the blocks that hold one. */
+/** Takes a key at every so many bytes, and reads only the blocks that hold one, one at a time. */
 export async function sampleBlocks(
   blocks: readonly { bytes: number; read(): Promise<Block> }[],
   everyBytes: number,

@@ -2,7 +2,7 @@
 // values in a `Spool`. That keeps sorted blocks in memory, merges them into runs on disk when memory is short, and
 // gives all entries back in key order. space.ts holds the limits that all spools share. The same folder on disk takes
 // rows that wait for a slow reader: see result-file.ts and large-pages.ts.
-import { copyBytes, viewOf } from '../codec/bytes.js';
+import { copyBytes, NO_BYTES, viewOf } from '../codec/bytes.js';
 import { TiflightError } from '../model/errors.js';
 import type { KeyRange } from '../model/key-range.js';
 import { Block } from './block.js';
@@ -19,7 +19,7 @@ import {
 import { type BlockSource, Merge } from './merge.js';
 import { type Placed, placed, type Run, Runs } from './runs.js';
 import { type SpoolSample, sampleBlocks } from './samples.js';
-import { blocksWithin, partsWithin } from './seek.js';
+import { blocksOf } from './seek.js';
 import type { SpoolSettings } from './settings.js';
 import { SpoolSpace, type Tenant } from './space.js';
 import { type Extent, SpillFile } from './spill-file.js';
@@ -147,9 +147,10 @@ export class Spool implements Tenant {
 
   /** A closer estimate, for which it reads blocks. The samples are in no order. */
   samples(everyBytes: number): Promise<SpoolSample[]> {
+    const read = this.reader(true);
     const blocks = [
       ...this.memoryRuns.flat().map(({ bytes, place }) => ({ bytes, read: async () => place })),
-      ...this.diskRuns.flat().map((it) => ({ bytes: it.bytes, read: () => this.readAfresh(it) })),
+      ...this.diskRuns.flat().map((it) => ({ bytes: it.bytes, read: () => read(it) })),
     ];
     return sampleBlocks(blocks, everyBytes);
   }
@@ -159,23 +160,20 @@ export class Spool implements Tenant {
     return this.memoryRuns.length + this.diskRuns.length;
   }
 
-  /** The sorted runs, cut to ascending `ranges`, for a `Merge`. Their blocks stay valid, even after `close`. */
-  sources(ranges?: readonly KeyRange[]): BlockSource[] {
-    async function* blocksOf<Place>(run: Run<Place>, read: (placed: Placed<Place>) => Promise<Block> | Block) {
-      for (const placed of blocksWithin(run, ranges)) {
-        const block = await read(placed);
-        yield* ranges ? partsWithin(block, ranges) : [block];
-      }
-    }
+  /**
+   * The sorted runs, cut to ascending `ranges`, for a `Merge`. Their blocks stay valid, even after `close`, unless
+   * `reuses` lets each be overwritten by the next of its run.
+   */
+  sources(ranges: readonly KeyRange[] | undefined, reuses: boolean): BlockSource[] {
     return [
-      ...this.memoryRuns.map((run) => blocksOf(run, ({ place }) => place)),
-      ...this.diskRuns.map((run) => blocksOf(run, (placed) => this.readAfresh(placed))),
+      ...this.memoryRuns.map((run) => blocksOf(run, ranges, ({ place }) => place)),
+      ...this.diskRuns.map((run) => blocksOf(run, ranges, this.reader(reuses))),
     ];
   }
 
   /** All, or those in ascending `ranges`. May be read again. The views stay valid, even after `close`. */
   async *entries(ranges?: readonly KeyRange[]): AsyncGenerator<SpoolEntry[]> {
-    const merge = await Merge.open(this.sources(ranges));
+    const merge = await Merge.open(this.sources(ranges, false));
     while (merge.top) {
       const batch: SpoolEntry[] = [];
       for (let size = 0; merge.top && size < this.space.blockBytes; ) {
@@ -190,7 +188,7 @@ export class Spool implements Tenant {
 
   /** The same as they lie in blocks. Each piece is valid until the next is asked for, or `close`. */
   async *packed(ranges?: readonly KeyRange[]): AsyncGenerator<Uint8Array> {
-    for await (const { bytes, length } of this.merged(this.sources(ranges))) yield bytes.subarray(0, length);
+    for await (const { bytes, length } of this.merged(this.sources(ranges, true))) yield bytes.subarray(0, length);
   }
 
   async close(): Promise<void> {
@@ -311,9 +309,14 @@ export class Spool implements Tenant {
     }
   }
 
-  /** The reader keeps views for as long as it likes, so these buffers cannot be reused. */
-  private readAfresh(placed: Placed<Extent>): Promise<Block> {
-    return this.read(placed, new Block(Buffer.allocUnsafeSlow(placed.bytes)));
+  private reader(reuses: boolean): (placed: Placed<Extent>) => Promise<Block> {
+    let memory = NO_BYTES;
+    return (placed) => {
+      if (!reuses) memory = Buffer.allocUnsafeSlow(placed.bytes);
+      else if (memory.length < placed.bytes || memory.length > this.space.blockBytes)
+        memory = Buffer.allocUnsafeSlow(Math.max(placed.bytes, this.space.blockBytes));
+      return this.read(placed, new Block(memory));
+    };
   }
 
   private async read({ place, bytes, last }: Placed<Extent>, block: Block): Promise<Block> {

@@ -14,3 +14,14 @@ export function collectGarbage(generation: 'young' | 'all'): void {
   if (generation === 'young') gc?.({ type: 'minor' });
   else gc?.();
 }
+
+const BYTES_BETWEEN_COLLECTIONS = 8 << 20;
+let uncollectedBytes = 0;
+
+/** So many bytes have come through a socket. Its buffers are collected while they are young, which costs little. */
+export function collectSocketBuffers(bytes: number): void {
+  uncollectedBytes += bytes;
+  if (uncollectedBytes < BYTES_BETWEEN_COLLECTIONS) return;
+  uncollectedBytes = 0;
+  collectGarbage('young');
+}

@@ -5,12 +5,15 @@ import { ByteWriter } from '../../codec/byte-writer.js';
 import { copyBytes, viewOf } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
 import { describeKey } from '../errors.js';
+import { pageBuffer, recyclePage } from '../grpc/reply-memory.js';
 import { checkKeyLength } from '../limits.js';
 
 /** Of `PrewriteRequest`, its `Mutation`, and `CommitRequest` (kvrpcpb.proto). */
 const Tag = { Mutation: 0x12, Op: 0x08, Key: 0x12, Value: 0x1a, Assertion: 0x20, CommitKey: 0x1a } as const;
 /** An item's numbers: where it starts, and where its key starts and ends. */
 const BOUNDS = 3;
+/** For the other fields of a batch's request, so that the batch need not be copied to be sent. */
+const SPARE_BYTES = 256;
 
 const varintBytes = (value: number): number => (((31 - Math.clz32(value | 1)) / 7) | 0) + 1;
 const fieldBytes = (length: number): number => 1 + varintBytes(length) + length;
@@ -51,10 +54,11 @@ export class Batch {
   readonly length: number;
   private readonly view: DataView;
 
-  /** `bounds` ends with the end of the last item. */
+  /** `bounds` ends with the end of the last item, after which `spareBytes` of the memory are free. */
   constructor(
     private readonly memory: Uint8Array,
     private readonly bounds: Int32Array,
+    private spareBytes = 0,
   ) {
     this.length = (bounds.length - 1) / BOUNDS;
     this.view = viewOf(memory);
@@ -72,6 +76,20 @@ export class Batch {
     return this.keyAt(this.length - 1);
   }
 
+  /** Its bytes and then `fields`. The spare room serves once only, since that request may still be on its way. */
+  followedBy(fields: Uint8Array): Uint8Array {
+    if (fields.length > this.spareBytes) return Buffer.concat([this.bytes, fields]);
+    const end = this.bounds[this.length * BOUNDS];
+    this.spareBytes = 0;
+    this.memory.set(fields, end);
+    return this.memory.subarray(this.bounds[0], end + fields.length);
+  }
+
+  /** Gives its memory to a later batch. Every request that was made of it or its slices must have been answered. */
+  recycle(): void {
+    recyclePage([this.memory]);
+  }
+
   keyAt(item: number): Uint8Array {
     return this.memory.subarray(this.bounds[item * BOUNDS + 1], this.bounds[item * BOUNDS + 2]);
   }
@@ -81,6 +99,7 @@ export class Batch {
   }
 
   slice(from: number, to = this.length): Batch {
+    if (from === 0 && to === this.length) return this;
     return new Batch(this.memory, this.bounds.subarray(from * BOUNDS, to * BOUNDS + 1));
   }
 
@@ -202,7 +221,9 @@ export class BatchWriter {
   /** What was added since the last call, if anything. */
   take(): Batch | undefined {
     if (this.filled === 0) return undefined;
-    const batch = new Batch(this.out.copy(), this.bounds.slice(0, this.filled + 1));
+    const memory = pageBuffer(this.out.length + SPARE_BYTES);
+    memory.set(this.out.finish());
+    const batch = new Batch(memory, this.bounds.slice(0, this.filled + 1), SPARE_BYTES);
     this.out.length = this.filled = 0;
     return batch;
   }

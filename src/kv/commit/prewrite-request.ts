@@ -2,13 +2,13 @@ import { kvrpcpb } from '#proto';
 import { TIKV } from '../protocol.js';
 import type { Batch } from './batch.js';
 
-// A message's fields may come in any order, so a batch's bytes are appended to those of the other fields.
+// A message's fields may come in any order, so the other fields are appended to a batch's bytes.
 
 type Prewrite = Omit<kvrpcpb.PrewriteRequest.$Properties, 'mutations'> & { mutations: Batch };
 type Commit = Omit<kvrpcpb.CommitRequest.$Properties, 'keys'> & { keys: Batch };
 
-const joined = (head: { finish(): Uint8Array }, { bytes }: Batch) => ({
-  finish: () => Buffer.concat([head.finish(), bytes]),
+const joined = (fields: { finish(): Uint8Array }, batch: Batch) => ({
+  finish: () => batch.followedBy(fields.finish()),
 });
 
 export const PREWRITE = {

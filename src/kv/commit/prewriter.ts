@@ -65,10 +65,10 @@ export class Prewriter {
   }
 
   /** Comes first: whoever meets a secondary without its primary rolls the transaction back in the end. */
-  lockPrimary(): Promise<void> {
+  async lockPrimary(): Promise<void> {
     const [batch] = new MutationWriter().addMutation({ op: 'lock', key: this.primary.key, value: NO_BYTES }).rest();
     // After a failure the primary is rolled back by a call of its own, so it is not listed with the other locks.
-    return this.lockBatch(batch, new Footprint());
+    await this.lockBatch(batch, new Footprint());
   }
 
   /** Whether it returns or throws, no request is under way any more. */
@@ -115,13 +115,17 @@ export class Prewriter {
       parts.push(rest.slice(0, count));
       rest = rest.slice(count);
     }
-    await mapInParallel(parts, REGIONS_AT_ONCE, async (part) => {
-      if (!signal.aborted) await this.lockBatch(part, this.footprint).catch((error) => this.fail(error));
-    });
+    const answered = await mapInParallel(
+      parts,
+      REGIONS_AT_ONCE,
+      async (part) => !signal.aborted && this.lockBatch(part, this.footprint).catch((error) => this.fail(error)),
+    );
     await this.keyLog.add(batch);
+    if (answered.every(Boolean)) batch.recycle();
   }
 
-  private async lockBatch(batch: Batch, footprint: Footprint): Promise<void> {
+  /** False if some attempt may still be on its way. */
+  private async lockBatch(batch: Batch, footprint: Footprint): Promise<boolean> {
     const progress: Progress = { rest: batch, sent: batch, unanswered: 0 };
     try {
       while (progress.rest.length > 0) {
@@ -130,6 +134,7 @@ export class Prewriter {
         footprint.add(region, sent.firstKey, sent.lastKey);
         progress.rest = rest.slice(sent.length);
       }
+      return progress.unanswered === 0;
     } catch (error) {
       // A request that was answered with an error wrote nothing.
       if (progress.unanswered > 0) footprint.doubtfulKeys.push(...progress.rest.mapKeys((key) => key));

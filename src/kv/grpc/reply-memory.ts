@@ -1,4 +1,4 @@
-import { collectGarbage } from '../../util/collect-garbage.js';
+import { collectSocketBuffers } from '../../util/collect-garbage.js';
 
 // Replies lie outside V8's heap. Left to V8, every 64 MiB of them would cost a full collection, which took two fifths
 // of a scan's time. So large ones are reused, and the socket's own buffers are collected while they are young.
@@ -6,12 +6,10 @@ import { collectGarbage } from '../../util/collect-garbage.js';
 const SMALLEST_REUSED_BYTES = 64 << 10;
 const LARGEST_REUSED_BYTES = 4 << 20;
 const MOST_IDLE_BYTES = 28 << 20;
-const BYTES_BETWEEN_COLLECTIONS = 8 << 20;
 
 const idle: ArrayBuffer[] = [];
 const lent = new WeakSet<ArrayBufferLike>();
 let idleBytes = 0;
-let uncollectedBytes = 0;
 
 /** Room for a reply. Unless it is recycled, it is garbage like any other. */
 export function replyBuffer(length: number): Buffer {
@@ -40,11 +38,4 @@ export function recyclePage([chunk]: readonly Uint8Array[]): void {
 /** For a page that several will read. It is never recycled. */
 export function keepPage([chunk]: readonly Uint8Array[]): void {
   if (chunk) lent.delete(chunk.buffer);
-}
-
-function collectSocketBuffers(bytes: number): void {
-  uncollectedBytes += bytes;
-  if (uncollectedBytes < BYTES_BETWEEN_COLLECTIONS) return;
-  uncollectedBytes = 0;
-  collectGarbage('young');
 }

@@ -36,6 +36,7 @@ export class ObjectSink implements EntrySink<SpoolEntry[]> {
 
 /** Gives a run for another merge. Its entries all have the number `row`, which decides among runs that share a key. */
 export class BlockSink implements EntrySink<Block> {
+  readonly copies = true;
   private readonly out = new ByteWriter();
   private last = 0;
 

@@ -13,6 +13,7 @@ const { Op, Assertion } = kvrpcpb;
 
 /** Takes entries from their blocks straight into the bytes of requests. */
 class BatchSink implements EntrySink<Batch> {
+  readonly copies = true;
   private readonly writer = new BatchWriter();
 
   constructor(private readonly count: ReturnType<RowTally['counter']>) {}

@@ -1,6 +1,7 @@
+import { viewOf } from '../../codec/bytes.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
-import { isSameKey, keyOfSortKey, opAt, rowAt, type SpoolOp, sortKeyAt } from '../../spool/entry.js';
+import { isSameKey, keyOfSortKey, opAt, rowAt, type SpoolOp, sizeAt, sortKeyAt } from '../../spool/entry.js';
 import { type BlockSource, Merge } from '../../spool/merge.js';
 import type { RowSet } from './row-set.js';
 
@@ -16,6 +17,8 @@ export type Span = 'statement' | 'merge' | 'statements';
 
 /** Collects entries, as they lie in blocks, into pieces of any form. */
 export interface EntrySink<Piece> {
+  /** Whether it has done with an entry's block when `add` returns. */
+  readonly copies?: boolean;
   /** `op` stands in for the entry's own. */
   add(op: SpoolOp, view: DataView, at: number): void;
   readonly isFull: boolean;
@@ -67,7 +70,9 @@ class Netting {
     for (let top = merge.top; top && !this.sink.isFull; top = merge.top) {
       const { view } = top.block;
       if (!this.dropped?.has(rowAt(view, top.at))) this.add(view, top.at);
-      if (!merge.advance()) return false;
+      if (merge.advance()) continue;
+      if (this.view === view && this.sink.copies) this.keepCopy(view);
+      return false;
     }
     return true;
   }
@@ -78,6 +83,12 @@ class Netting {
     if (this.isAlone) sink.add(lastOp, view, at);
     else if (!isNew(firstOp)) sink.add(lastOp === 'delete' ? lastOp : 'overwrite', view, at);
     else sink.add(firstOp, view, at);
+  }
+
+  /** The block may be overwritten by the next. */
+  private keepCopy(view: DataView): void {
+    this.view = viewOf(Buffer.from(new Uint8Array(view.buffer, view.byteOffset + this.at, sizeAt(view, this.at))));
+    this.at = 0;
   }
 
   private get isUndone(): boolean {

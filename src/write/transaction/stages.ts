@@ -40,7 +40,7 @@ export class Stage {
 
   /** Its net effect. */
   into<Piece>(sink: EntrySink<Piece>, ranges: readonly KeyRange[] | undefined): AsyncGenerator<Piece, void> {
-    return netEntries(this.spool.sources(ranges), this.span, sink, this.dropped);
+    return netEntries(this.spool.sources(ranges, sink.copies ?? false), this.span, sink, this.dropped);
   }
 
   retain(): this {
