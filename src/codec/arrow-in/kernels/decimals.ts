@@ -1,9 +1,10 @@
 import { DataType } from 'apache-arrow';
 import { isUnsigned } from '../../../model/column-type.js';
 import { DOUBLE_DIGITS, decimalGroups, groupBytes } from '../../decimal.js';
+import type { RowCells } from '../../row/row-cells.js';
 import { wordsOf } from '../values/buffers.js';
 import { isWideInteger, numbersOf } from '../values/number-values.js';
-import type { CellTarget, Kernel } from './kernel.js';
+import { type CellTarget, type Kernel, storeOf } from './kernel.js';
 import { Magnitude } from './magnitude.js';
 
 const GROUP_DIGITS = 9;
@@ -26,42 +27,60 @@ export const intoDecimal: Kernel = (data, target) => {
   const words = wordsOf(data.values);
   const count = DataType.isDecimal(type) ? type.bitWidth / 32 : 2;
   const isSigned = !DataType.isInt(type) || type.isSigned;
-  const storeSmall = count === 4 && DataType.isDecimal(type) && type.scale === target.type.scale && smallStore(target);
-  return (row) => {
-    const at = row * count;
-    if (storeSmall && (words[at + 1] | words[at + 2] | words[at + 3]) === 0 && storeSmall(words[at])) return true;
-    value.setWords(words, at, count, isSigned);
+  const storeAny = (row: number) => {
+    value.setWords(words, row * count, count, isSigned);
     return store();
   };
+  const isAlike = count === 4 && DataType.isDecimal(type) && type.scale === target.type.scale;
+  return isAlike && target.type.scale <= GROUP_DIGITS ? storeOf(new SmallDecimals(words, target, storeAny)) : storeAny;
 };
 
-/** For the usual value: from 0 up to 10^9 unscaled, at a scale of up to 9. False for any other, or one too large. */
-function smallStore({
-  cells,
-  position,
-  type: { length, scale },
-}: CellTarget): ((unscaled: number) => boolean) | undefined {
-  if (scale > GROUP_DIGITS) return undefined;
-  const size = decimalGroups(length, scale).reduce((sum, digits) => sum + groupBytes(digits), 0);
-  const fractionBytes = groupBytes(scale);
-  const factor = POWERS_OF_TEN[scale] | 0;
-  const limit = POWERS_OF_TEN[Math.min(length, GROUP_DIGITS)] | 0;
-  return (unscaled) => {
-    if (unscaled < 0 || unscaled >= limit) return false;
+/** From 128 bits at the column's own scale, of up to 9. It takes the usual value: from 0 up to 10^9 unscaled. */
+class SmallDecimals {
+  private readonly cells: RowCells;
+  private readonly position: number;
+  private readonly precision: number;
+  private readonly scale: number;
+  private readonly size: number;
+  private readonly fractionBytes: number;
+  private readonly factor: number;
+  private readonly limit: number;
+
+  constructor(
+    private readonly words: Int32Array,
+    { cells, position, type: { length, scale } }: CellTarget,
+    private readonly storeOther: (row: number) => boolean,
+  ) {
+    this.cells = cells;
+    this.position = position;
+    this.precision = length;
+    this.scale = scale;
+    this.size = 2 + decimalGroups(length, scale).reduce((sum, digits) => sum + groupBytes(digits), 0);
+    this.fractionBytes = groupBytes(scale);
+    this.factor = POWERS_OF_TEN[scale] | 0;
+    this.limit = POWERS_OF_TEN[Math.min(length, GROUP_DIGITS)] | 0;
+  }
+
+  store(row: number): boolean {
+    const { words, cells, position, factor } = this;
+    const unscaled = words[4 * row];
+    const higher = words[4 * row + 1] | words[4 * row + 2] | words[4 * row + 3];
+    if (higher !== 0 || unscaled < 0 || unscaled >= this.limit) return this.storeOther(row);
     const out = cells.begin(position);
-    out.reserve(2 + size);
+    out.reserve(this.size);
     const { buffer, length: start } = out;
     let whole = (unscaled / factor) | 0;
-    let at = start + 2 + size;
+    let at = start + this.size;
     out.length = at;
-    for (let left = fractionBytes, rest = unscaled - whole * factor; left > 0; left--, rest >>= 8) buffer[--at] = rest;
+    for (let left = this.fractionBytes, rest = unscaled - whole * factor; left > 0; left--, rest >>= 8)
+      buffer[--at] = rest;
     for (; at > start + 2; whole >>= 8) buffer[--at] = whole;
     buffer[at] ^= 0x80;
-    buffer[start] = length;
-    buffer[start + 1] = scale;
+    buffer[start] = this.precision;
+    buffer[start + 1] = this.scale;
     cells.end(position);
     return true;
-  };
+  }
 }
 
 /** TiDB goes by a double's shortest digits. Where those fit the scale, as a price's do, they need not be printed. */

@@ -23,3 +23,9 @@ export type StoreCell = (row: number) => boolean;
 
 /** Binds one batch's column. */
 export type Kernel = (data: Data, target: CellTarget) => StoreCell;
+
+/**
+ * For the commonest kernels. V8 drops a closure's optimised code once no such closure is left, so each load would
+ * begin in the interpreter and compile it again. A method keeps its code.
+ */
+export const storeOf = (kernel: { store(row: number): boolean }): ReturnType<Kernel> => kernel.store.bind(kernel);

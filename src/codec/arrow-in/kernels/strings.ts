@@ -1,9 +1,11 @@
 import { isAscii } from 'node:buffer';
+import type { Data } from 'apache-arrow';
 import { type ColumnType, isBinaryString, TypeCode } from '../../../model/column-type.js';
 import { viewOf } from '../../bytes.js';
 import { codePointAt, encodedLength, endWithoutSpaces, MALFORMED } from '../../collation/utf8.js';
+import type { RowCells } from '../../row/row-cells.js';
 import { ByteValues } from '../values/byte-values.js';
-import type { Kernel } from './kernel.js';
+import { type CellTarget, type Kernel, storeOf } from './kernel.js';
 
 const UNSURE = Number.POSITIVE_INFINITY;
 const LAST_ASCII = 0x7f;
@@ -34,27 +36,46 @@ const intoBinary: Kernel = (data, { cells, position, type }) => {
   };
 };
 
-const intoText: Kernel = (data, { cells, position, type }) => {
-  const values = new ByteValues(data);
-  const characterLimit = limitOf(type);
-  const byteLimit = COUNTED_IN_CHARACTERS.includes(type.code) ? Number.MAX_SAFE_INTEGER : characterLimit;
-  const lastCodePoint = LAST_CODE_POINTS[type.charset] ?? LAST_ASCII;
-  const trimsSpaces = type.code === TypeCode.Char;
-  // A view's bytes may lie in other buffers.
-  const flat = data.valueOffsets && viewOf(data.values);
-  const isAllAscii = flat !== undefined && isAscii(data.values);
-  return (row) => {
+const intoText: Kernel = (data, target) => storeOf(new IntoText(data, target));
+
+class IntoText {
+  private readonly values: ByteValues;
+  private readonly cells: RowCells;
+  private readonly position: number;
+  private readonly characterLimit: number;
+  private readonly byteLimit: number;
+  private readonly lastCodePoint: number;
+  private readonly trimsSpaces: boolean;
+  /** Absent for Arrow's views, whose bytes may lie in other buffers. */
+  private readonly flat: DataView | undefined;
+  private readonly isAllAscii: boolean;
+
+  constructor(data: Data, { cells, position, type }: CellTarget) {
+    this.values = new ByteValues(data);
+    this.cells = cells;
+    this.position = position;
+    this.characterLimit = limitOf(type);
+    this.byteLimit = COUNTED_IN_CHARACTERS.includes(type.code) ? Number.MAX_SAFE_INTEGER : this.characterLimit;
+    this.lastCodePoint = LAST_CODE_POINTS[type.charset] ?? LAST_ASCII;
+    this.trimsSpaces = type.code === TypeCode.Char;
+    this.flat = data.valueOffsets && viewOf(data.values);
+    this.isAllAscii = this.flat !== undefined && isAscii(data.values);
+  }
+
+  store(row: number): boolean {
+    const { values, cells, position, flat } = this;
     values.seek(row);
     const { bytes, start } = values;
-    const end = trimsSpaces ? endWithoutSpaces(bytes, start, values.end) : values.end;
-    const characters = isAllAscii ? end - start : countCharacters(bytes, start, end, lastCodePoint);
-    if (end - start > byteLimit || characters > characterLimit) return false;
-    if (flat) cells.begin(position).words(flat, start, end);
-    else cells.begin(position).range(bytes, start, end);
+    const end = this.trimsSpaces ? endWithoutSpaces(bytes, start, values.end) : values.end;
+    const characters = this.isAllAscii ? end - start : countCharacters(bytes, start, end, this.lastCodePoint);
+    if (end - start > this.byteLimit || characters > this.characterLimit) return false;
+    const out = cells.begin(position);
+    if (flat) out.words(flat, start, end);
+    else out.range(bytes, start, end);
     cells.end(position);
     return true;
-  };
-};
+  }
+}
 
 /** `UNSURE` for malformed UTF-8, or a character that the column's set may lack. */
 function countCharacters(bytes: Uint8Array, start: number, end: number, lastCodePoint: number): number {

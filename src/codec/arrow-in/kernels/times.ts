@@ -1,4 +1,4 @@
-import { DataType, DateUnit } from 'apache-arrow';
+import { type Data, DataType, DateUnit } from 'apache-arrow';
 import { familyOf, LAST_TIMESTAMP } from '../../../model/column-type.js';
 import { civilFromDays } from '../../calendar.js';
 import { wrongTime } from '../../cast/errors.js';
@@ -14,7 +14,7 @@ import {
   SECOND_NANOS,
   TimeValues,
 } from '../values/time-values.js';
-import type { CellTarget, Kernel } from './kernel.js';
+import { type CellTarget, type Kernel, storeOf } from './kernel.js';
 
 const FIRST_DAY = (FIRST_SECOND / DAY_SECONDS) | 0;
 const END_DAY = (END_SECOND / DAY_SECONDS) | 0;
@@ -28,7 +28,7 @@ export const intoDate: Kernel = (data, target) => {
   const { type, timeZone } = target;
   const isDate = familyOf(type) === 'date';
   if (DataType.isDate(data.type) && data.type.unit === DateUnit.DAY && familyOf(type) !== 'timestamp') {
-    return daysIntoWallTime(data, target);
+    return storeOf(new DaysIntoWallTime(data, target));
   }
   const values = new TimeValues(data);
   const fromInstant = isInstant(data.type);
@@ -47,16 +47,39 @@ export const intoDate: Kernel = (data, target) => {
   };
 };
 
-const daysIntoWallTime: Kernel = (data, { cells, position, type, timeZone }) => {
-  const words = wordsOf(data.values);
-  return (row) => {
-    const days = words[row];
-    if (days < FIRST_DAY || days >= END_DAY) throw wrongTime(type, dateText(data, row, timeZone), BEYOND_CALENDAR);
+/** The upper half of each packed date that has been met, for the days from 1970 to 2149. Its lower half is 0. */
+const packedDays = new Int32Array(2 ** 16);
+
+class DaysIntoWallTime {
+  private readonly words: Int32Array;
+
+  constructor(
+    private readonly data: Data,
+    private readonly target: CellTarget,
+  ) {
+    this.words = wordsOf(data.values);
+  }
+
+  store(row: number): boolean {
+    const { cells, position } = this.target;
+    const days = this.words[row];
+    const isListed = days >= 0 && days < packedDays.length;
+    if (isListed && packedDays[days] !== 0) cells.setInt64(position, 0, packedDays[days]);
+    else {
+      this.compute(row);
+      if (isListed) packedDays[days] = cells.high(position);
+    }
+    return true;
+  }
+
+  private compute(row: number): void {
+    const { cells, position, type, timeZone } = this.target;
+    const days = this.words[row];
+    if (days < FIRST_DAY || days >= END_DAY) throw wrongTime(type, dateText(this.data, row, timeZone), BEYOND_CALENDAR);
     const { year, month, day } = civilFromDays(days);
     cells.setPackedTime(position, year, month, day, 0, 0, 0, 0);
-    return true;
-  };
-};
+  }
+}
 
 function wallSeconds(seconds: number, fromInstant: boolean, timeZone: TimeZone): number | string {
   const wall = fromInstant && isNearCalendar(seconds) ? timeZone.toWall(seconds) : seconds;
