@@ -93,15 +93,10 @@ const conversionTable = (conversion) =>
 
 function workerTable({ scans, job }) {
   const steps = [
-    ...scans.map(({ microsecondsPerRow, shares }) => [
-      `Scan with --workers ${shares.length}`,
-      microsecondsPerRow,
-      shares.map(percent).join(' and '),
-    ]),
+    ...scans.map((scan) => [`Scan with --workers ${scan.shares.length}`, scan]),
     ['Upload', job.upload],
-    ['Handing it over', job.handOver],
     ['Commit', job.commit],
-  ];
+  ].map(([step, { microsecondsPerRow, shares }]) => [step, microsecondsPerRow, shares.map(percent).join(' and ')]);
   return table(steps, {
     Step: ([step]) => step,
     'CPU for a row, µs': ([, cost]) => cost.toFixed(2),

@@ -5,6 +5,8 @@ const FIRST_READ_SPEEDUPS = { lineitem: 2, narrow: 1.5, wide: 1 };
 /** A first run must be no slower than it was without a column cache, which was 1.08 times as fast as TiDB. */
 const QUERY_SPEEDUPS = { first: 1.08, repeated: 1.5, varied: 5, written: 3 };
 const GATEWAY_MIB = 512;
+/** Two thirds of the 7.9 and 15.8 µs that a row took when a commit made objects, on docs/performance.md's machine. */
+const LOAD_MICROSECONDS = { Load: 5.27, 'Load with two indexes': 10.53 };
 
 const speedup = ({ job, ways: [ours, peer] }, peerName, least) => ({
   what: `${job}: ${peerName}'s time over ours`,
@@ -37,9 +39,14 @@ const memoryTarget = (job, ways) => ({
   most: GATEWAY_MIB,
 });
 
-function loadTarget({ job, ways: [ours, ...others] }) {
-  const best = Math.min(...others.map(({ wallSeconds }) => wallSeconds));
-  return { what: `${job}: the best SQL route's time over ours`, measured: best / ours.wallSeconds, least: 2.5 };
+function loadTargets({ job, rows, ways }) {
+  const [ours, loadData] = ['tiflight', 'LOAD DATA'].map((name) => ways.find((way) => way.name === name));
+  const gateway = {
+    what: `${job}: gateway CPU for a row, µs`,
+    measured: (1e6 * ours.cpuSeconds.gateway) / rows || undefined,
+    most: LOAD_MICROSECONDS[job],
+  };
+  return [speedup({ job, ways: [ours, loadData] }, 'LOAD DATA', 1.3), ...(gateway.most && loadData ? [gateway] : [])];
 }
 
 function importTargets({ job, ways: [ours, loadData, importInto] }) {
@@ -49,6 +56,12 @@ function importTargets({ job, ways: [ours, loadData, importInto] }) {
     memoryTarget(job, [ours]),
   ];
 }
+
+const shareTarget = ({ commit }) => ({
+  what: 'A commit by two gateways: the larger share of their CPU',
+  measured: Math.max(...commit.shares),
+  most: 0.6,
+});
 
 function growthTargets({ job, sizes: [small, large] }) {
   const grown = `${job}, ten times the rows`;
@@ -69,8 +82,9 @@ export function targetsOf(results) {
     ...point.map(pointTarget),
     memoryTarget('Reads and queries', ourReads),
     ...growth.flatMap(growthTargets),
-    ...loads.map(loadTarget),
     ...(results.import ?? []).flatMap(importTargets),
+    ...loads.flatMap(loadTargets),
+    ...(results.workers ? [shareTarget(results.workers.job)] : []),
   ]
     .filter(({ measured }) => Number.isFinite(measured))
     .map((it) => ({ ...it, holds: it.measured >= (it.least ?? 0) && !(it.measured > it.most) }));

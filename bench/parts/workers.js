@@ -13,6 +13,7 @@ import { childrenOf, cpuSecondsOf, sum } from '../processes.js';
 
 const REGIONS = 8;
 const WARMING_SCANS = 2;
+const WARMING_JOBS = 1;
 /** TPC-H's highest order key at scale 1. */
 const ORDER_KEYS = 6_000_000;
 
@@ -29,13 +30,17 @@ async function startWorkers(stage, count) {
   return { address: gateway.address, client, costOf };
 }
 
+/** From the cost of each run to each process. */
+function perRow(costs, rows) {
+  const shares = costs[0].map((_, at) => sum(costs.map((cost) => cost[at])) / sum(costs.flat()));
+  return { microsecondsPerRow: (1e6 * median(costs.map(sum))) / rows, shares };
+}
+
 async function measureScans({ client, costOf }, { data, runs }) {
   const scan = async () => assert.deepEqual(await client.ask('stream', 'SELECT * FROM spread', false), data.totals);
   const costs = [];
   while (costs.length < WARMING_SCANS + runs) costs.push(await costOf(scan));
-  const counted = costs.slice(WARMING_SCANS);
-  const shares = counted[0].map((_, at) => sum(counted.map((cost) => cost[at])) / sum(counted.flat()));
-  return { microsecondsPerRow: (1e6 * median(counted.map(sum))) / data.rows, shares };
+  return perRow(costs.slice(WARMING_SCANS), data.rows);
 }
 
 function callsTo(address) {
@@ -63,29 +68,44 @@ function callsTo(address) {
   };
 }
 
-/** The second worker takes every upload and the first commits, so that each step's cost falls on one process. */
-async function measureJob({ address, costOf }, { database, data }) {
+/** The workers take the uploads in turn, as a job's writers would have them do, and the first is asked to commit. */
+async function measureJob({ address, costOf }, { data, runs }, bench) {
+  const { database } = bench;
   const [reader, committer] = [new FlightClient(address), callsTo(address)];
-  const holder = callsTo(new URL((await committer.action('ListGateways', {})).gateways[1]).host);
+  const holders = (await committer.action('ListGateways', {})).gateways.map((url) => callsTo(new URL(url).host));
   try {
     const { schema, tickets } = await reader.execute(`SELECT * FROM ${database}.spread`);
     const parts = tickets.map(() => []);
     for (const [at, ticket] of tickets.entries()) for await (const batch of reader.read(ticket)) parts[at].push(batch);
-    const uploads = [];
-    const encoding = await costOf(async () => {
-      for (const batches of parts) uploads.push(await holder.upload(database, schema, batches));
-    });
-    const commit = await costOf(async () => {
-      const { rows } = await committer.action('CommitUploads', { job: randomUUID(), uploads, database, table: 'copy' });
-      assert.equal(rows, data.rows);
-    });
-    const holderAt = encoding.indexOf(Math.max(...encoding));
-    const [upload, handOver, committing] = [encoding[holderAt], commit[holderAt], commit[1 - holderAt]].map(
-      (seconds) => (1e6 * seconds) / data.rows,
-    );
-    return { upload, handOver, commit: committing };
+    const job = async () => {
+      await createTable(bench, 'copy', 'lineitem');
+      const uploads = [];
+      const upload = await costOf(async () => {
+        for (const [at, batches] of parts.entries())
+          uploads.push(await holders[at % holders.length].upload(database, schema, batches));
+      });
+      const commit = await costOf(async () => {
+        const { rows } = await committer.action('CommitUploads', {
+          job: randomUUID(),
+          uploads,
+          database,
+          table: 'copy',
+        });
+        assert.equal(rows, data.rows);
+      });
+      await bench.cluster.tidb?.check(`${database}.copy`, data.totals);
+      return { upload, commit };
+    };
+    const jobs = [];
+    while (jobs.length < WARMING_JOBS + runs) jobs.push(await job());
+    const figuresOf = (step) =>
+      perRow(
+        jobs.slice(WARMING_JOBS).map((costs) => costs[step]),
+        data.rows,
+      );
+    return { upload: figuresOf('upload'), commit: figuresOf('commit') };
   } finally {
-    for (const client of [reader, committer, holder]) client.close();
+    for (const client of [reader, committer, ...holders]) client.close();
   }
 }
 
@@ -94,11 +114,11 @@ export async function workers(bench, stage) {
   const [one, two] = [await startWorkers(stage, 1), await startWorkers(stage, 2)];
   const folder = lineitemFolder(scale);
   const totals = await one.client.ask('source_totals', folder, 'lineitem');
-  const target = { database, runs, data: { totals, rows: Number(totals['COUNT(*)']) } };
+  const target = { runs, data: { totals, rows: Number(totals['COUNT(*)']) } };
   const cuts = Array.from({ length: REGIONS - 1 }, (_, at) => Math.round(((at + 1) * scale * ORDER_KEYS) / REGIONS));
-  for (const name of ['spread', 'copy']) await createTable(bench, name, 'lineitem');
+  await createTable(bench, 'spread', 'lineitem');
   await cluster.runDdl(`SPLIT TABLE spread BY ${cuts.map((key) => `(${key}, 0)`)}`, database);
   await one.client.ask('load', 'spread', folder, 'lineitem');
   const scans = [await measureScans(one, target), await measureScans(two, target)];
-  return { rows: target.data.rows, scans, job: await measureJob(two, target) };
+  return { rows: target.data.rows, scans, job: await measureJob(two, target, bench) };
 }
