@@ -94,14 +94,17 @@ export class Prewriter {
   }
 
   private async feed(batches: AsyncIterable<Batch>): Promise<void> {
+    const { router, stopper } = this;
     for await (const batch of batches) {
-      throwIfAborted(this.stopper.signal);
+      const { leaderStoreId } = await router.regions.locate(batch.firstKey, router.backoff(stopper.signal));
+      if (leaderStoreId !== undefined) this.stores.add(leaderStoreId);
+      throwIfAborted(stopper.signal);
       const sending: Promise<void> = this.lockByRegion(batch)
         .catch((error) => this.fail(error))
         .finally(() => this.inFlight.delete(sending));
       this.inFlight.add(sending);
       if (this.inFlight.size >= this.batchesAtOnce) await Promise.race(this.inFlight);
-      throwIfAborted(this.stopper.signal);
+      throwIfAborted(stopper.signal);
     }
   }
 
@@ -109,8 +112,7 @@ export class Prewriter {
     const { signal } = this.stopper;
     const parts: Batch[] = [];
     for (let rest = batch; rest.length > 0; ) {
-      const { end, leaderStoreId } = await this.router.regions.locate(rest.firstKey, this.router.backoff(signal));
-      if (leaderStoreId !== undefined) this.stores.add(leaderStoreId);
+      const { end } = await this.router.regions.locate(rest.firstKey, this.router.backoff(signal));
       const count = rest.countLeading((key) => isBefore(key, end));
       parts.push(rest.slice(0, count));
       rest = rest.slice(count);
