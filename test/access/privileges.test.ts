@@ -177,6 +177,23 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's own users", () => {
     expect(await selectRows(owner, 'SHOW TABLES')).toEqual(before);
   });
 
+  test('an import of a new table needs CREATE and INSERT, and no more to undo it', async () => {
+    const [creator, maker, owner] = await Promise.all(['creator', 'maker', 'owner'].map((name) => as(name)));
+    for (const client of [creator, maker, owner]) await client.execute(`USE ${shop}`);
+    for (const client of [creator, maker]) await client.execute("SET tiflight_load_method = 'import'");
+    const before = await selectRows(owner, 'SHOW TABLES');
+    await expect(loadNotes(maker, 'imported', [[1, 'a']], 'create')).rejects.toMatchObject(DENIED);
+    for (const ending of ['ROLLBACK', 'COMMIT']) {
+      await creator.execute('BEGIN');
+      await loadNotes(creator, 'imported', [[1, 'a']], 'create');
+      await loadNotes(creator, 'imported', [[2, 'b']]);
+      await creator.execute(ending);
+    }
+    expect(await selectRows(owner, 'SELECT id FROM imported')).toEqual([[1], [2]]);
+    await owner.execute('DROP TABLE imported');
+    expect(await selectRows(owner, 'SHOW TABLES')).toEqual(before);
+  });
+
   test('the tidb route runs as the user', async () => {
     const client = await as('reader');
     await client.execute("SET tiflight_route = 'tidb'");

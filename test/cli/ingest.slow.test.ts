@@ -172,6 +172,12 @@ describe('into a new table', () => {
     expect(await world.rows()).toEqual([['a', '1e-7', '18446744073709551615', '2024-01-31 13:05:00.000000']]);
   });
 
+  it('imports with --load-method import, which cannot append', async () => {
+    await load('id\n1\n', { 'load-method': 'import' });
+    expect(await failure('id\n2\n', { 'load-method': 'import' })).toMatch('an import cannot append');
+    expect(await world.rows()).toEqual([['1']]);
+  });
+
   it.each([
     [',a,b\n0,x,y\n1,z,w\n2,u,v\n', /line 2, column 1: the header has no name/],
     ['a,b\nx,y,z\nu,v,w\nr,s,t\n', /line 2, column 3: the header has no name/],
