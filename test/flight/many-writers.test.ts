@@ -128,6 +128,18 @@ describe('uploads', () => {
     expect(await contents('anew')).toEqual([]);
   });
 
+  test('a shared overwrite leaves rows and indexes in step, and a shared duplicate leaves them as they were', async () => {
+    const cutter = await another({ peers: [a.address, b.address], cluster: { limits: { splitBytes: 100_000 } } });
+    await createKeyed('shared');
+    const [old, fresh] = [notes(400), notes(400, 0, 200).map(([id]) => [id, `note ${id - 100}`])];
+    await cutter.commit('shared', [await a.upload('shared', old)]);
+    const ids = [await a.upload('shared', fresh.slice(0, 200)), await b.upload('shared', fresh.slice(200))];
+    await expect(cutter.commit('shared', ids)).rejects.toThrow(/1062.*repeats a stored row/);
+    expect(await contents('shared')).toEqual(old);
+    await cutter.commit('shared', ids, { job: `${database} shared`, overwrite: true });
+    expect(await contents('shared')).toEqual(fresh);
+  });
+
   test('automatic ids do not collide, and repeats of a commit write once', async () => {
     const columns = 'n BIGINT AUTO_INCREMENT, id INT, note TEXT, KEY (n)';
     await client.execute(`CREATE TABLE heap (${columns}) PARTITION BY HASH (id) PARTITIONS 2`);
