@@ -57,11 +57,10 @@ function importTargets({ job, ways: [ours, loadData, importInto] }) {
   ];
 }
 
-const shareTarget = ({ commit }) => ({
-  what: 'A commit by two gateways: the larger share of their CPU',
-  measured: Math.max(...commit.shares),
-  most: 0.6,
-});
+const jobTargets = ({ commit, peakMib }) => [
+  { what: 'A commit by two gateways: the larger share of their CPU', measured: Math.max(...commit.shares), most: 0.6 },
+  memoryTarget('A commit by two gateways', [{ gatewayMib: { alone: peakMib } }]),
+];
 
 function growthTargets({ job, sizes: [small, large] }) {
   const grown = `${job}, ten times the rows`;
@@ -84,7 +83,7 @@ export function targetsOf(results) {
     ...growth.flatMap(growthTargets),
     ...(results.import ?? []).flatMap(importTargets),
     ...loads.flatMap(loadTargets),
-    ...(results.workers ? [shareTarget(results.workers.job)] : []),
+    ...(results.workers ? jobTargets(results.workers.job) : []),
   ]
     .filter(({ measured }) => Number.isFinite(measured))
     .map((it) => ({ ...it, holds: it.measured >= (it.least ?? 0) && !(it.measured > it.most) }));

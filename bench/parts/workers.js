@@ -9,7 +9,7 @@ import { schemaHeader } from '../../dist/codec/arrow-out/schema.js';
 import { pack, SERVICE_PATH } from '../../dist/flight/transport/messages.js';
 import { median } from '../contest.js';
 import { createTable, lineitemFolder } from '../data.js';
-import { childrenOf, cpuSecondsOf, sum } from '../processes.js';
+import { childrenOf, cpuSecondsOf, peakMibOf, sum } from '../processes.js';
 
 const REGIONS = 8;
 const WARMING_SCANS = 2;
@@ -27,7 +27,7 @@ async function startWorkers(stage, count) {
     await step();
     return pids.map((pid, at) => cpuSecondsOf(pid) - before[at]);
   };
-  return { address: gateway.address, client, costOf };
+  return { address: gateway.address, client, costOf, peakMib: () => Math.max(...pids.map(peakMibOf)) };
 }
 
 /** From the cost of each run to each process. */
@@ -69,7 +69,7 @@ function callsTo(address) {
 }
 
 /** The workers take the uploads in turn, as a job's writers would have them do, and the first is asked to commit. */
-async function measureJob({ address, costOf }, { data, runs }, bench) {
+async function measureJob({ address, costOf, peakMib }, { data, runs }, bench) {
   const { database } = bench;
   const [reader, committer] = [new FlightClient(address), callsTo(address)];
   const holders = (await committer.action('ListGateways', {})).gateways.map((url) => callsTo(new URL(url).host));
@@ -103,7 +103,7 @@ async function measureJob({ address, costOf }, { data, runs }, bench) {
         jobs.slice(WARMING_JOBS).map((costs) => costs[step]),
         data.rows,
       );
-    return { upload: figuresOf('upload'), commit: figuresOf('commit') };
+    return { upload: figuresOf('upload'), commit: figuresOf('commit'), peakMib: peakMib() };
   } finally {
     for (const client of [reader, committer, ...holders]) client.close();
   }
