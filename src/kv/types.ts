@@ -122,6 +122,8 @@ export interface Pessimistic {
   forUpdateTs: bigint;
   /** A key is `covered` if nobody writes it without a lock on another, which the transaction holds. */
   guardOf(key: Uint8Array): 'locked' | 'covered' | 'none';
+  /** Called once the commit is sure to decide the primary. */
+  takeOver(): void;
 }
 
 /** Keeps a large write's keys out of memory between its two phases. */

@@ -265,10 +265,13 @@ describe('beyond loopback', () => {
   });
 });
 
-test('UPDATE alone allows a load that updates, and none that merges', async () => {
-  const eve = { password: users.ana.password, grants: [{ privileges: ['update'], database: 'test' }] };
-  const client = await loggedIn(await startAnother({}, usersFile({ eve })), 'eve', PASSWORD);
+test('a load that updates needs UPDATE and SELECT, which allow none that merges', async () => {
+  const userWith = (...privileges) => ({ password: users.ana.password, grants: [{ privileges, database: 'test' }] });
+  const gateway = await startAnother({}, usersFile({ eve: userWith('update'), ida: userWith('update', 'select') }));
+  const [eve, ida] = await Promise.all(['eve', 'ida'].map((name) => loggedIn(gateway, name, PASSWORD)));
   const request = { table: 'notes', mode: 'create_append', schema: NOTES, batches: [notesBatch([[-7, 'absent']])] };
-  expect(await client.ingest({ ...request, options: { on_duplicate: 'update' } })).toBe(0);
-  await expect(client.ingest({ ...request, options: { on_duplicate: 'merge' } })).rejects.toMatchObject(DENIED);
+  const load = (client, mode) => client.ingest({ ...request, options: { on_duplicate: mode } });
+  expect(await load(ida, 'update')).toBe(0);
+  await expect(load(ida, 'merge')).rejects.toMatchObject(DENIED);
+  await expect(load(eve, 'update')).rejects.toMatchObject(DENIED);
 });

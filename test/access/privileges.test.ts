@@ -146,7 +146,7 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's own users", () => {
       ignore: `INSERT IGNORE ${row}`,
       replace: `REPLACE ${row}`,
       merge: `INSERT ${row} ON DUPLICATE KEY UPDATE note = 'a'`,
-      update: `UPDATE ${shop}.notes SET note = 'a'`,
+      update: `UPDATE ${shop}.notes SET note = 'a' WHERE id = 1`,
     };
     for (const name of ['reader', 'inserter', 'replacer', 'updater', 'editor', 'owner']) {
       const [client, connection] = await Promise.all([as(name), onServer(name)]);

@@ -160,6 +160,26 @@ test.each(['', 'UPDATE t SET n = 1 WHERE id = 3'])(
   },
 );
 
+test.each([
+  ['(4, 4, 4, 3)', 'DELETE FROM t WHERE id = 4'],
+  ['(4, 4, 4, 3)', 'UPDATE t SET u = 8 WHERE id = 4'],
+  ['(3, 4, 4, 4)', 'DELETE FROM t WHERE id = 3'],
+])("an insert is not cancelled by a delete of another's new row %s: %s", async (theirs, then) => {
+  await client.execute('BEGIN');
+  await client.update('INSERT INTO t VALUES (3, 3, 3, 3)');
+  await other.update(`INSERT INTO t VALUES ${theirs}`);
+  await expect(client.update(then)).rejects.toThrow(/1062.*the row with (u = '3'|id = 3)/);
+  await expect(client.execute('COMMIT')).rejects.toThrow('1062');
+  expect(await stored()).toEqual([100, 100, 4]);
+});
+
+test.each(['autocommit', 'a transaction'])('REPLACE … SELECT in %s reads again after it has waited', async (mode) => {
+  if (mode !== 'autocommit') await client.execute('BEGIN');
+  await besideOpenChange(() => client.update('REPLACE INTO t SELECT id, n + 1, note, u FROM t'));
+  if (mode !== 'autocommit') await client.execute('COMMIT');
+  expect(await stored('n, note')).toEqual([101, 7, 101, 0]);
+});
+
 test('a client that leaves without a word loses its locks, though its connection lives on', async () => {
   const leaving = new FlightClient(world.address);
   await leaving.logIn('', '');

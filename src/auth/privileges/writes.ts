@@ -13,7 +13,7 @@ export const LOAD_ACTIONS = {
   ignore: ['insert'],
   replace: ['insert', 'delete'],
   merge: ['upsert'],
-  update: ['update'],
+  update: ['update', 'select'],
 } as const;
 
 /** The actions that a statement must be allowed on the table that it writes. */

@@ -38,6 +38,7 @@ export async function commit(services: CommitServices, write: Write): Promise<bi
     const now = await services.pd.timestamp(write.signal);
     const marginMs = write.isSmall ? SMALL_TTL_MARGIN_MS : TTL_MARGIN_MS;
     const primary = new Primary(services.router, write.primary, write.startTs, now, marginMs);
+    write.pessimistic?.takeOver();
     return await new TwoPhaseCommit(services, write, primary, hold).run(now);
   } finally {
     hold.release();

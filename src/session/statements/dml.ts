@@ -6,6 +6,7 @@ import type { Table } from '../../model/table.js';
 import type { QueryPlan } from '../../planner/plan.js';
 import type { QueryRunner } from '../../query/query-runner.js';
 import type { TableName } from '../../sql/ast/node.js';
+import type { Query } from '../../sql/ast/query.js';
 import type { Delete, Insert, Statement, Update } from '../../sql/ast/statement.js';
 import { type Dml, isDml } from '../../sql/ast/statement-kinds.js';
 import { bindInsertTarget, selectedValues } from '../../sql/binder/dml/insert.js';
@@ -48,16 +49,32 @@ interface Prepared {
 
 /** Gives the number of rows affected. If it throws, the transaction is as it was. */
 export async function runDml(request: DmlRequest): Promise<number> {
-  const { statement, parameterRows, transaction, isLast, signal } = request;
+  const { statement, parameterRows, transaction, signal } = request;
   const name = targetOf(statement);
   if (parameterRows.length === 0) return 0;
-  if (statement.kind !== 'insert' || statement.source.kind !== 'values') await transaction.snapshot(signal);
-  return transaction.untilCurrent(signal, async () => {
-    const prepared = await prepare(request, name);
-    const run: Run = { transaction, binding: prepared.binder.binding, isLast, signal };
-    if (statement.kind === 'insert') return insert(statement, parameterRows, prepared, run);
-    return forEachRow(parameterRows, run, (parameters, once) => changeRows(statement, parameters, prepared, once));
+  const runOf = ({ binder }: Prepared, isLast: boolean): Run => ({
+    transaction,
+    binding: binder.binding,
+    isLast,
+    signal,
   });
+  if (statement.kind === 'insert' && statement.source.kind === 'values') {
+    const prepared = await prepare(request, name);
+    const target = bindInsertTarget(statement, prepared.table);
+    const cells = listedCells(statement.source.rows, parameterRows, target, prepared.strict);
+    return insertRows(runOf(prepared, request.isLast), statement, target, [cells]);
+  }
+  await transaction.snapshot(signal);
+  let current: Prepared | undefined;
+  return forEachRow(request, (parameters, isLast) =>
+    transaction.untilCurrent(signal, async (isRetry) => {
+      if (isRetry || !current) current = await prepare(request, name);
+      const run = runOf(current, isLast);
+      return statement.kind === 'insert'
+        ? insertSelected(statement, parameters, current, run)
+        : changeRows(statement, parameters, current, run);
+    }),
+  );
 }
 
 function targetOf(statement: Dml): TableName {
@@ -82,15 +99,14 @@ async function prepare({ statement, transaction, binderOf, queries }: DmlRequest
 
 /** Each run sees what the one before it wrote. */
 async function forEachRow(
-  parameterRows: Constant[][],
-  run: Run,
-  work: (parameters: Constant[], run: Run) => Promise<number>,
+  { parameterRows, transaction, isLast }: DmlRequest,
+  work: (parameters: Constant[], isLast: boolean) => Promise<number>,
 ): Promise<number> {
-  if (parameterRows.length === 1) return work(parameterRows[0], run);
-  const savepoint = run.transaction.savepoint();
+  if (parameterRows.length === 1) return work(parameterRows[0], isLast);
+  const savepoint = transaction.savepoint();
   try {
     let affected = 0;
-    for (const parameters of parameterRows) affected += await work(parameters, { ...run, isLast: false });
+    for (const parameters of parameterRows) affected += await work(parameters, false);
     return affected;
   } catch (error) {
     await savepoint.restore();
@@ -100,19 +116,17 @@ async function forEachRow(
   }
 }
 
-function insert(statement: Insert, parameterRows: Constant[][], prepared: Prepared, run: Run): Promise<number> {
-  const { binder, strict, table, queries } = prepared;
-  const { source } = statement;
+async function insertSelected(
+  statement: Insert,
+  parameters: Constant[],
+  { binder, strict, table, queries }: Prepared,
+  run: Run,
+): Promise<number> {
   const target = bindInsertTarget(statement, table);
-  if (source.kind === 'values') {
-    return insertRows(run, statement, target, [listedCells(source.rows, parameterRows, target, strict)]);
-  }
-  return forEachRow(parameterRows, run, async (parameters, once) => {
-    const query = await binder.bind(source, parameters, strict);
-    const values = selectedValues(query, target);
-    const rows = queries.rows(await binder.plan(query), once.signal);
-    return insertRows(once, statement, target, selectedCells(rows, values, target, strict));
-  });
+  const query = await binder.bind(statement.source as Query, parameters, strict);
+  const values = selectedValues(query, target);
+  const rows = queries.rows(await binder.plan(query), run.signal);
+  return insertRows(run, statement, target, selectedCells(rows, values, target, strict));
 }
 
 async function changeRows(

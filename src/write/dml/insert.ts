@@ -19,12 +19,13 @@ export interface Cells {
 /** Gives the number of rows affected. */
 export async function insertRows(
   { transaction, binding, isLast, signal }: Run,
-  { replace, ignore }: Insert,
+  { replace, ignore, source }: Insert,
   { table, columns, partitions }: InsertTarget,
   batches: Iterable<Cells> | AsyncIterable<Cells>,
 ): Promise<number> {
   const buffer = transaction.newBuffer(table, binding, replace ? 'replace' : ignore ? 'ignore' : 'fail');
   try {
+    buffer.isFromQuery = source.kind !== 'values';
     if (partitions) buffer.confineTo(partitions);
     const newRows = new NewRows(transaction.services, table, binding, columns);
     const positions = columns.map((column) => table.columns.indexOf(column));

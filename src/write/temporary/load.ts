@@ -71,8 +71,8 @@ class TemporaryWrite implements LoadTarget {
 
   async lockAhead(): Promise<void> {}
 
-  untilCurrent<Result>(_signal: AbortSignal, write: () => Promise<Result>): Promise<Result> {
-    return write();
+  untilCurrent<Result>(_signal: AbortSignal, write: (isRetry: boolean) => Promise<Result>): Promise<Result> {
+    return write(false);
   }
 
   async apply(buffer: WriteBuffer, signal: AbortSignal): Promise<Settled> {

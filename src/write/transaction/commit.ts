@@ -93,7 +93,6 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
   const primary = locked?.locks.primary.key ?? dedicatedPrimary(tableId, startTs);
   const mutations = await mutationsOf(cluster, stages, tally, signal, commit.receipt?.(primary, startTs));
   const keyShelf = new KeyFile(services.spool);
-  locked?.locks.handOver();
   const commitTs = await cluster
     .commit({
       startTs,
@@ -104,7 +103,11 @@ async function checkAndCommit(services: WriteServices, commit: Commit): Promise<
       isSmall,
       beforeCommit,
       fenceKey: schemaVersionKey(),
-      pessimistic: locked && { forUpdateTs: locked.locks.forUpdateTs, guardOf: guardsOf(writes) },
+      pessimistic: locked && {
+        forUpdateTs: locked.locks.forUpdateTs,
+        guardOf: guardsOf(writes),
+        takeOver: () => locked.locks.handOver(),
+      },
       resourceGroup: settings.resourceGroup,
       signal,
     })

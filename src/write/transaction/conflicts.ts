@@ -15,6 +15,7 @@ import {
 import { describeValue } from '../../codec/value-text.js';
 import type { Snapshot } from '../../kv/cluster.js';
 import { KeyConflictError } from '../../kv/errors.js';
+import { rangeOfKey, sortedDistinct } from '../../kv/routing/ranges.js';
 import type { KeyValue } from '../../model/key-range.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { type Column, type IndexPart, physicalIds, type Table } from '../../model/table.js';
@@ -52,6 +53,27 @@ function partsText(parts: readonly IndexPart[], input: ByteReader): string {
     return `${column.name} = ${isOpaque ? `0x${toHex(value)}` : showValue(describeValue(column.type, value))}`;
   });
   return `the row with ${terms.join(', ')}`;
+}
+
+/**
+ * An insert takes no lock, so another transaction may have stored the same key since. A delete of that key would cancel
+ * the insert, and with it the commit's check that the key is free.
+ */
+export async function findTakenInsert(
+  entries: Sorted<SpoolEntry>,
+  view: View,
+  signal: AbortSignal,
+): Promise<KeyConflictError | undefined> {
+  for await (const batch of view.inLookups(entries)) {
+    const deleted = sortedDistinct(batch.filter(({ op }) => op === 'delete').map(({ key }) => key));
+    for await (const earlier of view.writesIn(deleted.map(rangeOfKey))) {
+      const inserted = earlier.filter(({ op }) => op === 'insert').map(({ key }) => key);
+      const [stored] = await view.snapshot.batchGet(inserted, signal);
+      const lead = 'Duplicate entry: since this transaction inserted it, another has stored';
+      if (stored) return new KeyConflictError(stored.key, lead, MysqlCode.DupEntry, 'Roll back and try again');
+    }
+  }
+  return undefined;
 }
 
 export interface LostUpdateCheck {

@@ -1,12 +1,13 @@
-import { equalBytes } from '../../codec/bytes.js';
+import { equalBytes, toHex } from '../../codec/bytes.js';
 import { indexIdIn, isRecordKey } from '../../codec/table-keys.js';
 import { dedicatedPrimary } from '../../kv/cluster.js';
 import type { Locked, RowLocks } from '../../kv/commit/row-locks.js';
+import { rangeOfKey } from '../../kv/routing/ranges.js';
 import type { Table } from '../../model/table.js';
 import type { SpoolEntry } from '../../spool/entry.js';
 import { throwIfAborted } from '../../util/abort.js';
 import type { WriteServices } from '../services.js';
-import { mergeSorted, type Sorted } from './sorted-streams.js';
+import type { Sorted } from './sorted-streams.js';
 import { addAll, compacted, entriesOf, lockOf, releaseAll, Stage } from './stages.js';
 
 /** As in TiDB's `KeyNeedToLock`: whoever changes another index's entry has locked its row. */
@@ -73,20 +74,18 @@ export class LockedKeys {
 
   private async *notYetLocked(table: Table, entries: Sorted<SpoolEntry>): Sorted<SpoolEntry> {
     let previous: Uint8Array | undefined;
-    for await (const batch of mergeSorted<SpoolEntry & { isHeld?: boolean }>([held(entriesOf(this.stages)), entries])) {
-      const fresh: SpoolEntry[] = [];
+    for await (const batch of entries) {
+      const wanted: SpoolEntry[] = [];
       for (const entry of batch) {
-        const isRepeat = previous !== undefined && equalBytes(previous, entry.key);
-        if (!entry.isHeld && !isRepeat && needsLock(table, entry.key)) fresh.push(lockOf(entry));
+        if (!(previous && equalBytes(previous, entry.key)) && needsLock(table, entry.key)) wanted.push(lockOf(entry));
         previous = entry.key;
       }
-      yield fresh;
+      const held = new Set<string>();
+      const ranges = this.stages.length > 0 ? wanted.map(({ key }) => rangeOfKey(key)) : [];
+      for await (const found of entriesOf(this.stages, ranges)) for (const { key } of found) held.add(toHex(key));
+      yield held.size > 0 ? wanted.filter(({ key }) => !held.has(toHex(key))) : wanted;
     }
   }
-}
-
-async function* held(entries: Sorted<SpoolEntry>): Sorted<SpoolEntry & { isHeld: boolean }> {
-  for await (const batch of entries) yield batch.map((entry) => ({ ...entry, isHeld: true }));
 }
 
 async function* keysOf(stages: readonly Stage[]): AsyncGenerator<Uint8Array[]> {

@@ -20,7 +20,7 @@ import { skipCachedIds } from '../rows/cached-ids.js';
 import { earliest } from '../rows/id-counter.js';
 import type { WriteServices } from '../services.js';
 import { type Commit, commitWrites, type TableWrites } from './commit.js';
-import { findLostUpdate, namingRow } from './conflicts.js';
+import { findLostUpdate, findTakenInsert, namingRow } from './conflicts.js';
 import { namingDuplicates } from './duplicates.js';
 import { LentViews } from './lent-views.js';
 import { LockedKeys } from './locked-keys.js';
@@ -165,10 +165,10 @@ export class Transaction {
   }
 
   /** Runs a write, and again on the latest rows if `apply` finds some changed. Those are locked by then. */
-  async untilCurrent<Result>(signal: AbortSignal, write: () => Promise<Result>): Promise<Result> {
+  async untilCurrent<Result>(signal: AbortSignal, write: (isRetry: boolean) => Promise<Result>): Promise<Result> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await write();
+        return await write(attempt > 1);
       } catch (error) {
         if (!(error instanceof RowsChanged) || attempt === MOST_ATTEMPTS) throw error;
       }
@@ -230,9 +230,13 @@ export class Transaction {
     this.hasUnlockedChanges ||= dependsOnRows && !locks;
     if (!locks || !['replace', 'ignore'].includes(settings.onDuplicate))
       return this.settleAndAccept(buffer, locks, signal);
-    // Their rows do not depend on the stored ones, so only the settling is done again.
-    const { cachedIdsUpTo } = buffer;
     await buffer.finishClaims(signal);
+    if (buffer.isFromQuery) {
+      if ((await this.lock(table, buffer.claims.entries(), signal)) === 'changed') throw new RowsChanged();
+      return this.settleAndAccept(buffer, true, signal);
+    }
+    // Its rows do not depend on the stored ones, so only the settling is done again.
+    const { cachedIdsUpTo } = buffer;
     await this.lockAhead(table, buffer.claims.entries(), signal);
     return this.untilCurrent(signal, async () => {
       await buffer.unsettle(cachedIdsUpTo);
@@ -253,7 +257,7 @@ export class Transaction {
       const settled = await namingDuplicates(buffer, () => settle(buffer, view, victims, signal));
       this.checkBytes(table, buffer.bytes + victims.bytes);
       const stages = victims.bytes > 0 ? [victims, stage] : [stage];
-      const lostUpdate = locks ? await this.lockWritten(buffer, stages, view.snapshot, signal) : undefined;
+      const lostUpdate = locks ? await this.lockWritten(buffer, stages, view, signal) : undefined;
       await this.accept(buffer, stages, signal, lostUpdate);
       return settled;
     } finally {
@@ -268,14 +272,16 @@ export class Transaction {
   private async lockWritten(
     buffer: WriteBuffer,
     stages: Stage[],
-    latest: Snapshot,
+    view: View,
     signal: AbortSignal,
   ): Promise<Error | undefined> {
     const { table, locks, setColumns: columns } = buffer;
     await locks.spool.finish(() => throwIfAborted(signal));
     const entries = () => mergeSorted([...stages, locks].map((stage) => stage.entries()));
     if ((await this.lock(table, entries(), signal)) === 'changed') throw new RowsChanged();
-    const read = this.start?.snapshot;
+    const taken = this.writes.has(table.id) && (await findTakenInsert(entries(), view, signal));
+    if (taken) throw namingRow(taken, [table]);
+    const [read, latest] = [this.start?.snapshot, view.snapshot];
     if (!read || read.ts === latest.ts || !this.hasRead(table)) return undefined;
     return findLostUpdate(entries(), { table, columns, read, latest, signal });
   }

@@ -66,6 +66,8 @@ export class WriteBuffer {
   /** The schema's version when it first reserved or gave an id, if it has. */
   idsReservedAt: number | undefined;
   deduplicates = false;
+  /** Whether its rows were made from stored ones, and so are out of date if those change. */
+  isFromQuery = false;
   readonly table: Table;
   readonly stage: Stage;
   /** The stored rows that already had the values given for them. */
