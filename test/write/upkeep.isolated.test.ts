@@ -12,7 +12,7 @@ import { column } from '../codec/arrow-in/columns.js';
 import { collect, sequence } from '../kv/support.js';
 import { batchOf, useCluster } from './harness.js';
 
-const world = useCluster({ splitBytes: 20_000, retryBudgetMs: 20, longestPauseMs: 5 });
+const world = useCluster({ splitBytes: 20_000, retryBudgetMs: 20, longestPauseMs: 5, onePhaseKeys: 0 });
 const { ddl, load } = world;
 
 const ALWAYS = { times: Number.POSITIVE_INFINITY };

@@ -6,6 +6,7 @@ import { TiflightError } from '../../model/errors.js';
 import type { Session, Upload } from '../../session/session.js';
 import type { ServerLimits } from '../../settings/server-limits.js';
 import type { Constant } from '../../sql/bound/expr.js';
+import { collectSocketBuffers } from '../../util/collect-garbage.js';
 import { pulling } from '../../util/pull.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
@@ -89,7 +90,9 @@ async function runIngest(
 
 async function nextMessage(requests: AsyncIterator<Uint8Array>): Promise<flight.FlightData | undefined> {
   const { done, value } = await requests.next();
-  return done ? undefined : decode(flight.FlightData, value);
+  if (done) return undefined;
+  collectSocketBuffers(value.length);
+  return decode(flight.FlightData, value);
 }
 
 /** Reads up to the schema, which comes with the command or after it. */

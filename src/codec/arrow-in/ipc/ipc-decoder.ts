@@ -1,7 +1,6 @@
 import { makeData, RecordBatch, type Schema, Struct, Vector } from 'apache-arrow';
 import { messageOf, TiflightError } from '../../../model/errors.js';
 import { DEFAULT_IPC_LIMITS, type IpcLimits } from '../../../model/ipc-limits.js';
-import { collectSocketBuffers } from '../../../util/collect-garbage.js';
 import { checkDictionariesSize } from './limits.js';
 import { loadColumns } from './load-columns.js';
 import { malformed } from './malformed.js';
@@ -25,7 +24,6 @@ export class IpcDecoder {
 
   /** A schema or a dictionary gives no batch. Batches and dictionaries may keep views of `body`. */
   async push(header: Uint8Array, body: Uint8Array): Promise<RecordBatch | undefined> {
-    collectSocketBuffers(body.length);
     try {
       return await this.decode(readHeader(header), body);
     } catch (error) {
