@@ -9,12 +9,18 @@ import { embeddedBackend } from '../support/backend.js';
 import { openGateway, selectRows } from '../support/gateway.js';
 import { batchOf } from './harness.js';
 
-const ACCOUNTS = 20;
+export const ACCOUNTS = 20;
 const OPENING_BALANCE = 100;
+export const OPENING = Array.from({ length: ACCOUNTS }, (_, id) => [id, OPENING_BALANCE]);
+export const CREATE_ACCOUNTS = 'CREATE TABLE accounts (id INT PRIMARY KEY, balance INT, KEY by_balance (balance))';
+
+export function balancesBatch(rows) {
+  const values = (at) => rows.map((row) => row[at]);
+  return batchOf(['id', 'balance'].map((name, at) => [name, column(new Int32(), values(at))]));
+}
 
 function load(client, table, rows, onDuplicate = 'fail') {
-  const values = (at) => rows.map((row) => row[at]);
-  const batch = batchOf(['id', 'balance'].map((name, at) => [name, column(new Int32(), values(at))]));
+  const batch = balancesBatch(rows);
   const options = { on_duplicate: onDuplicate };
   return client.ingest({ table, mode: 'append', schema: batch.schema, batches: [batch], options });
 }
@@ -79,8 +85,22 @@ async function expectTotal(client) {
   }
 }
 
+/** Checks the total again and again until `work` has ended, and once more. */
+export async function audited(client, work) {
+  let isOpen = true;
+  const audit = async () => {
+    while (isOpen) await expectTotal(client);
+  };
+  const closed = work.finally(() => {
+    isOpen = false;
+  });
+  const [result] = await Promise.all([closed, audit()]);
+  await expectTotal(client);
+  return result;
+}
+
 /** At some of the calls that carry keys, changes the region that the call is for. */
-function stirRegions({ faults, regions }, dice) {
+export function stirRegions({ faults, regions }, dice) {
   const stir = (key) => {
     const canMerge = regions.at(key) !== regions.list().at(-1);
     dice.pick([() => regions.split(key), () => regions.moveLeader(key), () => canMerge && regions.merge(key)])();
@@ -91,29 +111,22 @@ function stirRegions({ faults, regions }, dice) {
   faults.before('pessimisticLock', ({ request }) => stir(dice.pick(request.mutations).key), sometimes);
   faults.before('commit', ({ request }) => stir(request.keys[0]), sometimes);
   faults.before('coprocessor', ({ request }) => stir(request.ranges[0].start), sometimes);
+  return stir;
 }
 
 export async function expectBankKeepsItsTotal(seed, transfersEach) {
   const { address, client, database, embedded, close } = await openGateway(await embeddedBackend());
   const tellers = [1, 2, 3, 4].map(() => new FlightClient(address));
   try {
-    await client.execute('CREATE TABLE accounts (id INT PRIMARY KEY, balance INT, KEY by_balance (balance))');
+    await client.execute(CREATE_ACCOUNTS);
     await client.execute('CREATE TABLE journal (id INT, balance INT)');
-    const opening = Array.from({ length: ACCOUNTS }, (_, id) => [id, OPENING_BALANCE]);
-    await load(client, 'accounts', opening);
+    await load(client, 'accounts', OPENING);
     for (const each of tellers) await each.execute(`USE ${database}`);
     stirRegions(embedded, diceOf(seed));
-    let isOpen = true;
-    const audit = async () => {
-      while (isOpen) await expectTotal(client);
-    };
     const work = Promise.all(
       tellers.map((each, at) => teller(each, diceOf(10 * seed + at), 1 + at * transfersEach, transfersEach)),
-    ).finally(() => {
-      isOpen = false;
-    });
-    const committed = (await Promise.all([work, audit()]))[0].flat();
-    await expectTotal(client);
+    );
+    const committed = (await audited(client, work)).flat();
     expect(committed.length).toBeGreaterThan(transfersEach);
     expect((await selectRows(client, 'SELECT id FROM journal')).flat().sort((a, b) => a - b)).toEqual(committed);
     expect(embedded.data.locks()).toEqual([]);
