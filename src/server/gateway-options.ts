@@ -1,6 +1,6 @@
 import { formatAddress } from '../settings/addresses.js';
 import { QUERY_SETTING_KEYS } from '../settings/query-settings.js';
-import type { ServerLimits } from '../settings/server-limits.js';
+import { DEFAULT_SERVER_LIMITS, type ServerLimits } from '../settings/server-limits.js';
 import { MIB } from '../settings/server-settings.js';
 import type { Settings } from '../settings/table.js';
 import { DEFAULT_SPOOL_SETTINGS } from '../spool/settings.js';
@@ -66,7 +66,8 @@ function clusterOptions(settings: Settings): GatewayOptions['cluster'] {
   };
 }
 
-const serverLimits = (settings: Settings): Partial<ServerLimits> => ({
+const serverLimits = (settings: Settings): ServerLimits => ({
+  ...DEFAULT_SERVER_LIMITS,
   sqlLength: settings.maxSqlMib * MIB,
   sqlTokens: settings.maxSqlTokens,
   messageBytes: settings.maxMessageMib * MIB,

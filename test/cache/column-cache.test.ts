@@ -109,12 +109,13 @@ describe('what is kept', () => {
 
   test("a transaction's own writes show", async () => {
     const { outcome, client } = await worldWithNotes();
-    await outcome(SCAN);
+    const before = await selectRows(client, SCAN);
+    expect(await outcome(SCAN)).toBe('3/0/0');
     await client.execute('BEGIN');
     await client.update('DELETE FROM t WHERE id > 0');
     expect(await selectRows(client, SCAN)).toEqual([[0, 'note 0']]);
     await client.execute('ROLLBACK');
-    expect(await outcome(SCAN)).toBe('3/0/0');
+    expect(await selectRows(client, SCAN)).toEqual(before);
   });
 
   test('a snapshot older than the copy is not given it, though the version is the same', async () => {

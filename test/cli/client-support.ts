@@ -11,7 +11,7 @@ import { embeddedBackend } from '../support/backend.js';
 import { openGateway } from '../support/gateway.js';
 
 /** A gateway for the file. Each test has a folder, and begins without the table `t`. */
-export function useGateway() {
+export function useGateway(options = {}) {
   const world = {
     gateway: undefined,
     folder: '',
@@ -47,7 +47,7 @@ export function useGateway() {
     },
   };
   beforeAll(async () => {
-    world.gateway = await openGateway(await embeddedBackend());
+    world.gateway = await openGateway(await embeddedBackend(), options);
     world.flags = { url: `grpc://${world.gateway.address}`, database: world.gateway.database };
   });
   afterAll(() => world.gateway.close());

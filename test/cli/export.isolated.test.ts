@@ -11,7 +11,8 @@ import { SILENT_LOG } from '../../src/telemetry/log.js';
 import { createNotes, notes, rowsOf } from '../support/gateway.js';
 import { replaceStreams, until, useGateway } from './client-support.js';
 
-const world = useGateway();
+// The faults count calls to the store, which cached rows do not make.
+const world = useGateway({ settings: { cache: false } });
 const NOTES = notes(120);
 const faults = () => world.gateway.embedded.faults;
 const textOf = (name) => readFileSync(world.path(name), 'utf8');

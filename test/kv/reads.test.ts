@@ -93,7 +93,7 @@ describe('coprocessor pages', () => {
   it.each([
     ['chunk', tipb.EncodeType.TypeChunk],
     ['datum', tipb.EncodeType.TypeDefault],
-  ])('starts small at low priority, and grows %s pages to between 1 and 2 MiB', async (encoding, encodeType) => {
+  ])('starts small at low priority, and grows %s pages to between 2 and 3 MiB', async (encoding, encodeType) => {
     const { faults, pages } = await setUp({ rows: 9000, text: 'x'.repeat(600) });
     const requests = [];
     faults.before('coprocessor', ({ request }) => requests.push(request), ALWAYS);
@@ -102,8 +102,8 @@ describe('coprocessor pages', () => {
     expect(requests[0].pagingSize.toNumber()).toBe(32);
     expect(requests[0].context).toMatchObject({ priority: kvrpcpb.CommandPri.Low, notFillCache: true });
     const largest = Math.max(...all.map(bytesOf));
-    expect(largest).toBeGreaterThan(MIB);
-    expect(largest).toBeLessThan(2 * MIB);
+    expect(largest).toBeGreaterThan(2 * MIB);
+    expect(largest).toBeLessThan(3 * MIB);
   });
 
   it('asks for less after running out of time', async () => {
@@ -249,7 +249,7 @@ describe('page memory', () => {
     const accounts = sequence(128).map((at) => memory.open(1n, key(127 - at)));
     for (const account of accounts.slice(0, -1)) stall(account);
     for (const account of accounts.reverse()) {
-      expect([account.pagesAhead, stall(account)]).toEqual([3, 1.5 * MIB]);
+      expect([account.pagesAhead, stall(account)]).toEqual([3, 2.5 * MIB]);
       account.close();
     }
     expect(memory.usedBytes).toBeCloseTo(0);

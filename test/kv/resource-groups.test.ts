@@ -6,7 +6,7 @@ import { embeddedBackend } from '../support/backend.js';
 import { createNotes, notes, openGateway, selectRows } from '../support/gateway.js';
 import { batchOf, useCluster } from '../write/harness.js';
 
-const world = useCluster();
+const world = useCluster({ onePhaseKeys: 0 });
 
 const groupsOf = (calls) => [
   ...new Set(calls.map(({ request }) => request.context.resourceControlContext?.resourceGroupName)),

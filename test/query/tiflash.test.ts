@@ -16,7 +16,7 @@ const engines = (list) => run(`SET tiflight_isolation_read_engines = '${list}'`)
 const engineOf = async (sql) => (await rows(`EXPLAIN ${sql}`)).find(([step]) => step.trim() === 'read')[1];
 
 beforeAll(async () => {
-  gateway = await openGateway(await embeddedBackend({ tiflash: 1 }));
+  gateway = await openGateway(await embeddedBackend({ tiflash: 1 }), { cluster: { limits: { onePhaseKeys: 0 } } });
   faults = gateway.embedded.faults;
   await createNotes(gateway.client, 't', ROWS, 3);
   await createNotes(gateway.client, 'wide', notes(3000, 1000));
