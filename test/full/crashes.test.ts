@@ -9,7 +9,9 @@ const world = useCluster();
 
 describe.each(Object.keys(FAULTS))('%s', (fault) => {
   test.each(Object.keys(PATHS))('at any call of %s leaves all rows or none, as reported', async (name) => {
-    expect(await outcomesUnder(world, fault, { path: PATHS[name] })).toContain('committed');
+    // One-phase commit makes no call after the one that commits, so a gateway that is killed never learns of success.
+    const isNeverTold = name === 'a one-phase commit' && fault.startsWith('a kill');
+    expect(await outcomesUnder(world, fault, { path: PATHS[name] })).toContain(isNeverTold ? 'unknown' : 'committed');
   });
 
   test('at any call of a commit that loses a race leaves no row', async () => {
