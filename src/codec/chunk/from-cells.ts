@@ -4,6 +4,7 @@ import { type ColumnType, familyOf } from '../../model/column-type.js';
 import { damagedData } from '../byte-reader.js';
 import { groupBytes } from '../decimal.js';
 import { civilFromSeconds, secondsFromCivil, type TimeZone } from '../time-zone.js';
+import { dateCellAt } from './date-cell.js';
 
 /** The low half of an integer cell, which has 1, 2, 4 or 8 bytes. */
 export function lowHalf(bytes: Uint8Array, start: number, size: number, isSigned: boolean): number {
@@ -65,16 +66,7 @@ export function timeWriter(type: ColumnType, zone: TimeZone): SlotWriter {
 
 function moveToZone(out: DataView, at: number, zone: TimeZone): void {
   const low = out.getInt32(at, true);
-  const high = out.getInt32(at + 4, true);
-  const utc = secondsFromCivil({
-    year: high >>> 18,
-    month: (high >> 14) & 15,
-    day: (high >> 9) & 31,
-    hour: (high >> 4) & 31,
-    minute: ((high & 15) << 2) | (low >>> 30),
-    second: (low >> 24) & 63,
-    microsecond: 0,
-  });
+  const utc = secondsFromCivil(dateCellAt(out, at));
   const { year, month, day, hour, minute, second } = civilFromSeconds(zone.toWall(utc));
   out.setInt32(at, (minute << 30) | (second << 24) | (low & 0xffffff), true);
   out.setInt32(at + 4, (year << 18) | (month << 14) | (day << 9) | (hour << 4) | (minute >> 2), true);

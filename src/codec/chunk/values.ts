@@ -6,6 +6,7 @@ import { isStoredSigned } from '../datum.js';
 import { powerOfTen } from '../decimal.js';
 import { packTime, unpackTime } from '../packed-time.js';
 import { type ChunkColumn, cellStart, chunkWidth, DECIMAL_WIDTH, isNullAt, VARIABLE_WIDTH } from './chunk.js';
+import { dateCellAt } from './date-cell.js';
 
 // Between a chunk's columns and `Value`s, for rows that are worked on one at a time.
 
@@ -37,13 +38,7 @@ const BYTES: CellCodec<Uint8Array> = {
 };
 
 const DATE: CellCodec<bigint> = {
-  read({ view }, at) {
-    const low = view.getInt32(at, true);
-    const high = view.getInt32(at + 4, true);
-    const date = { year: high >>> 18, month: (high >> 14) & 15, day: (high >> 9) & 31, hour: (high >> 4) & 31 };
-    const minute = ((high & 15) << 2) | (low >>> 30);
-    return packTime({ ...date, minute, second: (low >> 24) & 63, microsecond: (low >> 4) & 0xfffff });
-  },
+  read: ({ view }, at) => packTime(dateCellAt(view, at)),
   write(out, packed) {
     const { year, month, day, hour, minute, second, microsecond } = unpackTime(packed);
     out.uint32(((minute << 30) | (second << 24) | (microsecond << 4)) >>> 0);

@@ -2,7 +2,7 @@ import { familyOf, MAX_FSP } from '../../../model/column-type.js';
 import type { ResultColumn } from '../../../model/result-column.js';
 import { formatCivil, formatDuration } from '../../arrow-in/values/time-text.js';
 import { type CivilTime, isRealDate } from '../../calendar.js';
-import type { ChunkColumn } from '../../chunk/chunk.js';
+import { dateCellAt } from '../../chunk/date-cell.js';
 import { civilFromSeconds, parseTimeZone, secondsFromCivil } from '../../time-zone.js';
 import type { Kernel } from '../kernel.js';
 import { printingKernel } from './strings.js';
@@ -22,23 +22,8 @@ export function dateTextKernel({ name, type, zoneName = 'UTC' }: ResultColumn): 
   };
   const textOf = familyOf(type) === 'timestamp' ? instantText : wallText;
   return printingKernel(name, (column, row, out) => {
-    out.bytes(Buffer.from(textOf(timeAt(column, row))));
+    out.bytes(Buffer.from(textOf(dateCellAt(column.view, column.dataAt + 8 * row))));
   });
-}
-
-/** `times.ts` describes the cell. */
-function timeAt({ view, dataAt }: ChunkColumn, row: number): CivilTime {
-  const low = view.getInt32(dataAt + 8 * row, true);
-  const high = view.getInt32(dataAt + 8 * row + 4, true);
-  return {
-    year: high >>> 18,
-    month: (high >> 14) & 15,
-    day: (high >> 9) & 31,
-    hour: (high >> 4) & 31,
-    minute: ((high & 15) << 2) | (low >>> 30),
-    second: (low >> 24) & 63,
-    microsecond: (low >> 4) & 0xfffff,
-  };
 }
 
 const offsetText = (seconds: number): string =>

@@ -7,8 +7,7 @@ import { daysFromCivil, daysInMonth, isRealDate } from '../../calendar.js';
 import { type ChunkColumn, isNullAt } from '../../chunk/chunk.js';
 import { fixedKernel, type Kernel, type Target } from '../kernel.js';
 
-// A date's cell is a u64: year at bit 50, month at 46, day at 41, hour at 36, minute at 30, second at 24 and
-// microseconds at 4. Arrow has no zero date and no 30 February, so those are refused, or become NULL.
+// `chunk/date-cell.ts` describes the cell. Arrow has no zero date and no 30 February, so those are refused, or become NULL.
 
 const NOT_A_DATE = -0x4000_0000;
 
