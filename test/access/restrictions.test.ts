@@ -7,6 +7,7 @@ import { matchesHost, wouldChoose } from '../../src/auth/users/accounts.js';
 import { tidbUsers } from '../../src/auth/users/tidb-users.js';
 import { meetsTlsRequirements } from '../../src/auth/users/tls-requirements.js';
 import { FlightClient } from '../../src/client/flight-client.js';
+import { DEFAULT_LIMITS } from '../../src/kv/limits.js';
 import { Stores } from '../../src/kv/routing/stores.js';
 import { startGateway } from '../../src/server/gateway.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
@@ -200,14 +201,17 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's accounts", () => {
       const calls = vi.spyOn(Stores.prototype, 'call');
       onTestFinished(() => calls.mockRestore());
       await client.execute("SET tiflight_route = 'direct'");
-      await client.execute(`INSERT INTO ${name} VALUES (1)`);
+      // The first commits in one phase, and the second in two.
+      await client.execute(`INSERT INTO ${name} VALUES (0)`);
+      const rows = Array.from({ length: DEFAULT_LIMITS.onePhaseKeys + 1 }, (_, at) => `(${at + 1})`);
+      await client.execute(`INSERT INTO ${name} VALUES ${rows.join(', ')}`);
       await selectRows(client, `SELECT * FROM ${name}`);
-      const grouped = calls.mock.calls.filter(
-        ([, , request]) => request.context?.resourceControlContext?.resourceGroupName === group,
-      );
-      expect(grouped.map(([, rpc]) => rpc.path.split('/').pop())).toEqual(
-        expect.arrayContaining(['KvPrewrite', 'KvCommit', 'Coprocessor']),
-      );
+      for (const method of ['KvPrewrite', 'KvCommit', 'Coprocessor']) {
+        const groups = calls.mock.calls
+          .filter(([, rpc]) => rpc.path.endsWith(`/${method}`))
+          .map(([, , request]) => request.context?.resourceControlContext?.resourceGroupName);
+        expect(new Set(groups), method).toEqual(new Set([group]));
+      }
     });
   });
 });
