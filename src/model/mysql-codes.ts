@@ -107,6 +107,7 @@ export const MysqlCode = {
   IllegalValueForType: 1367,
   KeyPart0: 1391,
   DataTooLong: 1406,
+  WrongValueForType: 1411,
   TooBigScale: 1425,
   TooBigPrecision: 1426,
   MBiggerThanD: 1427,

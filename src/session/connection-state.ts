@@ -101,11 +101,15 @@ export class ConnectionState {
       this.variables.read(name, settings, resultSettings) ??
       readRowCount(name, this.lastLoad);
     const shown = { shownDatabase: this.names.current(this.database).database, showsRowId: settings.showRowid };
+    const { user, housekeeper, sqlServer } = this.services;
+    const identity = (housekeeper ?? sqlServer)?.identity();
     const connection = {
       ...resultSettings,
       ...shown,
       database: this.database,
       variable,
+      serverVersion: identity?.version,
+      account: user ? `${user.name}@${user.profile?.host ?? '%'}` : identity?.account,
       isHistorical: past !== undefined,
     };
     const { temporaryTables } = this.transactions;

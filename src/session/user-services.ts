@@ -23,6 +23,7 @@ function serverOf(server: SqlServer, user: User): SqlServer | undefined {
   if (server.tidb && !login) return undefined;
   return {
     tidb: server.tidb && login && lentTo(server.tidb, login),
+    identity: () => server.identity(),
     async runDdl(sql, context) {
       try {
         await server.runDdl(sql, { ...context, login });

@@ -37,6 +37,9 @@ export class LinkPool implements Tidb {
   readonly #links = new Set<Link>();
   #isOwnNode: ((id: string) => Promise<boolean>) | undefined;
   #idle: { link: Link; login: Login }[] = [];
+  /** As of the latest new connection, which after an upgrade is to a new node. */
+  version = '';
+  serviceAccount = '';
 
   constructor(addresses: readonly Address[], serviceLogin: Login, tls?: Certificates) {
     this.#tls = tls;
@@ -136,6 +139,8 @@ export class LinkPool implements Tidb {
       forget: () => this.#links.delete(link),
     });
     this.#links.add(link);
+    this.version = setup.version;
+    if (login.user === this.#serviceLogin.user) this.serviceAccount = setup.account;
     await assumeRole(link, login);
     return link;
   }
@@ -160,13 +165,21 @@ async function assumeRole(link: Link, { setRole }: Login): Promise<void> {
 
 async function greet(query: Ask): Promise<Setup & { id: string }> {
   // The handshake has room for only 32 bits of the id.
-  const [{ id, setup }] = await query('SELECT CAST(CONNECTION_ID() AS CHAR) AS id, @@global.init_connect AS setup');
+  const [{ id, setup, version, account }] = await query(
+    'SELECT CAST(CONNECTION_ID() AS CHAR) AS id, @@global.init_connect AS setup, VERSION() AS version, CURRENT_USER() AS account',
+  );
   const groups = await query('SELECT CURRENT_RESOURCE_GROUP() AS name').catch((error) => {
     // Releases before 7.1 have no such function.
     if (!refusalIn(error)) throw error;
   });
   const group: string | undefined = groups?.[0].name;
-  return { id, hasInitConnect: Boolean(setup), resourceGroup: group && group !== 'default' ? group : undefined };
+  return {
+    id,
+    version,
+    account,
+    hasInitConnect: Boolean(setup),
+    resourceGroup: group && group !== 'default' ? group : undefined,
+  };
 }
 
 async function dial<T>(

@@ -23,6 +23,9 @@ export interface LinkContext {
 /** What TiDB gives a connection at its login, and not after a reset. */
 export interface Setup {
   hasInitConnect: boolean;
+  /** What VERSION and CURRENT_USER give. */
+  version: string;
+  account: string;
   /** Nothing for the default one. */
   resourceGroup: string | undefined;
 }

@@ -5,6 +5,8 @@ import type { RowCountChange } from './row-counts.js';
 export interface SqlServer {
   /** Absent from the stand-in, which runs DDL only. */
   readonly tidb?: Tidb;
+  /** What VERSION gives, and CURRENT_USER for the service account. */
+  identity(): { version: string; account: string };
   /** Runs one DDL statement to its end. A failure is a `TiflightError` with TiDB's code. */
   runDdl(sql: string, context: DdlContext): Promise<void>;
   /** Adds to the row counts in TiDB's statistics, under a fresh version: all of the changes, or none. */

@@ -32,6 +32,10 @@ class TidbServer implements SqlServer {
 
   constructor(readonly tidb: LinkPool) {}
 
+  identity() {
+    return { version: this.tidb.version, account: this.tidb.serviceAccount };
+  }
+
   async runDdl(sql: string, { database, timeZone = '+00:00', login }: DdlContext): Promise<void> {
     const context = { database, variables: { time_zone: timeZone } };
     const run = (link: Link) => link.execute({ sql });

@@ -1,4 +1,5 @@
 // Which tables can be written directly, and for the others why only TiDB can write them.
+
 import type { Schema } from '../catalog/catalog.js';
 import type { Release } from '../catalog/release.js';
 import { PUBLIC, type StoredTable } from '../catalog/stored-schema.js';
@@ -14,6 +15,7 @@ import { childOf } from './foreign-keys.js';
 import { whyClusterNeedsTidb, whyIdsNeedTidb } from './release.js';
 import { computedDefault } from './rows/computed-defaults.js';
 import { isAutoIncrement } from './rows/id-format.js';
+import { canCheckRows } from './rows/row-checks.js';
 import { storedForm } from './stored-form.js';
 
 /** `replace` is of rows, not of the table. A merge is an `update`. */
@@ -79,6 +81,11 @@ const NO_NEW_VALUES: readonly Obstacle[] = [
     remedy: USE_TIDB,
   },
   {
+    appliesTo: (table) => !canCheckRows(table),
+    reason: 'it has a virtual column that only TiDB can evaluate',
+    remedy: USE_TIDB,
+  },
+  {
     appliesTo: ({ columns }) => columns.some((it) => isAutoIncrement(it) && familyOf(it.type) !== 'integer'),
     reason: 'its AUTO_INCREMENT column is not an integer',
     remedy: USE_TIDB,
@@ -86,17 +93,18 @@ const NO_NEW_VALUES: readonly Obstacle[] = [
 ];
 
 /** A virtual column that nothing is built on leaves no trace in TiKV. */
-function isValueNeeded({ indexes, partitioning }: Table, column: Column): boolean {
-  const name = foldName(column.name);
+function isValueNeeded(table: Table, column: Column): boolean {
   return (
     !isVirtual(column) ||
     isNotNull(column.type) ||
-    indexes.some(({ parts }) => parts.some((part) => part.column.id === column.id)) ||
-    (partitioning !== undefined &&
-      [...partitioning.columns.map(quoteName), partitioning.expression].some((sql) =>
-        foldName(sql).includes(quoteName(name)),
-      ))
+    table.indexes.some(({ parts }) => parts.some((part) => part.column.id === column.id)) ||
+    isInPartitionKey(table, column)
   );
+}
+
+export function isInPartitionKey({ partitioning }: Table, { name }: Column): boolean {
+  const texts = partitioning ? [...partitioning.columns.map(quoteName), partitioning.expression] : [];
+  return texts.some((sql) => foldName(sql).includes(quoteName(foldName(name))));
 }
 
 function isChanging(table: Table, stored: StoredTable): boolean {

@@ -46,6 +46,7 @@ function cellOf(vector, row, type) {
   if (type === 'DATE' || type === 'DATETIME' || type === 'TIMESTAMP' || type === 'TIME')
     return BigInt(data.values[row]);
   const value = vector.get(row);
+  if (value === null) return null;
   if (type === 'DECIMAL') {
     return BigInt.asIntN(
       32 * value.length,

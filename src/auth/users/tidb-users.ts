@@ -195,7 +195,7 @@ class TidbUser implements User {
       probes = new Probes(await this.options.tidb.logIn({ ...this.#login, beforeDialing: undefined }));
       const facts = await probes.begin();
       this.passwordState.stamp = accounts.find(({ host }) => host === facts.host)?.stamp;
-      this.passwordState.profile = { resourceGroup: facts.resourceGroup, variables: facts.variables };
+      this.passwordState.profile = { host: facts.host, resourceGroup: facts.resourceGroup, variables: facts.variables };
       return { ...facts, probes, accounts };
     } catch (cause) {
       void probes?.close();

@@ -45,6 +45,8 @@ export interface Arrival {
 
 /** What TiDB gives the user's connections when they begin. */
 export interface Profile {
+  /** The host pattern of the user's account. */
+  host: string;
   resourceGroup: string | undefined;
   /** The variables that `init_connect` sets. */
   variables: ReadonlyMap<string, string>;

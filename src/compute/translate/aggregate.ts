@@ -2,13 +2,18 @@ import { type ColumnType, familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Aggregate, AggregateName, Output } from '../../sql/bound/relation.js';
+import { distinctEstimateSql, percentileSql } from './approximations.js';
 import { termOf } from './expression.js';
 import { groupConcatSql } from './group-concat.js';
+import { jsonAggregateSql } from './json-aggregates.js';
 import { groupKeyOf, keyOf } from './keys.js';
 import { rescaled, wideDecimal } from './numbers.js';
 import { Stage } from './stage.js';
 import { scaleOf } from './storage.js';
 import { columnName, type Term, type Translation } from './translation.js';
+
+/** Those that are one of DuckDB's own aggregates, and so can be window functions too. */
+type PlainAggregate = Exclude<AggregateName, 'group_concat' | 'kept_groups' | `json_${string}` | `approx_${string}`>;
 
 const ALL_BITS = `${2n ** 64n - 1n}::HUGEINT`;
 
@@ -25,7 +30,10 @@ export function aggregateSql(
   const grouping = [...levels, ...keys];
   const columns = [
     ...terms.map(({ sql }, at) => `${keys[at] === sql ? sql : `first(${sql})`} AS ${columnName(groups[at].id)}`),
-    ...aggregates.map((it, at) => `${valueSql(stage, it, args[at], grouping)} AS ${columnName(it.id)}`),
+    ...aggregates.map(
+      (it, at) =>
+        `${it.name === 'kept_groups' ? levels[0] : valueSql(stage, it, args[at], grouping)} AS ${columnName(it.id)}`,
+    ),
   ];
   const groupBy = grouping.length > 0 ? ` GROUP BY ${grouping.join(', ')}` : '';
   const defined = groups.map(({ id, expr }) => ({ name: columnName(id), sql: termOf(translation, expr).sql }));
@@ -43,15 +51,26 @@ function rolledUp(stage: Stage, groups: Term[]): { terms: Term[]; levels: string
 }
 
 function valueSql(stage: Stage, aggregate: Aggregate, args: Term[], grouping: string[]): string {
-  const { name } = aggregate;
-  if (name === 'group_concat') return groupConcatSql(stage, aggregate, args[0], grouping);
-  return aggregateValueSql(stage.translation, { ...aggregate, name }, args);
+  const { name, type } = aggregate;
+  switch (name) {
+    case 'group_concat':
+      return groupConcatSql(stage, aggregate, args[0], grouping);
+    case 'json_arrayagg':
+    case 'json_objectagg':
+      return jsonAggregateSql(stage, args, type);
+    case 'approx_count_distinct':
+      return distinctEstimateSql(stage, args, type, grouping);
+    case 'approx_percentile':
+      return percentileSql(stage, args, type, grouping);
+    default:
+      return aggregateValueSql(stage.translation, { ...aggregate, name: name as PlainAggregate }, args);
+  }
 }
 
 /** `window` is an OVER clause. */
 export function aggregateValueSql(
   translation: Translation,
-  { name, type, distinct }: { name: Exclude<AggregateName, 'group_concat'>; type: ColumnType; distinct: boolean },
+  { name, type, distinct }: { name: PlainAggregate; type: ColumnType; distinct: boolean },
   args: Term[],
   window = '',
 ): string {

@@ -2,32 +2,23 @@ import { effectiveCollation } from '../../codec/collation/collations.js';
 import { sortKey } from '../../codec/collation/sort-key.js';
 import { columnType, familyOf, TypeCode } from '../../model/column-type.js';
 import { unsupported } from '../../sql/errors.js';
-import { jsonGroupKey } from './json-key.js';
+import { jsonGroupKey, jsonSortKey } from './json-key.js';
 import type { Term, Translation } from './translation.js';
 
-const BYTES = columnType(TypeCode.LongBlob);
+export const BYTES = columnType(TypeCode.LongBlob);
 const COLUMN_NAME = /^\w+$/;
 
 /** SQL that DuckDB groups and orders as TiDB does the term. It is the term's own wherever that will do. */
 export function keyOf(translation: Translation, term: Term, collationName = term.type.collation): string {
   const { sql, type } = term;
   const family = familyOf(type);
-  if (family === 'json' || family === 'vector') {
-    throw unsupported(
-      `${family === 'json' ? 'PARTITION BY' : 'GROUP BY, DISTINCT'} or ORDER BY on a ${family.toUpperCase()} value`,
-    );
-  }
+  if (family === 'vector') throw unsupported('GROUP BY, DISTINCT or ORDER BY on a VECTOR value');
+  if (family === 'json') return keyByCallback(translation, term, jsonSortKey);
   if (family !== 'string') return sql;
   const collation = effectiveCollation(collationName, translation.newCollations);
   if (!collation.weights && !collation.trimsSpaces) return sql;
   if (collation.weights || translation.storageOf(type) === 'BLOB') {
-    return translation.call(
-      [term],
-      BYTES,
-      () =>
-        ([text]) =>
-          text && sortKey(collation, text as Uint8Array),
-    );
+    return keyByCallback(translation, term, (text) => sortKey(collation, text));
   }
   // rtrim is slow, and few strings need it.
   const trimmed = `rtrim(${sql}, ' ')`;
@@ -36,13 +27,16 @@ export function keyOf(translation: Translation, term: Term, collationName = term
 
 /** A key that needs no order. */
 export function groupKeyOf(translation: Translation, term: Term): string {
-  if (familyOf(term.type) !== 'json') return keyOf(translation, term);
+  return familyOf(term.type) === 'json' ? keyByCallback(translation, term, jsonGroupKey) : keyOf(translation, term);
+}
+
+function keyByCallback(translation: Translation, term: Term, toKey: (value: Uint8Array) => Uint8Array): string {
   return translation.call(
     [term],
     BYTES,
     () =>
-      ([document]) =>
-        document && jsonGroupKey(document as Uint8Array),
+      ([value]) =>
+        value && toKey(value as Uint8Array),
   );
 }
 

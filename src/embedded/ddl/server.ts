@@ -4,6 +4,7 @@ import { TiflightError } from '../../model/errors.js';
 import type { RowCountChange } from '../../tidb/row-counts.js';
 import type { DdlContext, SqlServer } from '../../tidb/sql-server.js';
 import type { EmbeddedCluster } from '../cluster.js';
+import { embeddedIdentity } from '../identity.js';
 import { bootstrap } from './bootstrap.js';
 import { OpenWriteError } from './open-writes.js';
 import { SchemaEdit } from './schema-edit.js';
@@ -27,6 +28,8 @@ class EmbeddedSqlServer implements SqlServer {
   constructor(cluster: EmbeddedCluster) {
     this.#cluster = cluster;
   }
+
+  readonly identity = embeddedIdentity;
 
   async runDdl(sql: string, context: DdlContext): Promise<void> {
     const deadline = Date.now() + OPEN_WRITE_WAIT_MS;

@@ -7,6 +7,7 @@ import { TIDB_TOPOLOGY } from '../../kv/pd/tidb-nodes.js';
 import { type PD, PD_REGION_NOT_FOUND, SCATTER_OPERATOR } from '../../kv/protocol.js';
 import { contains } from '../../kv/routing/ranges.js';
 import type { Handlers } from '../calls.js';
+import { VERSION } from '../identity.js';
 import { isBeforeEnd } from '../key-ranges.js';
 import { LOGICAL_BITS, millisecondsOf } from '../mvcc/stamp.js';
 import { StatusRefusal } from '../refusals.js';
@@ -17,7 +18,6 @@ import type { Region, Regions } from './regions.js';
 import { Scatterer } from './scatterer.js';
 
 /** The release whose recorded behaviour the embedded cluster is held to. */
-const VERSION = '8.5.3';
 const UNKNOWN_ERROR = 1;
 const MAX_TSO_COUNT = 2 ** Number(LOGICAL_BITS) - 1;
 

@@ -41,6 +41,8 @@ export interface CarriedRows {
 export type Subject = ((Plan & { fallback?: Fallback }) | CarriedRows | TidbResult | MetadataRequest) & {
   resultId: string;
   compression?: Compression;
+  /** From `max_execution_time`, in milliseconds since 1970. */
+  deadline?: number | undefined;
 };
 
 export interface Ticket {

@@ -17,6 +17,7 @@ import { isPlainDescriptor, takesManyEndpoints } from './replies/endpoint-limit.
 import { planFrames } from './replies/plan-frames.js';
 import { resultFormat, withTimeZone } from './replies/result-format.js';
 import { contextOf } from './requests/context.js';
+import { deadlineOf, stopAt } from './requests/deadline.js';
 import { commandToRead } from './requests/descriptors.js';
 import { statementOf } from './requests/statement-commands.js';
 import { expirationOf } from './results.js';
@@ -76,6 +77,8 @@ async function flightInfo(
   const connection = services.connections.of(call);
   const { session } = connection;
   const parsed = await statementOf(command, connection, call);
+  const deadline = deadlineOf(session, parsed);
+  stopAt(deadline, call);
   const executed = await services.tracker.execute(session, parsed, contextOf(session, call), call);
   if (executed.kind === 'done') return reply(new Schema([]), [], executed.affectedRows);
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
@@ -94,7 +97,7 @@ async function flightInfo(
   }
   const outcome = executed.kind === 'tiny' ? await executed.open() : executed;
   const result = outcome.kind === 'tidb' ? outcome.result : { ...outcome.plan, fallback: outcome.fallback };
-  const subject = { ...result, columns, resultId, compression: format.compression };
+  const subject = { ...result, columns, resultId, deadline, compression: format.compression };
   const issuer = services.tickets.issuer(subject, call, outcome.kind === 'rows' ? outcome.privileges : []);
   if (outcome.kind === 'tidb') {
     services.tracker.issued(subject, 1, call);
@@ -140,6 +143,7 @@ export async function* doGet(
       compressed(inTurn(frames), subject.compression ?? 'none'),
     );
   }
+  stopAt(subject.deadline, call);
   yield* cancellations.watch(subject.resultId, call.signal, async function* (signal) {
     if (subject.kind === 'metadata') return yield* metadataFrames(subject, metadataContext(services, call, signal));
     yield schemaFrame(subject.columns);

@@ -1,4 +1,5 @@
 // The program of one worker: a gateway that takes its orders from the parent.
+import { embeddedIdentity } from '../../embedded/identity.js';
 import { errorOf, type Failure, failureOf } from '../../model/errors.js';
 import { createLog } from '../../telemetry/log.js';
 import type { SqlServer } from '../../tidb/sql-server.js';
@@ -34,6 +35,7 @@ function parentsSqlServer(): SqlServer {
     if (failure) throw errorOf(failure);
   };
   return {
+    identity: embeddedIdentity,
     runDdl: (sql, context) => ask({ sql, context }),
     addRowCounts: (changes) => ask({ changes }),
     close: async () => {},

@@ -56,7 +56,10 @@ export class ClientNames {
   async use(statement: Use, listing: Listing, tidbDatabase: string): Promise<string> {
     const { catalog, database: written } = this.place(statement, tidbDatabase);
     const isCatalogOnly = statement.catalog === undefined && foldName(statement.database) === CATALOG_NAME;
-    const database = isCatalogOnly ? written : await listing.database(catalog, written);
+    // It is not stored in TiKV, and is open to every user.
+    const isInMemory =
+      catalog === CATALOG_NAME && foldName(written) === 'information_schema' && this.services.sqlServer?.tidb;
+    const database = isCatalogOnly || isInMemory ? written : await listing.database(catalog, written);
     this.filePlace = catalog === CATALOG_NAME ? undefined : { catalog, database };
     return this.filePlace ? tidbDatabase : withoutPrefix(this.services, database);
   }

@@ -1,4 +1,6 @@
-import { needsTidb, sentences, TiflightError } from '../../model/errors.js';
+import { failureOf, needsTidb, sentences, TiflightError } from '../../model/errors.js';
+import { MysqlCode } from '../../model/mysql-codes.js';
+import { unsupported } from '../../sql/errors.js';
 import { tokenize } from '../../sql/syntax/lexer.js';
 import { traced } from '../../telemetry/traces.js';
 import type { ConnectionState } from '../connection-state.js';
@@ -24,7 +26,7 @@ export async function dispatch<Result>(
 ): Promise<Result> {
   const { sql, statement, options, syntaxError, notForTidb } = text;
   const route = notForTidb ? undefined : state.tidbFor(context);
-  if (syntaxError && !route) throw syntaxError;
+  if (syntaxError && !route) throw await confirmed(syntaxError, state, text, context);
   const choice = await chooseRoute({ kind: 'sql', text, executions }, state, context);
   let reason: string;
   try {
@@ -43,4 +45,18 @@ export async function dispatch<Result>(
   if (syntaxError && state.transactions.isOpen) await route.describe(request, context);
   context.progress.route = 'tidb';
   return traced('tidb', () => tidb(route, request));
+}
+
+/** Our parser lacks some of TiDB's syntax, so where there is a TiDB, it says whether the text is at fault. */
+async function confirmed(
+  syntaxError: TiflightError,
+  { route, services }: ConnectionState,
+  { sql, notForTidb }: StatementText,
+  context: StatementContext,
+): Promise<unknown> {
+  // TiDB may move a sequence even to prepare a statement.
+  if (!route || notForTidb || services.writeLimits.isReadOnly) return syntaxError;
+  const refusal = await route.withLink(context, (link) => link.describe(sql)).then(() => undefined, failureOf);
+  if (refusal && (refusal.mysqlCode ?? MysqlCode.Parse) === MysqlCode.Parse) return syntaxError;
+  return withRemedy(unsupported('the syntax of this statement'), true);
 }

@@ -25,6 +25,7 @@ import { refuseReadOnly } from '../../write/read-only.js';
 import type { Transaction } from '../../write/transaction/transaction.js';
 import { unwritable } from '../names/client-names.js';
 import type { BindContext } from './bind-context.js';
+import { ifTidbAgrees } from './unsure-errors.js';
 
 export interface DmlRequest {
   statement: Dml;
@@ -49,9 +50,21 @@ interface Prepared {
 
 /** Gives the number of rows affected. If it throws, the transaction is as it was. */
 export async function runDml(request: DmlRequest): Promise<number> {
+  const name = targetOf(request.statement);
+  if (request.parameterRows.length === 0) return 0;
+  let latest: Prepared | undefined;
+  try {
+    return await runPrepared(request, async () => {
+      latest = await prepare(request, name);
+      return latest;
+    });
+  } catch (error) {
+    throw latest ? ifTidbAgrees(error, request.statement, latest.table, latest.strict) : error;
+  }
+}
+
+async function runPrepared(request: DmlRequest, prepareAnew: () => Promise<Prepared>): Promise<number> {
   const { statement, parameterRows, transaction, signal } = request;
-  const name = targetOf(statement);
-  if (parameterRows.length === 0) return 0;
   const runOf = ({ binder }: Prepared, isLast: boolean): Run => ({
     transaction,
     binding: binder.binding,
@@ -59,7 +72,7 @@ export async function runDml(request: DmlRequest): Promise<number> {
     signal,
   });
   if (statement.kind === 'insert' && statement.source.kind === 'values') {
-    const prepared = await prepare(request, name);
+    const prepared = await prepareAnew();
     const target = bindInsertTarget(statement, prepared.table);
     const cells = listedCells(statement.source.rows, parameterRows, target, prepared.strict);
     return insertRows(runOf(prepared, request.isLast), statement, target, [cells]);
@@ -68,7 +81,7 @@ export async function runDml(request: DmlRequest): Promise<number> {
   let current: Prepared | undefined;
   return forEachRow(request, (parameters, isLast) =>
     transaction.untilCurrent(signal, async (isRetry) => {
-      if (isRetry || !current) current = await prepare(request, name);
+      if (isRetry || !current) current = await prepareAnew();
       const run = runOf(current, isLast);
       return statement.kind === 'insert'
         ? insertSelected(statement, parameters, current, run)

@@ -7,7 +7,9 @@ import { parseSwitch, spell } from '../../settings/setting.js';
 import type { Expression } from '../../sql/ast/expression.js';
 import type { SetItem } from '../../sql/ast/statement.js';
 import { unsupported } from '../../sql/errors.js';
+import { clamp, MAX_UNSIGNED } from '../../sql/functions/conversions/limits.js';
 import type { BindSettings } from '../../sql/functions/definition.js';
+import { DEFAULT_RECURSION_DEPTH } from '../../sql/functions/definition.js';
 import { DEFAULT_SQL_MODE, parseSqlMode } from './sql-mode.js';
 
 /** TiDB's variables that change results, with the values of a new cluster. Each check throws on a bad value. */
@@ -21,8 +23,18 @@ const TIDB_VARIABLES = {
   },
   group_concat_max_len: {
     default: '1024',
-    check: wholeNumber(4, 2 ** 64),
+    check: wholeNumber(4, MAX_UNSIGNED),
     read: (it: ResultSettings) => it.groupConcatMaxBytes,
+  },
+  cte_max_recursion_depth: {
+    default: String(DEFAULT_RECURSION_DEPTH),
+    check: wholeNumber(0, 2 ** 32 - 1),
+    read: (it: ResultSettings) => String(it.maxRecursionDepth),
+  },
+  max_execution_time: {
+    default: '0',
+    check: wholeNumber(0, 2 ** 31 - 1),
+    read: (it: ResultSettings) => it.maxExecutionMs,
   },
   auto_increment_increment: {
     default: '1',
@@ -50,7 +62,7 @@ const HARMLESS: readonly [name: RegExp, value: RegExp][] = [
   [/^character_set_(client|connection|results)$/, /^utf8mb4$/i],
   [/^collation_connection$/, /^utf8mb4_bin$/i],
   [/^(sql_auto_is_null|sql_safe_updates|(tx|transaction)_read_only)$/, /^(0|off|false)$/i],
-  [/^(sql_select_limit|max_execution_time)$/, /^$/],
+  [/^sql_select_limit$/, /^$/],
 ];
 
 const isHarmless = (name: string, text: string | undefined): boolean =>
@@ -61,8 +73,14 @@ const NAMES = [...Object.keys(TIDB_VARIABLES), ...SETTING_KEYS.keys()];
 
 export type ResultSettings = Pick<
   BindSettings,
-  'timeZone' | 'sqlMode' | 'divPrecisionIncrement' | 'groupConcatMaxBytes' | 'mayCutGroupConcat' | 'autoIds'
->;
+  | 'timeZone'
+  | 'sqlMode'
+  | 'divPrecisionIncrement'
+  | 'groupConcatMaxBytes'
+  | 'mayCutGroupConcat'
+  | 'maxRecursionDepth'
+  | 'autoIds'
+> & { maxExecutionMs: number };
 
 /** What `SET` has changed on a connection. All else has TiDB's global value, or the server's. */
 export class Variables {
@@ -82,9 +100,9 @@ export class Variables {
         if (hasTidb && !isTidbVariable(item.name) && !item.name.startsWith('tiflight_')) {
           throw unsupported(`under the variable ${item.name}`);
         }
-        check(item.name, text);
-        if (text === undefined) values.delete(item.name);
-        else values.set(item.name, text);
+        const value = checked(item.name, text);
+        if (value === undefined) values.delete(item.name);
+        else values.set(item.name, value);
       }
     }
     this.values = values;
@@ -92,6 +110,11 @@ export class Variables {
 
   has(name: string): boolean {
     return this.values.has(name);
+  }
+
+  /** The connection's own `max_execution_time`. TiDB's global one is meant for its applications, and not for bulk reads. */
+  get queryLimitMs(): number | undefined {
+    return Number(this.values.get('max_execution_time')) || undefined;
   }
 
   /** Records the value that a variable has after a SET that TiDB ran. */
@@ -122,7 +145,7 @@ export class Variables {
   }
 
   querySettings(defaults: QuerySettings, overrides: ReadonlyMap<string, string> = new Map()): QuerySettings {
-    for (const [name, text] of overrides) check(name, text);
+    for (const [name, text] of overrides) checked(name, text);
     const changes = [...this.values, ...overrides].flatMap(([name, text]) => {
       const key = SETTING_KEYS.get(name);
       return key ? [[key, QUERY_SETTINGS[key].parse(text)]] : [];
@@ -146,6 +169,8 @@ export class Variables {
       divPrecisionIncrement: Number(text('div_precision_increment')),
       groupConcatMaxBytes: Number(text('group_concat_max_len')),
       mayCutGroupConcat: this.values.has('group_concat_max_len'),
+      maxRecursionDepth: Number(text('cte_max_recursion_depth')),
+      maxExecutionMs: Number(text('max_execution_time')),
       autoIds: {
         increment: Number(text('auto_increment_increment')),
         offset: Number(text('auto_increment_offset')),
@@ -162,8 +187,8 @@ function checkOtherItem(item: Exclude<SetItem, { kind: 'system-variable' }>): vo
   throw unsupported('a connection character set other than utf8mb4 with utf8mb4_bin');
 }
 
-/** `text` is absent for DEFAULT. */
-function check(name: string, text: string | undefined): void {
+/** The value that the variable takes. `text` is absent for DEFAULT. */
+function checked(name: string, text: string | undefined): string | undefined {
   if (!NAMES.includes(name)) {
     const hint = suggestName(name, NAMES) ?? (name.startsWith('tiflight_') ? undefined : "TiDB's own need --tidb");
     throw new TiflightError('invalid', `tiflight has no variable '${name}'.`, {
@@ -171,10 +196,11 @@ function check(name: string, text: string | undefined): void {
       mysqlCode: MysqlCode.UnknownSystemVariable,
     });
   }
-  if (text === undefined) return;
+  if (text === undefined) return undefined;
   const key = SETTING_KEYS.get(name);
-  if (!key) TIDB_VARIABLES[name as TidbVariable].check(text, name);
-  else if (QUERY_SETTINGS[key].parse(text) === undefined) throw wrongValue(name, text, QUERY_SETTINGS[key].expected);
+  if (key && QUERY_SETTINGS[key].parse(text) === undefined) throw wrongValue(name, text, QUERY_SETTINGS[key].expected);
+  const value = key ? text : TIDB_VARIABLES[name as TidbVariable].check(text, name);
+  return typeof value === 'bigint' ? String(value) : text;
 }
 
 function isOn(text: string, name: string): boolean {
@@ -183,9 +209,10 @@ function isOn(text: string, name: string): boolean {
   return value;
 }
 
-function wholeNumber(least: number, most: number): (text: string, name: string) => void {
+/** As in TiDB, a number outside the range becomes the nearest within it. */
+function wholeNumber(least: number, most: number | bigint): (text: string, name: string) => bigint {
   return (text, name) => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return;
+    if (/^-?\d+$/.test(text)) return clamp(BigInt(text), BigInt(least), BigInt(most));
     throw wrongValue(name, text, `a whole number from ${least} to ${BigInt(most)}`);
   };
 }

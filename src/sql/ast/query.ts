@@ -70,6 +70,8 @@ export interface ExpressionField extends Node {
 export interface OrderItem extends Node {
   expression: Expression;
   descending: boolean;
+  /** ASC is written. */
+  ascending?: true;
   /** For a bare integer, which counts the select list from 1. `(1)` and `+1` are constants. */
   position?: number;
 }

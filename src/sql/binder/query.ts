@@ -11,6 +11,7 @@ import { sentTypes } from '../bound/decimal-room.js';
 import type { Expr } from '../bound/expr.js';
 import type { BoundQuery, Relation, SortKey, TableLeaf } from '../bound/relation.js';
 import { invalid, unsupported } from '../errors.js';
+import { withPrintedDigits } from '../functions/conditions/alternatives.js';
 import type { Binding } from '../functions/definition.js';
 import { newEnvironment, type StatementEnvironment, type StatementInputs } from './environment.js';
 import { type BoundRows, project } from './expressions/rows.js';
@@ -33,7 +34,7 @@ interface Selection {
 
 export function bindQuery(query: Query, inputs: StatementInputs): BoundQuery {
   const environment = newEnvironment(inputs);
-  const { relation, columns } = bindRows(query, environment);
+  const { relation, columns } = asPrinted(bindRows(query, environment), environment);
   const sentType = sentTypes(relation);
   const outputs = columns.map(({ name, origin, ref: { id, type } }) => ({
     id,
@@ -42,6 +43,18 @@ export function bindQuery(query: Query, inputs: StatementInputs): BoundQuery {
     origin,
   }));
   return { relation, outputs };
+}
+
+/** A result's column shows the digits that TiDB prints, where those are the same in every row. */
+function asPrinted(rows: BoundRows, { binding }: StatementEnvironment): BoundRows {
+  const { relation } = rows;
+  if (relation.kind !== 'project') return rows;
+  const outputs = relation.outputs.map(({ id, expr }) => ({ id, expr: withPrintedDigits(expr, binding) }));
+  const columns = rows.columns.map((column, at) => ({
+    ...column,
+    ref: { ...column.ref, type: outputs[at].expr.type },
+  }));
+  return { relation: { ...relation, outputs }, columns };
 }
 
 /** The relation is a `project` of just the columns. */
@@ -82,7 +95,12 @@ function bindSelect(select: Select, from: BoundFrom, environment: StatementEnvir
   const { relation, values, keys } = select.distinct ? distinct(selection, select, environment) : selection;
   const varying = keys.filter(({ expr }) => expr.kind !== 'constant');
   const sorted: Relation<TableLeaf> = varying.length > 0 ? { kind: 'sort', input: relation, keys: varying } : relation;
-  const named = block.fields.map(({ name, column }, at) => ({ name, origin: column?.origin, expr: values[at] }));
+  const named = block.fields.map(({ name, column }, at) => ({
+    name,
+    origin: column?.origin,
+    database: column?.origin?.database ?? column?.database,
+    expr: values[at],
+  }));
   return project(bindLimit(sorted, select.limit, parameters), named, newColumnId);
 }
 

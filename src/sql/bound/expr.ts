@@ -30,6 +30,8 @@ export interface Constant extends Typed {
   value: Value;
   /** A hexadecimal or bit literal: a binary string, except that it is a number where one is wanted. For binding only. */
   isBinaryLiteral?: boolean;
+  /** It comes of a division by zero, whose warning keeps TiDB from folding COALESCE over it. For binding only. */
+  hasWarned?: boolean;
 }
 
 export interface Call extends Typed {
@@ -41,6 +43,10 @@ export interface Call extends Typed {
   collation?: string;
   /** What else the function needs: a time zone, a unit, a mode. */
   option?: string;
+  /** A cast that nobody wrote, of an ENUM or a SET to its name. For binding only. */
+  isMemberName?: boolean;
+  /** TiDB prints this many digits after the point in every row, though the type has more. For binding only. */
+  printedScale?: number;
   /** It throws where a query would only warn, which `evaluate` alone can see to. */
   isGuarded?: boolean;
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { zeroDatesUnder } from '../../codec/cast/date.js';
 import { castText } from '../../codec/cast/text.js';
 import {
   type ColumnType,
@@ -95,6 +96,13 @@ function temporalConstant(kind: keyof typeof TEMPORAL_SHAPES, text: string, sett
   const fsp = Math.min(/\.(\d*)\s*$/.exec(text)?.[1].length ?? 0, MAX_FSP);
   const type = kind === 'date' ? dateType() : kind === 'time' ? durationType(fsp) : datetimeType(fsp);
   const { timeZone, sqlMode } = settings;
-  const allowZeroDates = !sqlMode.has('NO_ZERO_DATE') && !sqlMode.has('NO_ZERO_IN_DATE');
+  // A cast would read these digits as a date and a time.
+  if (kind === 'time' && /^\s*\d{8}/.test(text))
+    throw invalid(MysqlCode.TruncatedWrongValue, `Incorrect time value: '${text}'`);
+  // Only a DATE literal is held to the modes for zero dates.
+  const allowZeroDates = kind === 'date' ? zeroDatesUnder(sqlMode) : true;
+  if (kind !== 'time' && sqlMode.has('ALLOW_INVALID_DATES') && /^\s*\d+\D\d+\D(29|3[01])/.test(text)) {
+    throw unsupported("a literal for a month's last days under ALLOW_INVALID_DATES");
+  }
   return notNull(castText(type, text, { timeZone, allowZeroDates }), type);
 }

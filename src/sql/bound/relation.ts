@@ -75,12 +75,15 @@ export interface Recursion<L extends Leaf> {
   distinct: boolean;
   /** More rounds than this are error 3636. */
   maxRounds: number;
+  /** It ends with the round in which it has this many rows. Each round then keeps the order in which its rows came. */
+  enoughRows?: bigint;
 }
 
 /** Within a recursion's step: the rows that its last round added, under new ids. */
 export interface WorkingRows {
   kind: 'working-rows';
   recursionId: number;
+  isOrdered?: boolean;
   columns: ColumnRef[];
 }
 
@@ -110,10 +113,13 @@ export interface SortKey {
  * | `count`               | no arguments for all rows; several only with `distinct` |
  * | `sum_counts`          | adds up partial counts, and is 0 for none |
  * | `sum`                 | of integers or decimals to a decimal, of doubles to a double |
- * | `min`, `max`, `first` | the argument's type, which for the first two is not ENUM, SET, JSON or VECTOR |
+ * | `min`, `max`, `first` | the argument's type, which for the first two is not ENUM, SET or VECTOR |
  * | `bit_…`               | of integers, taken as unsigned; all ones or zero for none |
  * | `var_…`               | of doubles |
  * | `group_concat`        | of one string |
+ * | `json_arrayagg`       | of a JSON value, and keeps NULLs. `json_objectagg` has a string before it |
+ * | `approx_…`            | as in SQL; the percentage is a constant integer |
+ * | `kept_groups`         | for a rollup: how many leading groups the row is not a total over |
  */
 export type AggregateName =
   | 'count'
@@ -127,7 +133,12 @@ export type AggregateName =
   | 'bit_xor'
   | 'var_pop'
   | 'var_samp'
-  | 'group_concat';
+  | 'group_concat'
+  | 'json_arrayagg'
+  | 'json_objectagg'
+  | 'approx_count_distinct'
+  | 'approx_percentile'
+  | 'kept_groups';
 
 export interface Aggregate {
   id: number;

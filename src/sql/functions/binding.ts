@@ -1,11 +1,12 @@
 import { TypeFlag } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Call, Expr } from '../bound/expr.js';
+import { type Constant, constant } from '../bound/expr.js';
 import type { Binding, BindSettings } from './definition.js';
 import { missingFunction, wrongArgumentCount } from './errors.js';
 import { compileExpr } from './evaluate.js';
 import { findFunction } from './table.js';
-import { guardOf } from './warnings/guards.js';
+import { DIVISIONS, guardOf } from './warnings/guards.js';
 
 export function createBinding(settings: BindSettings): Binding {
   const binding: Binding = {
@@ -30,7 +31,10 @@ function fold(call: Call): Expr {
   try {
     const value = compileExpr(call, [])([]);
     const flags = value === null ? call.type.flags & ~TypeFlag.NotNull : call.type.flags | TypeFlag.NotNull;
-    return { kind: 'constant', value, type: { ...call.type, flags }, coercibility: call.coercibility };
+    const folded = { ...constant(value, { ...call.type, flags }), coercibility: call.coercibility };
+    const args = call.args as Constant[];
+    const dividesByZero = DIVISIONS.has(call.name) && value === null && args.every((arg) => arg.value !== null);
+    return dividesByZero || args.some((arg) => arg.hasWarned) ? { ...folded, hasWarned: true } : folded;
   } catch (error) {
     // TiDB converts constants as it plans.
     if (call.isGuarded && call.name === 'cast') throw error;

@@ -46,6 +46,8 @@ export interface AutoIdSettings {
   allowsExplicitRandom: boolean;
 }
 
+export const DEFAULT_RECURSION_DEPTH = 1000;
+
 /** What a statement is bound under. */
 export interface BindSettings {
   timeZone: TimeZone;
@@ -56,6 +58,7 @@ export interface BindSettings {
   groupConcatMaxBytes: number;
   /** The connection chose that limit itself. Otherwise a longer result is an error, since Flight SQL has no warnings. */
   mayCutGroupConcat?: boolean;
+  maxRecursionDepth?: number;
   /** Those of a new cluster if absent. */
   autoIds?: AutoIdSettings;
   /** The statement's one moment, in microseconds since 1970. */
@@ -63,6 +66,10 @@ export interface BindSettings {
   database: string;
   /** What TI_VERSION gives. Absent where there is no connection, as for a column's default. */
   build?: string;
+  /** What VERSION gives, if that is known. */
+  serverVersion?: string | undefined;
+  /** What CURRENT_USER gives, if that is known. */
+  account?: string | undefined;
   /** The current database as the client names it, where that differs. */
   shownDatabase?: string;
   /** Whether `*` includes `_tidb_rowid`. */

@@ -28,7 +28,9 @@ export function parseOrderItem(cursor: Cursor): OrderItem {
   const { start } = cursor;
   const expression = parseExpression(cursor);
   const position = expression.span.start === start ? positionOf(expression) : undefined;
-  return cursor.node(start, { expression, position, descending: cursor.acceptAny('ASC', 'DESC') === 'desc' });
+  const direction = cursor.acceptAny('ASC', 'DESC');
+  const ascending = direction === 'asc' ? true : undefined;
+  return cursor.node(start, { expression, position, descending: direction === 'desc', ascending });
 }
 
 /** To TiDB, TRUE and FALSE are the integers 1 and 0 even here. */

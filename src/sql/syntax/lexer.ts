@@ -61,6 +61,8 @@ const ESCAPES: Record<string, string> = {
   _: '\\_',
 };
 
+const NULL_ESCAPE = /\\N/y;
+
 /** The last token is always `end`. */
 export function tokenize(text: string, options: ParseOptions): Token[] {
   return new Lexer(text, options).run();
@@ -152,6 +154,7 @@ class Lexer {
     else if (first === "'" || first === '"') this.emit('string', this.quoted());
     else if (first === '@') this.scanVariable();
     else if (first === '?') this.scanParameter();
+    else if (this.take(NULL_ESCAPE)) this.emit('word', 'NULL', 'NULL');
     else if (!this.scanNumber() && !this.scanWord()) this.scanSymbol();
   }
 

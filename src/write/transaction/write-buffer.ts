@@ -17,6 +17,7 @@ import type { Binding } from '../../sql/functions/definition.js';
 import { throwIfAborted } from '../../util/abort.js';
 import { fullName } from '../eligibility.js';
 import { type PartitionRouter, partitionRouter } from '../rows/partition-router.js';
+import { type RowCheck, rowCheckOf } from '../rows/row-checks.js';
 import { placed } from '../rows/row-reader.js';
 import { RowSet } from './row-set.js';
 import { lockOf, Stage } from './stages.js';
@@ -145,6 +146,7 @@ export class WriteBuffer {
   insert(cells: RowCells): void {
     this.startRow();
     try {
+      this.check(cells);
       this.encoder.encode(cells, this.route(cells), this.sink);
     } catch (error) {
       throw this.inRow(error);
@@ -170,6 +172,7 @@ export class WriteBuffer {
         return false;
       }
       touch();
+      this.check(cells);
       const physicalId = this.route(cells);
       const write = () => this.rewrite(old, entriesIn(physicalId));
       // An exchanged partition may hold the same row ids, so a row that moves gets a new one (table/tables/partition.go).
@@ -215,6 +218,12 @@ export class WriteBuffer {
       } else if (at === 0 || !isSame(entry, old[at])) this.add('overwrite', key, value);
     }
   }
+
+  /** Made for the first row, since a DELETE has none and may be of a table whose rows cannot be checked. */
+  private check: RowCheck = (cells) => {
+    this.check = rowCheckOf(this.table, this.settings.binding) ?? (() => {});
+    this.check(cells);
+  };
 
   private startRow(): void {
     this.rowCount++;

@@ -1,5 +1,6 @@
 import { toHex } from '../../../codec/bytes.js';
 import { zeroDatesUnder } from '../../../codec/cast/date.js';
+import { parseDateText } from '../../../codec/cast/date-text.js';
 import { castError, outOfRange, showValue } from '../../../codec/cast/errors.js';
 import { fitFloat } from '../../../codec/cast/number.js';
 import { castText } from '../../../codec/cast/text.js';
@@ -15,6 +16,7 @@ import {
   TypeFlag,
   typeName,
 } from '../../../model/column-type.js';
+import { TiflightError } from '../../../model/errors.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type { Decimal, Value } from '../../../model/value.js';
 import { columnRef, type Expr } from '../../bound/expr.js';
@@ -34,6 +36,7 @@ import {
   isFloating,
   isIntegral,
   isNumeric,
+  isTemporal,
 } from '../../functions/conversions/types.js';
 import type { Binding } from '../../functions/definition.js';
 
@@ -57,13 +60,28 @@ export function assignerOf(source: Expr, to: ColumnType, binding: Binding): Assi
   const { timeZone, newCollations, sqlMode } = binding;
   const allowZeroDates = zeroDatesUnder(sqlMode);
   const options = { timeZone, newCollations, allowZeroDates };
-  const pair: Pair = { from, to, binding, fromText: (text) => castText(to, text, options) };
+  const fromText = (text: string | Uint8Array): Value => {
+    try {
+      return castText(to, text, options);
+    } catch (error) {
+      const isUnsure = error instanceof TiflightError && mayReadOtherwise(to, Buffer.from(text).toString(), sqlMode);
+      throw isUnsure ? error.with({ kind: 'needs-tidb' }) : error;
+    }
+  };
+  const pair: Pair = { from, to, binding, fromText };
   const convert = isBinaryLiteral(source) ? fromBinaryLiteral(pair) : conversionFor(pair);
   return (value) => {
     if (value === null) return null;
     if (convert) return convert(value as never);
     throw unsupported(`storing a ${typeName(from)} value as ${typeName(to)} without a CAST`);
   };
+}
+
+/** TiDB reads many more spellings of a time than we do. */
+function mayReadOtherwise(to: ColumnType, text: string, sqlMode: ReadonlySet<string>): boolean {
+  if (!isTemporal(to) || !/\d/.test(text)) return false;
+  if (hasDate(to)) return sqlMode.has('ALLOW_INVALID_DATES') || !parseDateText(text);
+  return !/^-?\d+(:\d+:\d+)?(\.\d+)?$/.test(text) && !parseDateText(text);
 }
 
 function conversionFor(pair: Pair): Conversion | undefined {
@@ -139,7 +157,11 @@ function intoInteger({ from, to, fromText }: Pair): Conversion | undefined {
     throw outOfRange(to, String(value));
   };
   if (isIntegral(from) || isEnumOrSet(from)) return fit;
-  if (isFloating(from)) return (value: number) => fit(BigInt(roundToEven(value)));
+  if (isFloating(from)) {
+    // As a double, the greatest BIGINT is one more than itself.
+    const highest = (1n << BigInt(isUnsigned(to) ? bits : bits - 1)) - 1n;
+    return (value: number) => (value === Number(highest) ? highest : fit(BigInt(roundToEven(value))));
+  }
   if (familyOf(from) !== 'decimal') return undefined;
   return (value: Decimal) => {
     // Even if it rounds to zero.

@@ -28,7 +28,7 @@ export function bindInsertTarget({ columns: named, source, partitions }: Insert,
   if (repeated) throw invalid(MysqlCode.FieldSpecifiedTwice, `Column '${repeated.name}' specified twice`);
   const odd = rows.findIndex((row) => row.length !== columns.length);
   if (odd >= 0) throw wrongCount(odd + 1, columns, rows[odd]);
-  const isGiven = (at: number) => source.kind !== 'values' || rows.some((row) => !isDefault(row[at]));
+  const isGiven = (at: number) => rows.some((row) => !isDefault(row[at]));
   for (const [at, column] of columns.entries())
     if (column.generated && isGiven(at)) throw generatedValue(column, table);
   return { table, columns, partitions: partitions.length > 0 ? partitionsNamed(partitions, table) : undefined };
@@ -46,8 +46,10 @@ export function bindInsertedValue(
 }
 
 /** The expression behind each of the query's outputs. */
-export function selectedValues({ relation, outputs }: BoundQuery, { columns }: InsertTarget): Expr[] {
+export function selectedValues({ relation, outputs }: BoundQuery, { table, columns }: InsertTarget): Expr[] {
   if (outputs.length !== columns.length) throw wrongCount(1, columns, outputs);
+  const generated = columns.find((column) => column.generated);
+  if (generated) throw generatedValue(generated, table);
   for (const step of stepsOf(relation)) {
     // Cut short, it would be an error.
     if (step.kind === 'aggregate' && step.aggregates.some(({ name }) => name === 'group_concat'))

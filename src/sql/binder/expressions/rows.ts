@@ -14,6 +14,8 @@ export interface BoundRows {
 
 interface RowsColumn extends Pick<ResultColumn, 'name' | 'origin'> {
   ref: ColumnRef;
+  /** That of the table whose column it passes on, through any number of derived tables. */
+  database?: string | undefined;
 }
 
 /** A column that holds the values of `expr`, and is typed and collated as it would be. */
@@ -33,7 +35,7 @@ export function project(
   const outputs = values.map(({ expr }) => ({ id: newColumnId(), expr }));
   return {
     relation: { kind: 'project', input, outputs },
-    columns: values.map(({ name, origin, expr }, at) => ({ name, origin, ref: standIn(outputs[at].id, expr) })),
+    columns: values.map(({ expr, ...names }, at) => ({ ...names, ref: standIn(outputs[at].id, expr) })),
   };
 }
 
@@ -48,6 +50,7 @@ export function unordered(rows: BoundRows): BoundRows {
 export function isRepeatable({ relation }: BoundRows): boolean {
   return stepsOf(relation).every(
     (step) =>
-      !isStep(step) || (step.kind === 'limit' ? step.input.kind === 'sort' : !expressionsOf(step).some(isVolatile)),
+      !isStep(step) ||
+      (step.kind === 'limit' ? ['sort', 'recursion'].includes(step.input.kind) : !expressionsOf(step).some(isVolatile)),
   );
 }

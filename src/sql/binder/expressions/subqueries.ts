@@ -50,6 +50,11 @@ export class Subqueries {
     return this.values.has(node);
   }
 
+  /** The step whose result is the value. */
+  stepOf(value: Operand): Omit<Subquery<TableLeaf>, 'left'> | undefined {
+    return this.steps.find(({ result }) => result === value);
+  }
+
   /** A node that is reached again, through an alias, has the same value. */
   bind(node: SubqueryNode, site: SubquerySite): Operand {
     const value = this.values.get(node) ?? this.bindNew(node, site);

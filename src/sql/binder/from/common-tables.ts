@@ -3,15 +3,16 @@ import { MysqlCode } from '../../../model/mysql-codes.js';
 import { foldName, sameName } from '../../../model/names.js';
 import type { CommonTable, Query, SetOperation, TableSource, With } from '../../ast/query.js';
 import { columnRef, nullable } from '../../bound/expr.js';
+import type { Recursion, TableLeaf } from '../../bound/relation.js';
 import { invalid, unsupported } from '../../errors.js';
+import { DEFAULT_RECURSION_DEPTH } from '../../functions/definition.js';
 import type { StatementEnvironment } from '../environment.js';
 import { type BoundRows, isRepeatable } from '../expressions/rows.js';
 import { bindRows } from '../query.js';
+import { bindLimit } from '../select/limit.js';
 import { bindSetOperation, branchOf, unionAll } from '../select/set-operations.js';
 import { contains } from '../walk.js';
 import { tableNamesIn } from './table-names.js';
-
-const DEFAULT_MAX_ROUNDS = 1000;
 
 /** Binds `body` where the clause's tables can be named. Each is bound anew at every reference. */
 export function withCommonTables(
@@ -64,6 +65,7 @@ const mentionsOf = (table: CommonTable, node: Query | TableSource): number =>
 function bindRecursion(table: CommonTable, environment: StatementEnvironment): BoundRows {
   const { binding, newColumnId } = environment;
   const { seedParts, stepParts } = splitRecursion(table);
+  const { limit } = table.query;
   const seed = named(table, bindSetOperation(seedParts, environment));
   checkSeedLengths(seedParts, seed);
   const types = seed.columns.map(({ ref }) => nullable(ref).type);
@@ -71,7 +73,15 @@ function bindRecursion(table: CommonTable, environment: StatementEnvironment): B
   const newColumns = () => seed.columns.map(({ name }, at) => ({ name, ref: columnRef(newColumnId(), types[at]) }));
   const workingRows = (): BoundRows => {
     const columns = newColumns();
-    return { relation: { kind: 'working-rows', recursionId: id, columns: columns.map(({ ref }) => ref) }, columns };
+    return {
+      relation: {
+        kind: 'working-rows',
+        recursionId: id,
+        isOrdered: limit !== undefined,
+        columns: columns.map(({ ref }) => ref),
+      },
+      columns,
+    };
   };
   const inside = defining(table, workingRows, environment);
   const step = unionAll(
@@ -79,17 +89,17 @@ function bindRecursion(table: CommonTable, environment: StatementEnvironment): B
     environment,
   );
   const columns = newColumns();
-  return {
-    relation: {
-      kind: 'recursion',
-      id,
-      branches: [branchOf(seed, types, environment), branchOf(step, types, environment)],
-      columns: columns.map(({ ref }) => ref),
-      distinct: !stepParts[0].all,
-      maxRounds: Number(binding.variable?.('cte_max_recursion_depth') ?? DEFAULT_MAX_ROUNDS),
-    },
-    columns,
+  const recursion: Recursion<TableLeaf> = {
+    kind: 'recursion',
+    id,
+    branches: [branchOf(seed, types, environment), branchOf(step, types, environment)],
+    columns: columns.map(({ ref }) => ref),
+    distinct: !stepParts[0].all,
+    maxRounds: binding.maxRecursionDepth ?? DEFAULT_RECURSION_DEPTH,
   };
+  const limited = bindLimit(recursion, limit, environment.parameters);
+  if (limited.kind === 'limit') recursion.enoughRows = limited.offset + limited.count;
+  return { relation: limited, columns };
 }
 
 /** Later rows are cut to the length of the first, which for computed text and decimals is an estimate of TiDB's. */
@@ -108,8 +118,8 @@ function splitRecursion(table: CommonTable) {
   const { name, query } = table;
   const subject = `Recursive Common Table Expression '${name}'`;
   if (query.kind === 'select') throw invalid(MysqlCode.CTERecursiveRequiresUnion, `${subject} should contain a UNION`);
-  if (query.kind === 'nested-query' || query.with || query.limit || query.orderBy.length > 0) {
-    throw unsupported(`WITH, ORDER BY or LIMIT in the recursive table '${name}'`);
+  if (query.kind === 'nested-query' || query.with || query.orderBy.length > 0) {
+    throw unsupported(`WITH or ORDER BY in the recursive table '${name}'`);
   }
   const start = query.rest.findIndex((part) => mentionsOf(table, part.query) > 0);
   const stepParts = query.rest.slice(start);

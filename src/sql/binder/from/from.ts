@@ -32,8 +32,8 @@ export function bindFrom(
   if (!from) return { relation: { kind: 'one-row' }, sources: [], columns: [] };
   if (from.kind === 'table') return bindNamed(from, environment, isPadded);
   if (from.kind === 'derived') {
-    if (from.alias === undefined)
-      throw invalid(MysqlCode.DerivedMustHaveAlias, 'Every derived table must have its own alias');
+    if (!from.alias && environment.binding.sqlMode.has('ORACLE')) throw unsupported('a derived table without an alias');
+    if (!from.alias) throw invalid(MysqlCode.DerivedMustHaveAlias, 'Every derived table must have its own alias');
     return derived(bindRows(from.query, environment), from.alias);
   }
   const left = bindFrom(from.left, environment, isPadded || from.type === 'right');
@@ -65,7 +65,7 @@ const only = (source: FromItem): Namespace => ({ sources: [source], columns: sou
 
 /** A query's rows as an item of FROM. */
 export function asSource({ relation, columns }: BoundRows, name: string, database?: string): BoundFrom {
-  const named = columns.map(({ name, ref }) => ({ name, expr: () => ref }));
+  const named = columns.map(({ name, ref, database: own }) => ({ name, database: database ?? own, expr: () => ref }));
   return { relation, ...only({ name, database, columns: named, keys: [] }) };
 }
 

@@ -13,7 +13,7 @@ import type { BoundFrom } from './from.js';
 import { type FromItem, Scope, type SourceColumn } from './scope.js';
 
 export function bindJoin(join: Join, left: BoundFrom, right: BoundFrom, environment: StatementEnvironment): BoundFrom {
-  for (const source of right.sources) checkUnique(source, left.sources);
+  for (const source of right.sources) checkUnique(source, left.sources, environment);
   const [kept, other] = join.type === 'right' ? [right, left] : [left, right];
   const sources = [...left.sources, ...right.sources];
   const sharesColumns = join.natural || join.using !== undefined;
@@ -34,9 +34,14 @@ export function bindJoin(join: Join, left: BoundFrom, right: BoundFrom, environm
   return { relation: { ...relation, conditions }, sources, columns };
 }
 
-function checkUnique({ name, database }: FromItem, others: readonly FromItem[]): void {
+function checkUnique(
+  { name, database }: FromItem,
+  others: readonly FromItem[],
+  { binding }: StatementEnvironment,
+): void {
   const isApart = (other: FromItem) => database && other.database && !sameName(other.database, database);
   if (others.some((other) => sameName(other.name, name) && !isApart(other))) {
+    if (binding.sqlMode.has('ORACLE')) throw unsupported(`two tables with the alias '${name}'`);
     throw invalid(MysqlCode.NonuniqTable, `Not unique table/alias: '${name}'. Give each table its own alias`);
   }
 }

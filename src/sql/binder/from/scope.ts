@@ -13,6 +13,8 @@ export interface SourceColumn {
   /** Worked out when asked for, so that a virtual column which cannot be bound fails only the queries that name it. */
   expr(): Expr;
   origin?: ResultColumn['origin'];
+  /** Of a derived table's column: that of the table whose column it passes on. */
+  database?: string | undefined;
   /** It can be named, but `*` leaves it out. */
   isImplicit?: boolean;
   /** It belongs to a block around this one. */
@@ -51,9 +53,20 @@ export class Scope {
 
   /** Among this block's own sources. */
   find(reference: ColumnReference, clause: Clause): SourceColumn | undefined {
-    const found = this.columnsUnder(reference).filter(({ name }) => sameName(name, reference.name));
+    const found = this.candidates(reference);
     if (found.length > 1) throw ambiguousColumn(writtenName(reference), clause);
     return found[0];
+  }
+
+  /** As `find`, for the clauses in which the select list can still settle an ambiguous name. */
+  findUnique(reference: ColumnReference): SourceColumn | undefined {
+    const found = this.candidates(reference);
+    return found.length === 1 ? found[0] : undefined;
+  }
+
+  /** Whether it is the one of two columns that USING has joined which only a qualified name can reach. */
+  isRedundant(column: SourceColumn): boolean {
+    return !this.names.columns.includes(column);
   }
 
   findOuter(reference: ColumnReference): SourceColumn | undefined {
@@ -82,13 +95,23 @@ export class Scope {
       : invalid(MysqlCode.NoTablesUsed, 'No tables used');
   }
 
-  private columnsUnder(name: ColumnReference | Wildcard): SourceColumn[] {
-    return name.table === undefined ? this.names.columns : this.qualified(name).flatMap(({ columns }) => columns);
+  private candidates(reference: ColumnReference): SourceColumn[] {
+    return this.columnsUnder(reference).filter(({ name }) => sameName(name, reference.name));
   }
 
-  private qualified({ catalog, database, table }: ColumnReference | Wildcard): FromItem[] {
+  private columnsUnder(name: ColumnReference | Wildcard): SourceColumn[] {
+    return name.table === undefined ? this.names.columns : this.qualified(name);
+  }
+
+  private qualified({ catalog, database, table }: ColumnReference | Wildcard): SourceColumn[] {
     const matches = (written: string | undefined, actual = '') => written === undefined || sameName(written, actual);
     if (!matches(catalog, CATALOG_NAME)) return [];
-    return this.sources.filter((source) => matches(database, source.database) && matches(table, source.name));
+    const named = this.sources.filter((source) => matches(table, source.name));
+    // TiDB lets a derived table's column keep the database of its own table, and writes views so.
+    return named.flatMap((source) =>
+      source.database !== undefined || database === undefined
+        ? source.columns.filter(() => matches(database, source.database))
+        : source.columns.filter((column) => matches(database, column.database)),
+    );
   }
 }

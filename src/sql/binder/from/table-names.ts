@@ -1,6 +1,8 @@
+import { TiflightError } from '../../../model/errors.js';
 import type { Table } from '../../../model/table.js';
 import type { Node, TableName } from '../../ast/node.js';
 import type { Query, TableReference } from '../../ast/query.js';
+import type { Statement } from '../../ast/statement.js';
 import { unsupported } from '../../errors.js';
 import { parseStatement } from '../../parser.js';
 
@@ -21,8 +23,18 @@ export function nodesIn(root: Node): object[] {
 }
 
 export function viewQuery({ name, view }: Table): Query {
-  const statement = view && parseStatement(view.select);
+  const statement = view && parsedOrNothing(view.select);
   const kind = statement?.kind;
   if (statement && (kind === 'select' || kind === 'set-operation' || kind === 'nested-query')) return statement;
   throw unsupported(`the definition of the view '${name}'`);
+}
+
+/** TiDB wrote the text, so a syntax error is a gap in our parser. */
+function parsedOrNothing(sql: string): Statement | undefined {
+  try {
+    return parseStatement(sql);
+  } catch (error) {
+    if (error instanceof TiflightError) return undefined;
+    throw error;
+  }
 }

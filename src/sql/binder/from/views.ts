@@ -23,16 +23,21 @@ export function bindView(view: Table, environment: StatementEnvironment): BoundR
   return { relation, columns: columns.map(({ ref }, at) => ({ name: names[at], ref })) };
 }
 
-const UNKNOWN_NAME_CODES: readonly unknown[] = [MysqlCode.BadDB, MysqlCode.BadField, MysqlCode.NoSuchTable];
+const MISSING_TABLE_CODES: readonly unknown[] = [MysqlCode.BadDB, MysqlCode.NoSuchTable];
 
 function asViewError(fullName: string, bind: () => BoundRows): BoundRows {
   try {
     return bind();
   } catch (error) {
-    if (!(error instanceof TiflightError) || !UNKNOWN_NAME_CODES.includes(error.mysqlCode)) throw error;
-    throw invalid(
-      MysqlCode.ViewInvalid,
-      `View '${fullName}' references invalid table(s) or column(s). Define it again`,
-    );
+    if (!(error instanceof TiflightError)) throw error;
+    if (MISSING_TABLE_CODES.includes(error.mysqlCode)) {
+      const problem = `View '${fullName}' references invalid table(s) or column(s). Define it again`;
+      throw invalid(MysqlCode.ViewInvalid, problem);
+    }
+    if (!['invalid', 'not-found'].includes(error.kind) || error.mysqlCode === MysqlCode.ViewRecursive) throw error;
+    // TiDB accepted the query once, so the fault may be ours. The cause is left out, as it could name what the view hides.
+    throw unsupported(`the view '${fullName}', whose definition may be out of date`).with({
+      mysqlCode: MysqlCode.ViewInvalid,
+    });
   }
 }

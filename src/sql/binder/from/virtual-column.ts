@@ -1,8 +1,10 @@
+import { castText } from '../../../codec/cast/text.js';
 import {
   type ColumnType,
   familyOf,
   integerBits,
   isBinaryString,
+  isNotNull,
   isUnsigned,
   MAX_PRECISION,
   TypeCode,
@@ -10,23 +12,58 @@ import {
 } from '../../../model/column-type.js';
 import type { Column } from '../../../model/table.js';
 import type { Expr } from '../../bound/expr.js';
+import { constant } from '../../bound/expr.js';
 import { integerConstant } from '../../bound/literals.js';
 import { unsupported } from '../../errors.js';
 import { Coercibility } from '../../functions/conditions/collation.js';
-import { asInteger, castTo } from '../../functions/conversions/convert.js';
-import { decimalType, isEnumOrSet, isTemporal } from '../../functions/conversions/types.js';
+import { asInteger, asString, castTo, convertValue } from '../../functions/conversions/convert.js';
+import {
+  binaryType,
+  decimalType,
+  hasDate,
+  isEnumOrSet,
+  isNumeric,
+  isTemporal,
+} from '../../functions/conversions/types.js';
 import type { Binding } from '../../functions/definition.js';
 
 /** TiDB converts the value of a virtual column's expression as if to store it, which is not always what CAST does. */
-export function virtualValue({ name, type }: Column, value: Expr, binding: Binding): Expr {
+export function virtualValue(column: Column, value: Expr, binding: Binding): Expr {
+  const { name, type } = column;
+  const stored = converted(column, value, binding);
+  if (!isNotNull(type) || isNotNull(stored.type)) return stored;
+  // INSERT IGNORE can leave a row whose expression is NULL. It reads as the type's zero.
+  const family = familyOf(type);
+  if (!isNumeric(type) && family !== 'string' && family !== 'date' && family !== 'datetime') {
+    throw unsupported(`the NOT NULL virtual column '${name}', whose expression may be NULL`);
+  }
+  const zero = castText(type, family === 'string' ? '' : hasDate(type) ? '0000-00-00' : '0', { allowZeroDates: true });
+  return binding.make('ifnull', [stored, constant(zero, type)], type, { coercibility: stored.coercibility });
+}
+
+function converted({ name, type }: Column, value: Expr, binding: Binding): Expr {
   if (!isLikeCast(value.type, type)) {
     throw unsupported(`the virtual column '${name}', which makes a ${typeName(type)} of a ${typeName(value.type)}`);
   }
   if (familyOf(type) === 'integer') return castTo(withinRange(value, type, binding), type, binding);
-  const cast = castTo(value, type, binding);
+  const cast = convertValue(value, type, binding);
   const isTrimmed = type.code === TypeCode.Char && !isBinaryString(type);
   const stored = isTrimmed ? castTo(binding.call('rtrim', [cast]), type, binding) : cast;
-  return type.charset === 'binary' ? stored : { ...stored, coercibility: Coercibility.Implicit };
+  if (type.charset === 'binary') return stored;
+  const mayLackCharacters = ![value.type.charset, 'utf8mb4', 'latin1'].includes(type.charset);
+  const text = mayLackCharacters && familyOf(type) === 'string' ? inCharset(stored, value, binding) : stored;
+  return { ...text, coercibility: Coercibility.Implicit };
+}
+
+/** Characters that the column's character set lacks become question marks, and TiDB then forgets to cut the text. */
+function inCharset(fitted: Expr, value: Expr, binding: Binding): Expr {
+  const text = asString(value, binding);
+  const marked = binding.call('convert_using', [text], fitted.type.charset);
+  const fits = binding.call(
+    '=',
+    [text, marked].map((it) => castTo(it, binaryType(), binding)),
+  );
+  return binding.make('if', [fits, fitted, marked], { ...fitted.type, length: marked.type.length });
 }
 
 function isLikeCast(from: ColumnType, to: ColumnType): boolean {

@@ -3,20 +3,33 @@ import {
   carriedScale,
   familyOf,
   isBinaryString,
+  isUnsigned,
   SUM_DIGITS,
+  TypeCode,
   TypeFlag,
+  typeName,
 } from '../../../model/column-type.js';
 import type * as ast from '../../ast/expression.js';
 import { type Expr, nullable } from '../../bound/expr.js';
 import type { AggregateName, SortKey } from '../../bound/relation.js';
 import { unsupported } from '../../errors.js';
-import { asDouble, asInteger, asString, castTo } from '../../functions/conversions/convert.js';
+import {
+  asDouble,
+  asInteger,
+  asJson,
+  asString,
+  castTo,
+  isChoiceOfMembers,
+} from '../../functions/conversions/convert.js';
 import {
   decimalType,
   doubleType,
   integerDigits,
   integerType,
+  isEnumOrSet,
+  isFloating,
   isTemporal,
+  jsonType,
   notNullIf,
   stringType,
 } from '../../functions/conversions/types.js';
@@ -44,6 +57,8 @@ export function bindAggregate(node: ast.Aggregate, context: ExpressionContext, g
       return count(args);
     case 'sum':
     case 'avg': {
+      // TiDB adds up the names' digits if TiKV does the sum, and the members' numbers if it does.
+      if (isChoiceOfMembers(arg)) throw unsupported(`${node.name.toUpperCase()} of a choice among ENUM or SET values`);
       const type = sumType(arg.type);
       const term = familyOf(type) === 'double' ? asDouble(arg, binding) : arg;
       const sum = add('sum', [term], type);
@@ -55,7 +70,7 @@ export function bindAggregate(node: ast.Aggregate, context: ExpressionContext, g
     case 'min':
     case 'max': {
       const family = familyOf(arg.type);
-      if (family === 'json' || family === 'vector') throw unsupported(`MIN or MAX of ${family.toUpperCase()}`);
+      if (family === 'vector') throw unsupported('MIN or MAX of VECTOR');
       if (family !== 'enum' && family !== 'set') return rounded(add(node.name, args, pickedType(arg), false), binding);
       // Unlike ORDER BY, these compare members by their names.
       const name = asString(arg, binding);
@@ -78,9 +93,57 @@ export function bindAggregate(node: ast.Aggregate, context: ExpressionContext, g
       return binding.call('sqrt', [variance('var_samp')]);
     case 'group_concat':
       return bindGroupConcat(node, args, context, grouping);
+    case 'json_arrayagg':
+      return add(node.name, [asMember(arg, binding)], jsonType());
+    case 'json_objectagg':
+      if (isBinaryString(arg.type) || familyOf(arg.type) === 'bit')
+        throw unsupported('JSON_OBJECTAGG with binary keys');
+      return add(node.name, [asString(arg, binding), asMember(args[1], binding)], jsonType());
+    case 'approx_count_distinct':
+      return add(
+        node.name,
+        args.map((it) => asHashed(it, binding)),
+        counterType(false),
+      );
+    case 'approx_percentile':
+      return add(node.name, args, percentileType(args));
     default:
       throw unsupported(`the aggregate function ${node.name.toUpperCase()}`);
   }
+}
+
+/** Unlike JSON_ARRAY, the aggregates take a condition for a number, and keep the digits and the kind of a time. */
+function asMember(value: Expr, binding: Binding): Expr {
+  const { type } = value;
+  const family = familyOf(type);
+  if (['enum', 'set', 'bit', 'year', 'time', 'vector'].includes(family) || isBinaryString(type)) {
+    throw unsupported(`an aggregate that makes JSON of a ${typeName(type)}`);
+  }
+  return asJson({ ...value, type: { ...type, flags: type.flags & ~TypeFlag.Boolean } }, binding);
+}
+
+/** The estimate depends on the bytes that are hashed, which for these depend on more than the value and its type. */
+function asHashed(value: Expr, binding: Binding): Expr {
+  const family = familyOf(value.type);
+  const isOdd = value.type.innerScale !== undefined || (isTemporal(value.type) && value.kind !== 'column');
+  if (isOdd || ['json', 'vector', 'timestamp'].includes(family)) {
+    throw unsupported(`APPROX_COUNT_DISTINCT of this ${typeName(value.type)} value`);
+  }
+  return isEnumOrSet(value.type) ? asString(value, binding) : value;
+}
+
+function percentileType(args: Expr[]): ColumnType {
+  const [value, percent] = args;
+  const { type } = value;
+  const isPercentage =
+    percent?.kind === 'constant' && typeof percent.value === 'bigint' && percent.value >= 1n && percent.value <= 100n;
+  if (args.length !== 2 || !isPercentage)
+    throw unsupported('APPROX_PERCENTILE without a whole percentage from 1 to 100');
+  if (isTemporal(type) || (familyOf(type) === 'decimal' && type.innerScale === undefined)) return pickedType(value);
+  if (isFloating(type)) return doubleType();
+  // TiDB reads an unsigned BIGINT as a signed one here.
+  if (familyOf(type) === 'integer' && !(isUnsigned(type) && type.code === TypeCode.BigInt)) return integerType();
+  throw unsupported(`APPROX_PERCENTILE of this ${typeName(type)} value`);
 }
 
 const mayBeNull = (expr: Expr): boolean => expr.kind !== 'constant' || expr.value === null;
@@ -129,10 +192,12 @@ function bindGroupConcat(
           'concat',
           parts.map((part) => castTo(part, stringType(), binding)),
         );
+  // Unlike the ORDER BY of a query, this one compares an ENUM or a SET by its name.
+  const keyOf = (expr: Expr) => (isEnumOrSet(expr.type) ? asString(expr, binding) : expr);
   const orderBy = (node.orderBy ?? []).map(({ expression, position, descending }): SortKey => {
-    if (position === undefined) return { expr: bindExpression(expression, context), descending };
+    if (position === undefined) return { expr: keyOf(bindExpression(expression, context)), descending };
     if (position < 1 || position > args.length) throw unknownColumn(String(position), 'order clause');
-    return { expr: args[position - 1], descending };
+    return { expr: keyOf(args[position - 1]), descending };
   });
   return grouping.add({
     name: 'group_concat',

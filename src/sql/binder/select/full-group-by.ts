@@ -18,7 +18,8 @@ const VALUE_KINDS = ['null', 'boolean', 'integer', 'decimal', 'float', 'string',
 
 export function bareSourceColumns({ expression, column }: Pick<Field, 'expression' | 'column'>, scope: Scope) {
   if (column?.isOuter) return [];
-  return column ? [column] : bareColumnsOf(expression).flatMap((it) => scope.find(it, 'field list') ?? []);
+  const columns = column ? [column] : bareColumnsOf(expression).flatMap((it) => scope.findUnique(it) ?? []);
+  return columns.filter((it) => !scope.isRedundant(it));
 }
 
 /** ONLY_FULL_GROUP_BY for a query with GROUP BY, whose plain columns are `grouped`. */

@@ -2,6 +2,7 @@ import { type ColumnRef, columnRef, type Expr } from '../../bound/expr.js';
 import type { Aggregate, Output, Relation, TableLeaf } from '../../bound/relation.js';
 import { ExprMap, hashOfAll, sameData } from '../../bound/same-expr.js';
 import { unsupported } from '../../errors.js';
+import { integerType, notNullIf } from '../../functions/conversions/types.js';
 import { standIn } from '../expressions/rows.js';
 
 /**
@@ -32,6 +33,17 @@ export class Grouping {
   keyOf(expr: Expr): ColumnRef | undefined {
     const group = this.groupsByKey.get(expr);
     return group && standIn(group.id, group.expr);
+  }
+
+  /** Among the groups, or -1. */
+  positionOf(expr: Expr): number {
+    const group = this.groupsByKey.get(expr);
+    return group ? this.groups.indexOf(group) : -1;
+  }
+
+  /** WITH ROLLUP: how many of the leading groups a row is still grouped by. */
+  keptGroups(): ColumnRef {
+    return this.add({ name: 'kept_groups', args: [], type: notNullIf(integerType(), []), distinct: false });
   }
 
   add(wanted: Omit<Aggregate, 'id'>): ColumnRef {

@@ -48,6 +48,12 @@ export function fieldNamed(fields: readonly Field[], reference: ColumnReference,
   return found;
 }
 
+/** The field that is a column of this name, whatever its alias. */
+export function fieldOfColumn(fields: readonly Field[], reference: ColumnReference, clause: Clause): Field | undefined {
+  const plain = fields.flatMap((field) => (field.column ? { ...field, label: field.column.name } : []));
+  return fieldNamed(plain, reference, clause);
+}
+
 /** The field that an item of GROUP BY or ORDER BY refers to by its number. */
 export function fieldAt(fields: readonly Field[], item: OrderItem, clause: Clause): Field | undefined {
   if (item.expression.kind === 'parameter') throw unsupported('a bare parameter in GROUP BY or ORDER BY');

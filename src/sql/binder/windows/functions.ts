@@ -45,6 +45,7 @@ export function bindWindowFunction(node: ast.WindowCall, context: ExpressionCont
     default:
       // TiDB's result is signed or not by the case in which the name is written.
       if (name.startsWith('bit_')) throw unsupported(`${name.toUpperCase()} over a window`);
+      if (/^(json|approx)_/.test(name)) throw unsupported(`${name.toUpperCase()} over a window`);
       return bindAggregate({ ...node, kind: 'aggregate' }, context, {
         add: (aggregate) => add({ name: aggregate.name, args: aggregate.args, type: aggregate.type }),
       });

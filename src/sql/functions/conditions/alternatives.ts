@@ -81,6 +81,12 @@ export function makeChoice(
   return option && choice.kind === 'constant' ? { kind: 'call', name, args, type, option } : choice;
 }
 
+export function withPrintedDigits(expr: Expr, binding: Binding): Expr {
+  if (expr.kind !== 'call' || expr.printedScale === undefined) return expr;
+  const { type, printedScale } = expr;
+  return castTo(expr, decimalType(type.length - type.scale + printedScale, printedScale), binding);
+}
+
 function convert(name: string, values: Expr[], bare: ColumnType, binding: Binding): Alternatives {
   const length = mostOf(values, ({ type }) => type.length);
   const fsp = mostOf(values, ({ type }) => fspOf(type));

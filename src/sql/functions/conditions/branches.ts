@@ -1,9 +1,12 @@
 import { carriedScale, familyOf, isNotNull, TypeFlag } from '../../../model/column-type.js';
 import type { Call, Expr } from '../../bound/expr.js';
 import { nullConstant } from '../../bound/literals.js';
+import { unsupported } from '../../errors.js';
 import { asCondition } from '../conversions/convert.js';
+import { isEnumOrSet } from '../conversions/types.js';
 import type { Binding, DuckdbDialect, Evaluator, FunctionDefinition } from '../definition.js';
 import { type Alternatives, makeChoice, unify, withTypedNulls } from './alternatives.js';
+import { comparisonKind, isNullConstant } from './comparison-kind.js';
 import { type BranchFamily, sqlAtScale, tikvVariants, variantsOf } from './forms.js';
 
 // IF and CASE have the same arguments: a condition and its value, any number of times, and perhaps a last value.
@@ -18,14 +21,31 @@ function bindCase(name: string, args: Expr[], binding: Binding): Expr {
   );
   const { values } = alternatives;
   const converted = args.map((arg, at) => (isCondition(at, args) ? asCondition(arg, binding) : values[at >> 1]));
+  // TiDB replaces the call by the branch that constant conditions choose, which leaves an ENUM or a SET what it is.
+  const chosen = args[chosenBranch(converted)];
+  if (chosen && isEnumOrSet(chosen.type)) return chosen;
   const isNeverNull = args.length % 2 === 1 && values.every(({ type }) => isNotNull(type));
   return makeChoice(name, converted, markedIf(isNeverNull, alternatives), binding);
+}
+
+/** The position of the value that every row takes, or -1. */
+function chosenBranch(args: Expr[]): number {
+  const at = args.findIndex((arg, at) => isCondition(at, args) && (arg.kind !== 'constant' || Boolean(arg.value)));
+  if (at < 0) return args.length % 2 === 1 ? args.length - 1 : -1;
+  return args[at].kind === 'constant' ? at + 1 : -1;
 }
 
 function bindCoalesce(name: string, args: Expr[], binding: Binding): Expr {
   const alternatives = unify(name, args, binding);
   const isNeverNull = alternatives.values.some(({ type }) => isNotNull(type));
-  return makeChoice(name, alternatives.values, markedIf(isNeverNull, alternatives), binding);
+  const first = args.find((arg) => !isNullConstant(arg));
+  if (name === 'ifnull' && first && first !== args[0] && isEnumOrSet(first.type)) return first;
+  const choice = makeChoice(name, alternatives.values, markedIf(isNeverNull, alternatives), binding);
+  // A folded call has all the digits of its type.
+  const isFolded = args.every((arg) => arg.kind === 'constant' && !arg.hasWarned);
+  const isSettled = !isFolded && first && isNotNull(first.type) && first.type.innerScale === undefined;
+  if (!isSettled || choice.kind !== 'call' || !choice.option || familyOf(choice.type) !== 'decimal') return choice;
+  return { ...choice, printedScale: first.type.scale };
 }
 
 function markedIf(isNeverNull: boolean, alternatives: Alternatives): Alternatives {
@@ -118,6 +138,12 @@ export const BRANCHES: readonly FunctionDefinition[] = [
   {
     name: 'nullif',
     arity: [2, 2],
-    bind: (args, binding) => binding.call('if', [binding.call('=', args), nullConstant(), args[0]]),
+    bind([value, other], binding) {
+      // Converting the value for the comparison changes its type in TiDB, and so the digits of the result.
+      if (familyOf(value.type) === 'decimal' && value.kind !== 'column' && comparisonKind(value, other) === 'double') {
+        throw unsupported('NULLIF of a computed decimal and a value that is no exact number');
+      }
+      return binding.call('if', [binding.call('=', [value, other]), nullConstant(), value]);
+    },
   },
 ];

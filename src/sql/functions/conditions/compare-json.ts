@@ -4,7 +4,7 @@ import { contentOf, countOf, type JsonNode, keyOf, memberOf, rootOf } from '../.
 import { columnType, familyOf, TypeCode } from '../../../model/column-type.js';
 
 /** Values of different kinds are ordered by kind alone. */
-const KINDS = [
+export const KINDS = [
   'null',
   'number',
   'string',

@@ -9,7 +9,7 @@ import {
   MAX_SCALE,
   TypeFlag,
 } from '../../../model/column-type.js';
-import { constant, type Expr } from '../../bound/expr.js';
+import { type Call, constant, type Expr } from '../../bound/expr.js';
 import { unsupported } from '../../errors.js';
 import { coercibilityOf } from '../conditions/collation.js';
 import { refuseUnevenText } from '../conditions/uneven-digits.js';
@@ -30,6 +30,7 @@ import {
   hasDate,
   integerDigits,
   integerType,
+  isEnumOrSet,
   isFloating,
   isIntegral,
   isNumeric,
@@ -50,19 +51,51 @@ function spelledNumber(expr: Expr): Expr {
 export function castTo(expr: Expr, type: ColumnType, binding: Binding, mode?: CastMode): Expr {
   // TiDB takes the day's number for it, where any other string would be read as digits.
   if (expr.kind === 'call' && expr.name === 'dayname' && isNumeric(type)) throw unsupported('DAYNAME as a number');
+  if ((isFloating(type) || isIntegral(type)) && isChoiceOfMembers(expr)) {
+    return castTo(choiceOfNumbers(expr, type, binding), type, binding, mode);
+  }
   const source = isFloating(type)
     ? widenedForDouble(spelledNumber(expr))
     : isNumeric(type)
       ? spelledNumber(expr)
       : expr;
+  return convertValue(source, type, binding, mode);
+}
+
+/** Converts the value that the expression has by itself, where a cast may change how the expression is evaluated. */
+export function convertValue(source: Expr, type: ColumnType, binding: Binding, mode?: CastMode): Expr {
   checkCast(source.type, type);
   refuseUnevenText(source, type);
   const mayGiveNull = isTemporal(type) || mode === 'NULL_IF_MALFORMED';
   const result = mayGiveNull ? { ...type, flags: type.flags & ~TypeFlag.NotNull } : notNullIf(type, [source]);
   return binding.make('cast', [source], result, {
     option: castOption(source.type, type, binding, mode),
-    coercibility: familyOf(type) === 'string' ? coercibilityOf(expr) : undefined,
+    coercibility: familyOf(type) === 'string' ? coercibilityOf(source) : undefined,
   });
+}
+
+const isChoiceValue = ({ name, args }: Call, at: number): boolean =>
+  name === 'elt' ? at > 0 : at % 2 === 1 || at === args.length - 1;
+
+/** An IF, CASE or ELT with an ENUM or a SET among its values. */
+export const isChoiceOfMembers = (expr: Expr): expr is Call & { name: 'if' | 'case' | 'elt' } =>
+  expr.kind === 'call' &&
+  ['if', 'case', 'elt'].includes(expr.name) &&
+  expr.args.some((arg, at) => isChoiceValue(expr, at) && arg.kind === 'call' && arg.isMemberName);
+
+/**
+ * Such a choice gives a name, but the number where a double is wanted of it, and a SET's where an integer is
+ * (`TryPushCastIntoControlFunctionForHybridType` in TiDB's pkg/expression/builtin_cast.go).
+ */
+function choiceOfNumbers(choice: Call, wanted: ColumnType, binding: Binding): Expr {
+  const numbers = choice.args.map((arg, at) => {
+    if (!isChoiceValue(choice, at)) return arg;
+    const member = arg.kind === 'call' && arg.isMemberName ? arg.args[0] : arg;
+    return isFloating(wanted)
+      ? asDouble(member, binding)
+      : asInteger(familyOf(member.type) === 'set' ? member : arg, binding);
+  });
+  return binding.call(choice.name, numbers);
 }
 
 /**
@@ -100,7 +133,7 @@ export function asDecimal(expr: Expr, binding: Binding): Expr {
     const value = exactDecimal(type)(source.value as never);
     return constant(value, notNullIf(decimalTypeOf(value), []));
   }
-  if (isIntegral(type)) return castTo(source, decimalType(integerDigits(type), 0), binding);
+  if (isIntegral(type) || isEnumOrSet(type)) return castTo(source, decimalType(integerDigits(type), 0), binding);
   if (type.scale < 0 && !isTemporal(type)) return castTo(source, decimalType(MAX_PRECISION, MAX_SCALE), binding);
   return castTo(source, decimalType(type.length < 0 ? MAX_PRECISION : type.length, Math.max(type.scale, 0)), binding);
 }
@@ -111,8 +144,10 @@ export function asString(expr: Expr, binding: Binding): Expr {
     case 'string':
       return expr;
     case 'enum':
-    case 'set':
-      return castTo(expr, stringType(-1, type.charset, type.collation), binding);
+    case 'set': {
+      const name = castTo(expr, stringType(-1, type.charset, type.collation), binding);
+      return name.kind === 'call' ? { ...name, isMemberName: true } : name;
+    }
     case 'bit':
       return castTo(expr, binaryType(Math.ceil(type.length / 8)), binding);
     default:

@@ -37,7 +37,10 @@ const building =
 const pairsOf = (values: Given[]): [Given, Uint8Array][] =>
   Array.from({ length: values.length / 2 }, (_, at) => [values[2 * at], values[2 * at + 1] ?? JSON_NULL]);
 
-function objectOf(values: Given[]): Uint8Array {
+export const arrayOf = (values: Given[]): Uint8Array => encodeArray(values.map((value) => value ?? JSON_NULL));
+
+/** Keys and values take turns. */
+export function objectOf(values: Given[]): Uint8Array {
   const entries = pairsOf(values).map(([key, value]) => {
     if (!key) throw invalid(MysqlCode.JSONDocumentNULLKey, 'JSON documents may not contain NULL member names');
     return [key, value] as const;
@@ -69,12 +72,7 @@ function patched(values: Given[]): Given {
 }
 
 export const JSON_BUILDERS: readonly FunctionDefinition[] = [
-  jsonFunction(
-    'json_array',
-    { leading: '', repeated: 'v', arity: [0, MANY] },
-    jsonType,
-    building((values) => encodeArray(values.map((value) => value ?? JSON_NULL))),
-  ),
+  jsonFunction('json_array', { leading: '', repeated: 'v', arity: [0, MANY] }, jsonType, building(arrayOf)),
   jsonFunction('json_object', { leading: '', repeated: 'kv', arity: [0, MANY] }, jsonType, building(objectOf)),
   editing('json_set', set),
   editing('json_insert', insert),

@@ -1,12 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import { isInCharset } from '../../../codec/cast/string.js';
-import { familyOf, isBinaryString } from '../../../model/column-type.js';
+import { familyOf, isBinaryString, typeName } from '../../../model/column-type.js';
 import { constant, type Expr } from '../../bound/expr.js';
 import { unsupported } from '../../errors.js';
-import { Coercibility } from '../conditions/collation.js';
+import { Coercibility, coercibilityOf } from '../conditions/collation.js';
 import { isStrictMode, typeOfCharset } from '../conversions/charsets.js';
 import { asInteger, asString, castTo } from '../conversions/convert.js';
-import { binaryType, notNullIf, stringType } from '../conversions/types.js';
+import { binaryType, integerType, notNullIf, stringType } from '../conversions/types.js';
 import type { FunctionDefinition } from '../definition.js';
 import { strict } from '../strict.js';
 import { asEncoded, MAX_BLOB_WIDTH } from './arguments.js';
@@ -14,7 +14,7 @@ import { charactersOf } from './characters.js';
 
 const QUESTION_MARK = Uint8Array.of(0x3f);
 
-function withQuestionMarks(text: Uint8Array, charset: string): Uint8Array {
+export function withQuestionMarks(text: Uint8Array, charset: string): Uint8Array {
   if (charset === 'binary' || isInCharset(charset, text)) return text;
   if (!isUtf8(text) && charset !== 'utf8mb4') throw unsupported(`the conversion of malformed text to ${charset}`);
   return Buffer.concat(
@@ -61,7 +61,7 @@ const char: FunctionDefinition = {
   },
 };
 
-function systemText(text: string, coercibility: number): Expr {
+export function systemText(text: string, coercibility: number): Expr {
   const expr =
     text === '' ? constant(null, stringType(64)) : constant(Buffer.from(text), notNullIf(stringType(64), []));
   return { ...expr, coercibility };
@@ -82,6 +82,18 @@ export const CHARSET_FUNCTIONS: readonly FunctionDefinition[] = [
   char,
   describing('charset'),
   describing('collation'),
+  {
+    name: 'coercibility',
+    arity: [1, 1],
+    bind([arg]) {
+      const family = familyOf(arg.type);
+      // For what is no text, TiDB's answer depends on how far it has folded the expression.
+      if (arg.kind !== 'column' && family !== 'string' && family !== 'null' && family !== 'integer') {
+        throw unsupported(`COERCIBILITY of a computed ${typeName(arg.type)}`);
+      }
+      return constant(BigInt(coercibilityOf(arg)), notNullIf(integerType(), []));
+    },
+  },
   {
     name: 'database',
     aliases: ['schema'],

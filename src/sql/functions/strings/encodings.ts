@@ -115,6 +115,7 @@ export const ENCODING_FUNCTIONS: readonly FunctionDefinition[] = [
   decoding('from_base64', fromBase64),
   hashing('md5', 32),
   hashing('sha1', 40, ['sha']),
+  hashing('sm3', 64),
   sha2,
   quote,
   reverse,

@@ -1,4 +1,5 @@
 import type { FunctionDefinition } from '../definition.js';
+import { SET_FUNCTIONS } from './bit-sets.js';
 import { CHARSET_FUNCTIONS } from './charsets.js';
 import { ENCODING_FUNCTIONS } from './encodings.js';
 import { JOIN_FUNCTIONS } from './joins.js';
@@ -12,6 +13,7 @@ export const STRING_FUNCTIONS: readonly FunctionDefinition[] = [
   ...MEASURE_FUNCTIONS,
   ...SLICE_FUNCTIONS,
   ...JOIN_FUNCTIONS,
+  ...SET_FUNCTIONS,
   ...CASE_FUNCTIONS,
   ...SEARCH_FUNCTIONS,
   ...ENCODING_FUNCTIONS,

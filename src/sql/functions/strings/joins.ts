@@ -1,5 +1,5 @@
 import { NO_BYTES } from '../../../codec/bytes.js';
-import { isBinaryString } from '../../../model/column-type.js';
+import { familyOf, isBinaryString } from '../../../model/column-type.js';
 import type { Call, Expr } from '../../bound/expr.js';
 import { unsupported } from '../../errors.js';
 import { asInteger } from '../conversions/convert.js';
@@ -8,7 +8,7 @@ import type { FunctionDefinition } from '../definition.js';
 import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
 import { bindString, isUnicode, MAX_BLOB_WIDTH, MAX_RESULT_BYTES, signed, totalLength } from './arguments.js';
-import { fromRawText, rawText, type Units, unitsOf } from './characters.js';
+import { fromRawText, rawText, textOf, type Units, unitsOf } from './characters.js';
 
 const MOST_BYTES_IN_CHARACTER = 4;
 
@@ -114,6 +114,21 @@ function replacedLength([text, , put]: Expr[]): number {
   return Math.min(totalLength([text]) * Math.max(totalLength([put]), 1), MAX_BLOB_WIDTH);
 }
 
+/** Each character of `from` becomes the one at its place in `to`, or nothing. */
+const translate: FunctionDefinition = {
+  name: 'translate',
+  arity: [3, 3],
+  bind(args, binding) {
+    if (args.some(({ type }) => isBinaryString(type) || familyOf(type) === 'bit'))
+      throw unsupported('TRANSLATE of bytes');
+    return bindString('translate', { kinds: 'Ss' })(args, binding);
+  },
+  evaluate: strict(() => (...texts: Uint8Array[]) => {
+    const [text, from, to] = texts.map((bytes) => [...textOf(bytes)]);
+    return Buffer.from(text.map((it) => (from.includes(it) ? (to[from.indexOf(it)] ?? '') : it)).join(''));
+  }),
+};
+
 const elt: FunctionDefinition = {
   name: 'elt',
   arity: [2, Number.POSITIVE_INFINITY],
@@ -134,6 +149,7 @@ export const JOIN_FUNCTIONS: readonly FunctionDefinition[] = [
   padding('rpad'),
   insert,
   elt,
+  translate,
   {
     name: 'repeat',
     arity: [2, 2],

@@ -28,14 +28,15 @@ const SILENT = words(`truth < <= > >= = <> <=> strcmp and or xor not istrue isfa
   json_contains json_contains_path json_overlaps json_memberof json_object json_array json_set json_insert
   json_replace json_remove json_array_append json_array_insert json_merge_patch json_merge_preserve
   vec_dims vec_l2_norm vec_l1_distance vec_l2_distance vec_cosine_distance vec_negative_inner_product
-  uuid is_ipv4 inet_ntoa`);
+  uuid is_uuid uuid_to_bin bin_to_uuid is_ipv4 is_ipv6 is_ipv4_compat is_ipv4_mapped inet_ntoa inet6_ntoa
+  make_set export_set translate sm3`);
 
 /** These warn only where they give NULL, or of a date with a zero in it. */
 const NULL_ON_WARNING = words(`ln log log2 log10 concat lpad rpad insert repeat space sha2 to_base64 from_base64
   dayofyear dayofweek weekday weekofyear to_days to_seconds week yearweek monthname dayname extract date last_day
-  date_add date_sub datediff timestampdiff date_format unix_timestamp from_unixtime inet_aton`);
+  date_add date_sub datediff timestampdiff date_format unix_timestamp from_unixtime inet_aton inet6_aton`);
 
-const DIVISIONS = words('/ div %');
+export const DIVISIONS = words('/ div %');
 
 const isText = ({ type }: Expr): boolean => familyOf(type) === 'string';
 const inWrite = (call: Call, detail = '') =>

@@ -1,0 +1,18 @@
+-- The digits of constants, and literals that depend on the sql_mode.
+CREATE TABLE prices (cents INT NOT NULL, rate DECIMAL(5,3));
+INSERT INTO prices VALUES (7, 0.25);
+
+SELECT COALESCE(2, 1 / 0), COALESCE(2, 1 / 4), COALESCE(2.5, 1 + 1 / 0), COALESCE(NULL, 2.5, 0.125), COALESCE(2, 0.5) + 0.25, IFNULL(2, 0.125), IF(1, 2, 0.125);
+SELECT COALESCE(3, rate), COALESCE(cents, rate), COALESCE(rate, cents) FROM prices;
+SELECT \N, \N IS NULL;
+SELECT TIME '20240102030405';
+-- needs TiDB
+SELECT NULLIF(1.25, PI());
+SELECT DATE '0000-00-00';
+SELECT TIMESTAMP '2024-05-00 01:02:03' + 0;
+SET sql_mode = 'NO_ZERO_IN_DATE';
+SELECT DATE '0000-00-00' + 0;
+SELECT DATE '2024-05-00' + 0;
+SET sql_mode = 'NO_ZERO_DATE';
+SELECT DATE '0000-00-00' + 0;
+SELECT DATE '2024-05-00' + 0;
