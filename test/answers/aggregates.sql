@@ -44,7 +44,7 @@ SELECT APPROX_PERCENTILE(region, 50) FROM sales;
 CREATE TABLE digits (d INT);
 INSERT INTO digits VALUES (0), (1), (2), (3), (4), (5), (6), (7), (8), (9);
 CREATE TABLE many (n INT, ratio DOUBLE, cost DECIMAL(9,2), word VARCHAR(400) COLLATE utf8mb4_general_ci, day DATE, at DATETIME(2), took TIME(1));
-INSERT INTO many SELECT n, n * 0.5e0, n * 0.05, CONCAT(n, REPEAT('x', IF(n % 20 OR n < 10000, 0, n % 170))), DATE '1800-01-01' + INTERVAL n DAY, TIMESTAMP '2020-01-01 00:00:00' + INTERVAL n SECOND, n DIV 60 % 60 * 100 + n DIV 3600 * 10000 + n % 60
+INSERT INTO many SELECT n, n * 0.5e0, n * 0.05, CONCAT(n, REPEAT('x', IF(n % 20 OR n < 10000, 0, n % 170 + 1))), DATE '1800-01-01' + INTERVAL n DAY, TIMESTAMP '2020-01-01 00:00:00' + INTERVAL n SECOND, n DIV 60 % 60 * 100 + n DIV 3600 * 10000 + n % 60
   FROM (SELECT a.d + 10 * b.d + 100 * c.d + 1000 * d.d + 10000 * e.d AS n FROM digits a, digits b, digits c, digits d, digits e WHERE e.d < 7) AS numbers;
 SELECT APPROX_COUNT_DISTINCT(n), APPROX_COUNT_DISTINCT(ratio), APPROX_COUNT_DISTINCT(cost), APPROX_COUNT_DISTINCT(word) FROM many;
 SELECT APPROX_COUNT_DISTINCT(day), APPROX_COUNT_DISTINCT(at), APPROX_COUNT_DISTINCT(took), APPROX_COUNT_DISTINCT(n, word) FROM many;
