@@ -16,3 +16,11 @@ SELECT DATE '2024-05-00' + 0;
 SET sql_mode = 'NO_ZERO_DATE';
 SELECT DATE '0000-00-00' + 0;
 SELECT DATE '2024-05-00' + 0;
+-- needs TiDB
+SELECT TIMESTAMP '0002024-01-01 01:02:03';
+CREATE TABLE notes (note VARCHAR(9) CHARSET latin1, at TIMESTAMP);
+SET time_zone = 'Europe/Berlin';
+INSERT INTO notes VALUES ('a', '2024-03-31 01:30:00');
+SELECT CONCAT(note, IF(at > 0, N'b', N'c')), TIMESTAMPADD(HOUR, 2, at) FROM notes;
+-- needs TiDB
+SELECT TIMESTAMPADD(HOUR, 1, at) FROM notes;

@@ -18,3 +18,6 @@ SELECT id, size > price, tags < price, CASE WHEN 1 THEN size END > price FROM sh
 SELECT GROUP_CONCAT(size ORDER BY size), GROUP_CONCAT(id ORDER BY tags DESC, id), GROUP_CONCAT(size ORDER BY 1 DESC) FROM shirts;
 -- needs TiDB
 SELECT SUM(IF(pick, size, NULL)) FROM shirts;
+CREATE TABLE grades (grade ENUM('a', 'B') COLLATE utf8mb4_general_ci);
+-- needs TiDB
+SELECT MIN(grade) FROM grades;

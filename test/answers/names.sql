@@ -19,3 +19,10 @@ SELECT l.x FROM pairs AS l, pairs AS r WHERE r.x = 1 ORDER BY -x;
 SELECT 1 FROM (SELECT x FROM pairs) AS ``;
 -- needs TiDB
 SELECT y FROM pairs GROUP BY y ASC;
+SELECT r.x, COUNT(*) FROM pairs AS l JOIN pairs AS r USING (x) WHERE l.x = 1;
+-- needs TiDB
+SELECT * FROM (SELECT 1 UNION SELECT 2);
+-- needs TiDB
+SELECT x, MAX(y) FROM (SELECT * FROM pairs UNION ALL SELECT 1, 2) AS rows_;
+-- needs TiDB
+SELECT y FROM pairs AS o GROUP BY y HAVING (SELECT COUNT(o.x)) > 1;

@@ -9,6 +9,8 @@ REPLACE INTO stock (id, held) VALUES (2, 0);
 INSERT INTO stock (id, held) SELECT id + 5, 1 FROM stock;
 INSERT INTO stock SELECT 1, 2;
 SELECT * FROM stock;
+-- needs TiDB
+SELECT DISTINCT held FROM stock ORDER BY spare;
 DELETE FROM stock WHERE spare = 5;
 
 CREATE TABLE labels (label VARCHAR(20), code VARCHAR(3) CHARSET ascii AS (label), share INT AS (10 DIV (LENGTH(label) - 1)));

@@ -23,6 +23,11 @@ export async function expectAsRecorded(name, observe) {
     key: (handle) => integerRecordKey(table, BigInt(handle)),
     now: () => cluster.timestamp(),
   });
+  expectRecording(name, answers);
+}
+
+/** With TIFLIGHT_RECORD on a real cluster, it first renews the recording. */
+export function expectRecording(name, answers) {
   if (realTidb && process.env.TIFLIGHT_RECORD) {
     writeFileSync(recordingPath(name), gzipSync(answers.map((answer) => `${JSON.stringify(answer)}\n`).join('')));
   }

@@ -85,6 +85,8 @@ export function columnsOf(types: readonly ColumnType[], rows: readonly (readonly
 
 function appendCell(out: ByteWriter, value: NonNullable<Value>): void {
   if (value instanceof Uint8Array) out.bytes(value);
+  // A stored cell has no negative zero, but a computed one has.
+  else if (Object.is(value, -0)) out.halves(-1, 0x7fff_ffff);
   else if (typeof value === 'number') out.comparableFloat(value);
   else if (typeof value !== 'bigint') appendDecimal(out, value);
   else {

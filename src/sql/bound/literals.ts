@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { zeroDatesUnder } from '../../codec/cast/date.js';
+import { parseDateText } from '../../codec/cast/date-text.js';
 import { castText } from '../../codec/cast/text.js';
 import {
   type ColumnType,
@@ -99,6 +100,8 @@ function temporalConstant(kind: keyof typeof TEMPORAL_SHAPES, text: string, sett
   // A cast would read these digits as a date and a time.
   if (kind === 'time' && /^\s*\d{8}/.test(text))
     throw invalid(MysqlCode.TruncatedWrongValue, `Incorrect time value: '${text}'`);
+  if (kind === 'timestamp' && !parseDateText(text))
+    throw unsupported(`the spelling of TIMESTAMP '${text.slice(0, 40)}'`);
   // Only a DATE literal is held to the modes for zero dates.
   const allowZeroDates = kind === 'date' ? zeroDatesUnder(sqlMode) : true;
   if (kind !== 'time' && sqlMode.has('ALLOW_INVALID_DATES') && /^\s*\d+\D\d+\D(29|3[01])/.test(text)) {

@@ -117,8 +117,9 @@ function checkSeedLengths({ first, rest }: Pick<SetOperation, 'first' | 'rest'>,
 function splitRecursion(table: CommonTable) {
   const { name, query } = table;
   const subject = `Recursive Common Table Expression '${name}'`;
-  if (query.kind === 'select') throw invalid(MysqlCode.CTERecursiveRequiresUnion, `${subject} should contain a UNION`);
-  if (query.kind === 'nested-query' || query.with || query.orderBy.length > 0) {
+  if (query.kind === 'select' && !query.with)
+    throw invalid(MysqlCode.CTERecursiveRequiresUnion, `${subject} should contain a UNION`);
+  if (query.kind !== 'set-operation' || query.with || query.orderBy.length > 0) {
     throw unsupported(`WITH or ORDER BY in the recursive table '${name}'`);
   }
   const start = query.rest.findIndex((part) => mentionsOf(table, part.query) > 0);

@@ -1,3 +1,4 @@
+import { TiflightError } from '../../../model/errors.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import { CATALOG_NAME, sameName } from '../../../model/names.js';
 import type { ResultColumn } from '../../../model/result-column.js';
@@ -74,6 +75,16 @@ export class Scope {
     if (!expr) return undefined;
     columnIdsOf([expr], this.outerIds);
     return { name: reference.name, expr: () => expr, isOuter: true };
+  }
+
+  /** Also true of a name that a block around this one has, but does not show in the clause at hand. */
+  mayBeOuter(reference: ColumnReference): boolean {
+    try {
+      return this.findOuter(reference) !== undefined;
+    } catch (error) {
+      if (error instanceof TiflightError && error.mysqlCode === MysqlCode.BadField) return true;
+      throw error;
+    }
   }
 
   lookUp(reference: ColumnReference, clause: Clause): SourceColumn | undefined {

@@ -72,7 +72,9 @@ export function bindAggregate(node: ast.Aggregate, context: ExpressionContext, g
       const family = familyOf(arg.type);
       if (family === 'vector') throw unsupported('MIN or MAX of VECTOR');
       if (family !== 'enum' && family !== 'set') return rounded(add(node.name, args, pickedType(arg), false), binding);
-      // Unlike ORDER BY, these compare members by their names.
+      // Unlike ORDER BY, these compare members by their names. TiKV ignores the collation there, and TiDB does not.
+      if (!/^binary$|_bin$/.test(arg.type.collation))
+        throw unsupported(`MIN or MAX of an ENUM or a SET in ${arg.type.collation}`);
       const name = asString(arg, binding);
       return castTo(add(node.name, [name], nullable(name).type, false), pickedType(arg), binding);
     }

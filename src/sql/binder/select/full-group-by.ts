@@ -18,9 +18,12 @@ const VALUE_KINDS = ['null', 'boolean', 'integer', 'decimal', 'float', 'string',
 
 export function bareSourceColumns({ expression, column }: Pick<Field, 'expression' | 'column'>, scope: Scope) {
   if (column?.isOuter) return [];
-  const columns = column ? [column] : bareColumnsOf(expression).flatMap((it) => scope.findUnique(it) ?? []);
-  return columns.filter((it) => !scope.isRedundant(it));
+  return column ? [column] : bareColumnsOf(expression).flatMap((it) => scope.findUnique(it) ?? []);
 }
+
+/** TiDB lets some of these pass, by a rule that depends on how the inner query is written. */
+const ungroupedOfDerived = ({ name }: SourceColumn) =>
+  unsupported(`'${name}', an ungrouped column of a view or a derived table`);
 
 /** ONLY_FULL_GROUP_BY for a query with GROUP BY, whose plain columns are `grouped`. */
 export function checkGrouped(select: Select, scope: Scope, grouped: SourceColumn[], items: UngroupedItem[]): void {
@@ -28,8 +31,7 @@ export function checkGrouped(select: Select, scope: Scope, grouped: SourceColumn
   for (const { list, position, columns } of items) {
     const column = columns.find((it) => !determined.has(it));
     if (!column) continue;
-    // TiDB lets some of these pass, by a rule that depends on how the inner query is written.
-    if (!column.origin) throw unsupported(`'${column.name}', an ungrouped column of a view or a derived table`);
+    if (!column.origin) throw ungroupedOfDerived(column);
     if (select.rollup && list === 'SELECT list') {
       throw invalid(
         MysqlCode.FieldInGroupingNotGroupBy,
@@ -60,6 +62,8 @@ export function checkUngrouped(select: Select, scope: Scope, fields: readonly Fi
   for (const [at, item] of items.entries()) {
     const column = bareSourceColumns(item, scope).find((it) => !determined.has(it));
     if (!column) continue;
+    if (!column.origin)
+      throw ungroupedOfDerived(column).with({ mysqlCode: MysqlCode.MixOfGroupFuncAndFieldsIncompatible });
     throw invalid(
       MysqlCode.MixOfGroupFuncAndFieldsIncompatible,
       `In aggregated query without GROUP BY, expression #${Math.min(at + 1, fields.length)} of SELECT list contains ` +

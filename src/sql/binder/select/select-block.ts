@@ -93,6 +93,7 @@ export class SelectBlock {
   /** A name that stands alone is first a field's; within an expression it is first a source's. */
   sortKey(item: OrderItem): Expr {
     const field = this.names.sortField(item);
+    if (!field && this.select.distinct) this.refuseUnselectedVirtual(item);
     return field
       ? this.field(this.names.reused(field))
       : this.bind(item, this.names.sourceFirst('order clause'), 'groups', 'order clause');
@@ -105,13 +106,30 @@ export class SelectBlock {
       return;
     }
     const item = (list: UngroupedItem['list'], at: number, target: Target, expr: Expr): UngroupedItem[] =>
-      this.grouping?.keyOf(expr) ? [] : [{ list, position: at + 1, columns: bareSourceColumns(target, scope) }];
+      this.grouping?.keyOf(expr)
+        ? []
+        : [
+            {
+              list,
+              position: at + 1,
+              columns: bareSourceColumns(target, scope).filter((it) => !scope.isRedundant(it)),
+            },
+          ];
     checkGrouped(select, scope, this.groupedColumns, [
       ...fields.flatMap((field, at) => item('SELECT list', at, field, this.field(field))),
       ...select.orderBy.flatMap((key, at) =>
         this.names.sortField(key) ? [] : item('ORDER BY', at, key, this.sortKey(key)),
       ),
     ]);
+  }
+
+  /** It is an error in TiDB, and would pass here if the columns that it is made from are selected. */
+  private refuseUnselectedVirtual(item: OrderItem): void {
+    const columns = bareSourceColumns(item, this.scope).filter(
+      (it) => !this.fields.some(({ column }) => column === it),
+    );
+    if (columns.some((it) => it.expr().kind !== 'column'))
+      throw unsupported('DISTINCT in the order of a virtual column');
   }
 
   private bind(target: Target, resolve: Resolve, level: Level, clause?: Clause): Expr {
@@ -172,7 +190,7 @@ export class SelectBlock {
     const { scope } = this;
     const names = (test: (reference: ast.ColumnReference) => unknown) =>
       args.some((arg) => contains(arg, (node) => node.kind === 'column' && Boolean(test(node))));
-    if (names((it) => scope.find(it, 'field list')) || !names((it) => scope.findOuter(it))) return;
+    if (names((it) => scope.findUnique(it)) || !names((it) => scope.mayBeOuter(it))) return;
     throw unsupported("an aggregate of an outer query's columns");
   }
 

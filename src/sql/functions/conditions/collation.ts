@@ -90,9 +90,12 @@ function claimOf(expr: Expr): Claim {
   return { charset, collation, coercibility: coercibilityOf(expr), isAscii: isAscii(expr) };
 }
 
+/** Their results have no characters but those of their arguments. */
+const KEEP_CHARACTERS = ['cast', 'if', 'case', 'ifnull', 'coalesce', 'concat', 'concat_ws', 'elt'];
+
 function isAscii(expr: Expr): boolean {
   if (!HOLDS_TEXT.includes(familyOf(expr.type)) || expr.type.charset === 'ascii') return true;
-  if (expr.kind === 'call') return expr.name === 'cast' && isAscii(expr.args[0]);
+  if (expr.kind === 'call') return KEEP_CHARACTERS.includes(expr.name) && expr.args.every(isAscii);
   return expr.kind === 'constant' && !(expr.value instanceof Uint8Array && expr.value.some((byte) => byte > 0x7f));
 }
 

@@ -2,6 +2,7 @@ import { formatCivil } from '../../../codec/arrow-in/values/time-text.js';
 import { asBuffer } from '../../../codec/bytes.js';
 import { type CivilTime, daysInMonth } from '../../../codec/calendar.js';
 import { packTime, unpackTime } from '../../../codec/packed-time.js';
+import { parseTimeZone, secondsFromCivil } from '../../../codec/time-zone.js';
 import { type ColumnType, familyOf, MAX_FSP, typeName } from '../../../model/column-type.js';
 import type { Value } from '../../../model/value.js';
 import type { Call, Expr } from '../../bound/expr.js';
@@ -129,14 +130,20 @@ const timestampAdd: FunctionDefinition = {
     // A TIMESTAMP comes again as a third argument, since the result must then stay within that type's range.
     const args = [asDouble(count, binding), asDatetime(start, binding)];
     if (familyOf(start.type) === 'timestamp') args.push(start);
-    return binding.make('timestampadd', args, stringType(unit === 'microsecond' ? 26 : 19), { option: unit });
+    return binding.make('timestampadd', args, stringType(unit === 'microsecond' ? 26 : 19), {
+      option: `${unit} ${binding.timeZone.name}`,
+    });
   },
-  evaluate: strict(({ args, option: unit = '' }) => {
+  evaluate: strict(({ args, option = '' }) => {
+    const [unit, zoneName] = option.split(' ');
+    const zone = parseTimeZone(zoneName);
     const hasClock = hasClockField(unit) || familyOf(args[1].type) !== 'date';
     return (count: number, start: bigint) => {
       const sum = addUnits(count, unpackTime(start), unit);
       if (sum && args.length > 2 && (sum.year <= 1970 || sum.year >= 2038))
         throw unsupported('TIMESTAMPADD at the ends of the range of TIMESTAMP');
+      if (sum && args.length > 2 && zone.toUtc(secondsFromCivil(sum)) === undefined)
+        throw unsupported('TIMESTAMPADD to a time that the clocks skipped');
       return sum ? dateText(sum, hasClock) : null;
     };
   }),
