@@ -26,6 +26,7 @@ that tiflight cannot evaluate exactly. A function that is not listed goes to TiD
 - WHERE, GROUP BY (WITH ROLLUP too), HAVING, DISTINCT, ORDER BY and LIMIT.
 - Joins, derived tables, subqueries, common table expressions, set operations, views and window functions.
 - COUNT, SUM, AVG, MIN, MAX, BIT_AND, BIT_OR, BIT_XOR, GROUP_CONCAT, ANY_VALUE, the variances and standard deviations.
+- GROUPING, JSON_ARRAYAGG, JSON_OBJECTAGG, and APPROX_COUNT_DISTINCT and APPROX_PERCENTILE, which give TiDB's own estimates.
 - JSON paths with \`*\`, \`**\`, \`last\` and ranges such as \`[1 to 3]\`.
 
 A function listed as pushed goes to TiKV for the argument types on which TiKV gives exactly TiDB's answer. For other

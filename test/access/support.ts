@@ -23,6 +23,7 @@ export async function backendWithUsers() {
   const server = await connectTidb({ host, port, user: 'root', password: '' });
   const sqlServer = {
     tidb: server.tidb,
+    identity: () => server.identity(),
     addRowCounts: async () => {},
     async runDdl(sql, context) {
       await server.runDdl(sql, context);

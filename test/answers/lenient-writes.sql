@@ -14,6 +14,9 @@ INSERT IGNORE INTO bins (id, small) VALUES (3, NULL);
 INSERT IGNORE INTO bins (id, small, word) SELECT id + 10, 1, 'long' FROM bins;
 -- needs TiDB
 INSERT INTO bins (id, small, at) VALUES (3, 1, '2023.04-05');
+UPDATE bins SET wide = 1 / 0;
+-- needs TiDB
+DELETE FROM bins WHERE small / 0 > 1;
 SET sql_mode = '';
 INSERT INTO bins (id, small) VALUES (1, 1);
 INSERT INTO bins (id, small) VALUES (4, 4);
@@ -26,4 +29,6 @@ DELETE FROM bins WHERE small = '4x';
 SET sql_mode = 'STRICT_TRANS_TABLES,ALLOW_INVALID_DATES';
 -- needs TiDB
 INSERT INTO bins (id, small, at) VALUES (5, 1, '2023-02-30');
+-- needs TiDB
+UPDATE bins SET wide = 1 / 0;
 SELECT * FROM bins;

@@ -20,7 +20,6 @@ SELECT 1 FROM (SELECT x FROM pairs) AS ``;
 -- needs TiDB
 SELECT y FROM pairs GROUP BY y ASC;
 SELECT r.x, COUNT(*) FROM pairs AS l JOIN pairs AS r USING (x) WHERE l.x = 1;
--- needs TiDB
 SELECT * FROM (SELECT 1 UNION SELECT 2);
 -- needs TiDB
 SELECT x, MAX(y) FROM (SELECT * FROM pairs UNION ALL SELECT 1, 2) AS rows_;

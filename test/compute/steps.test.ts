@@ -206,12 +206,12 @@ test('without new collations, strings are grouped by their bytes', async () => {
   ).toHaveLength(3);
 });
 
-test('JSON is carried, but not ordered', async () => {
+test('JSON is carried, and ordered after NULL', async () => {
   const json = columnRef(1, columnType(TypeCode.Json));
   const rows = [[Uint8Array.of(4, 1)], [null]];
   expect(shown(await compute(pool, jobOf(inputOf([json]), [json]), [json], rows))).toEqual(shown(rows));
   const sort = { kind: 'sort', input: inputOf([json]), keys: [{ expr: json, descending: false }] };
-  await expect(compute(pool, jobOf(sort, [json]), [json], rows)).rejects.toThrow(/ORDER BY on a JSON value/);
+  expect(shown(await compute(pool, jobOf(sort, [json]), [json], rows))).toEqual(shown(rows.toReversed()));
 });
 
 test.each([

@@ -121,3 +121,14 @@ test.each([
 ])('the views %j are error %i', (selects, mysqlCode) => {
   expect(() => bind('SELECT * FROM v', withViews(selects))).toThrow(expect.objectContaining({ mysqlCode }));
 });
+
+test('a view over nested derived tables binds as TiDB 8.5.3 stores it', () => {
+  const stored =
+    'SELECT `fixture`.`two`.`id` AS `id` FROM (SELECT `fixture`.`one`.`id` AS `id` FROM ' +
+    '(SELECT `fixture`.`o_child`.`id` AS `id` FROM `fixture`.`o_child`) AS `one`) AS `two`';
+  expect(bind('SELECT * FROM v', withViews({ v: stored })).outputs.map(({ name }) => name)).toEqual(['id']);
+});
+
+test.each(['SELECT gone FROM o_child', 'SELECT id FROM o_child NOT OUR SYNTAX'])('the view %s needs TiDB', (v) => {
+  expect(() => bind('SELECT * FROM v', withViews({ v }))).toThrow(expect.objectContaining({ kind: 'needs-tidb' }));
+});

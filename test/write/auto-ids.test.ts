@@ -4,6 +4,7 @@ import { textOf } from '../../src/catalog/definitions.js';
 import { counterKey, schemaDiffKey, schemaVersionKey } from '../../src/codec/meta-keys.js';
 import { decodeRecord } from '../../src/codec/row/decode-record.js';
 import { isRecordKey } from '../../src/codec/table-keys.js';
+import { embeddedIdentity } from '../../src/embedded/identity.js';
 import { TiflightError } from '../../src/model/errors.js';
 import { DEFAULT_QUERY_SETTINGS } from '../../src/settings/query-settings.js';
 import { SILENT_LOG } from '../../src/telemetry/log.js';
@@ -142,7 +143,7 @@ describe("an explicit id that may be in a TiDB node's cache", () => {
   function account(sent, failure = undefined) {
     const execute = async ({ sql }) => (failure ? Promise.reject(failure) : sent.push(sql));
     const link = { begin: async (sql) => sent.push(...sql), execute, end: async (sql) => sent.push(sql), release() {} };
-    return { runDdl: async (sql) => sent.push(sql), tidb: { open: async () => link } };
+    return { identity: embeddedIdentity, runDdl: async (sql) => sent.push(sql), tidb: { open: async () => link } };
   }
   function watched(accountsOf = (sent) => ({ sqlServer: account(sent) })) {
     const [sent, warn] = [[], vi.fn()];

@@ -30,7 +30,9 @@ export function ifTidbAgrees(error: unknown, statement: Dml, table: Table, bindi
   const isOfNewId =
     (kind === 'exhausted' && OUT_OF_IDS.includes(mysqlCode)) ||
     (statement.kind === 'insert' && mysqlCode === MysqlCode.NoPartitionForGivenValue && isPartitionedById(table));
-  const isLenient = statement.ignore || !isStrictMode(binding);
+  const allowsDivision = statement.kind === 'delete' || !binding.sqlMode.has('ERROR_FOR_DIVISION_BY_ZERO');
+  const isLenient =
+    statement.ignore || !isStrictMode(binding) || (mysqlCode === MysqlCode.DivisionByZero && allowsDivision);
   const isOfValue = kind === 'invalid' && !ALWAYS_ERRORS.includes(mysqlCode);
   return isOfNewId || (isLenient && isOfValue) ? error.with({ kind: 'needs-tidb' }) : error;
 }

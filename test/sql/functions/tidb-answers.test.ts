@@ -55,7 +55,7 @@ describe('columns', () => {
 });
 
 test.each([
-  ["sm3('a')", 'test', 1305],
+  ["compress('a')", 'test', 1305],
   ['no_such_function(1)', 'test', 1305],
   ['no_such_function(1)', '', 1046],
 ])("%s is left to TiDB, with TiDB's code for an unknown function", (sql, database, mysqlCode) => {

@@ -32,9 +32,13 @@ export function bindFrom(
   if (!from) return { relation: { kind: 'one-row' }, sources: [], columns: [] };
   if (from.kind === 'table') return bindNamed(from, environment, isPadded);
   if (from.kind === 'derived') {
-    if (!from.alias && environment.binding.sqlMode.has('ORACLE')) throw unsupported('a derived table without an alias');
-    if (!from.alias) throw invalid(MysqlCode.DerivedMustHaveAlias, 'Every derived table must have its own alias');
-    return derived(bindRows(from.query, environment), from.alias);
+    // TiDB lets a set operation go without one, and under ORACLE any query.
+    if (!from.alias && from.query.kind !== 'set-operation') {
+      if (from.query.kind !== 'select' || environment.binding.sqlMode.has('ORACLE'))
+        throw unsupported('a derived table without an alias');
+      throw invalid(MysqlCode.DerivedMustHaveAlias, 'Every derived table must have its own alias');
+    }
+    return derived(bindRows(from.query, environment), from.alias ?? '');
   }
   const left = bindFrom(from.left, environment, isPadded || from.type === 'right');
   const right = bindFrom(from.right, environment, isPadded || from.type === 'left');
