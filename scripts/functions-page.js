@@ -10,7 +10,7 @@ const SPELLINGS = {
   json_unquote: 'JSON_UNQUOTE, ->>',
   negate: '-x',
 };
-const INTERNAL = ['average', 'truth'];
+const INTERNAL = ['average', 'truth', 'unless_lost'];
 /** These become comparisons as they are bound. */
 const PUSHED_AS_OTHERS = ['between', 'nullif'];
 

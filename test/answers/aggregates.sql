@@ -21,7 +21,11 @@ SELECT region, year, SUM(amount), GROUPING(region), GROUPING(year), GROUPING(yea
 SELECT region, COUNT(*) FROM sales GROUP BY region WITH ROLLUP HAVING GROUPING(region) = 0 ORDER BY region;
 SELECT year, RANK() OVER (PARTITION BY GROUPING(year) ORDER BY COUNT(*)) AS place FROM sales GROUP BY year WITH ROLLUP;
 SELECT GROUPING(year) FROM sales GROUP BY region WITH ROLLUP;
+-- needs TiDB
+SELECT SUM(GROUPING(year)) FROM sales GROUP BY year WITH ROLLUP;
 
+-- needs TiDB
+SELECT GROUP_CONCAT(id ORDER BY doc) FROM sales;
 SELECT id FROM sales ORDER BY doc;
 SELECT id FROM sales ORDER BY doc DESC LIMIT 4;
 SELECT year, MIN(doc), MAX(doc) FROM sales GROUP BY year;

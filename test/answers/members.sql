@@ -21,3 +21,8 @@ SELECT SUM(IF(pick, size, NULL)) FROM shirts;
 CREATE TABLE grades (grade ENUM('a', 'B') COLLATE utf8mb4_general_ci);
 -- needs TiDB
 SELECT MIN(grade) FROM grades;
+-- needs TiDB
+SELECT id FROM (SELECT id, IF(pick, size, size) AS chosen FROM shirts) AS picks WHERE chosen = 4;
+-- needs TiDB
+SELECT IF(pick, size, x'31') + 0 FROM shirts;
+SELECT IF(TRUE, size, x'31') FROM shirts;

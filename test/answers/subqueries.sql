@@ -29,3 +29,8 @@ WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 7) SELECT 
 SET cte_max_recursion_depth = 1200, group_concat_max_len = 0, max_execution_time = -1;
 SELECT @@group_concat_max_len, @@max_execution_time;
 WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 1100) SELECT MAX(i) FROM n;
+WITH RECURSIVE fib (a, b) AS (SELECT 0, 1 UNION ALL SELECT b, a + b FROM fib LIMIT 92) SELECT MAX(a) FROM fib;
+-- needs TiDB
+SELECT /*+ SET_VAR(div_precision_increment = 8) */ 1 / 3;
+-- needs TiDB
+SELECT (SELECT JSON_ARRAYAGG(team) FROM players WHERE team = teams.id) FROM teams;

@@ -28,6 +28,15 @@ ALTER TABLE older ADD COLUMN positive INT UNSIGNED AS (amount);
 ALTER TABLE older ADD COLUMN always INT AS (amount + 1) NOT NULL;
 ALTER TABLE older ADD COLUMN narrow DOUBLE AS (CAST(doc AS DECIMAL(2,1)));
 SELECT * FROM older;
+CREATE TABLE later (id INT, n INT, day TEXT);
+INSERT INTO later VALUES (1, 100, '2024-02-29'), (2, 1, '2023-02-29');
+ALTER TABLE later ADD COLUMN twice TINYINT AS (n * 2);
+UPDATE later SET id = id + 1;
+UPDATE later SET n = n + 1;
+ALTER TABLE later ADD COLUMN parsed DATE AS (day);
+SELECT parsed FROM later WHERE id = 2;
+-- needs TiDB
+SELECT parsed FROM later;
 
 CREATE TABLE ratios (n INT) PARTITION BY RANGE (100 DIV n) (PARTITION low VALUES LESS THAN (10), PARTITION high VALUES LESS THAN MAXVALUE);
 INSERT INTO ratios VALUES (5), (0);

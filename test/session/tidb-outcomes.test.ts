@@ -18,6 +18,8 @@ test('max_execution_time ends a direct query, and no write', async () => {
   const endless = 'WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT MAX(i) FROM n';
   await expect(selectRows(client, endless)).rejects.toThrow(/ERROR 3024: .*max_execution_time/);
   await client.execute('SET max_execution_time = 1');
+  const hinted = 'SELECT /*+ MAX_EXECUTION_TIME(0) */ MAX(i) FROM (SELECT 1 AS i UNION SELECT 2) AS two';
+  expect(await selectRows(client, hinted)).toEqual([[2n]]);
   await client.execute('CREATE TABLE slow (i INT)');
   expect(await client.update(`INSERT INTO slow ${endless.replace('FROM n)', 'FROM n WHERE i < 500)')}`)).toBe(1);
   await client.execute('SET max_execution_time = DEFAULT');

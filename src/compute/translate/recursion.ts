@@ -17,8 +17,10 @@ const tableName = (id: number): string => `recursion_${columnName(id)}`;
 const renamed = (columns: WorkingRows['columns']): string =>
   columns.map(({ id }, at) => `v${at} AS ${columnName(id)}`).join(', ') || '1';
 
-export const workingRowsSql = ({ recursionId, columns, isOrdered }: WorkingRows): string =>
-  `SELECT ${renamed(columns)} FROM ${tableName(recursionId)}${isOrdered ? ' ORDER BY place' : ''}`;
+export function workingRowsSql({ recursionId, columns, enoughRows }: WorkingRows): string {
+  const whileShort = enoughRows === undefined ? '' : ` WHERE total < ${cappedRows(enoughRows)} ORDER BY place`;
+  return `SELECT ${renamed(columns)} FROM ${tableName(recursionId)}${whileShort}`;
+}
 
 /** `seed` and `step` are SELECTs that give the recursion's own columns. */
 export function recursionSql(
@@ -48,8 +50,7 @@ export function recursionSql(
   };
   const first = roundOf('0::BIGINT', '0', rowsOf(seed));
   const before = `(SELECT max(total) FROM ${table})`;
-  const whileShort = isLimited ? ` WHERE ${before} < ${cappedRows(enoughRows)}` : '';
-  const later = roundOf(`(SELECT max(round) + 1 FROM ${table})`, before, rowsOf(step) + onlyNew + whileShort);
+  const later = roundOf(`(SELECT max(round) + 1 FROM ${table})`, before, rowsOf(step) + onlyNew);
   const definition = `${table}${distinct ? ` USING KEY (${keyNames.join(', ')})` : ''} AS (${first} UNION ALL ${later})`;
   return `WITH RECURSIVE ${definition} SELECT ${renamed(columns)} FROM ${table} ORDER BY round${isLimited ? ', place' : ''}`;
 }

@@ -1,5 +1,6 @@
 // The one place that decides whether work runs directly on TiKV or is handed to TiDB. Whether a direct query is a scan or
 // needs DuckDB is the planner's business. A direct route may still find that it needs TiDB; dispatch.ts then hands over.
+
 import type { Schema } from '../../catalog/catalog.js';
 import { readNamedValues } from '../../catalog/system-tables.js';
 import { TiflightError } from '../../model/errors.js';
@@ -18,6 +19,7 @@ import type { ConnectionState } from '../connection-state.js';
 import type { StatementContext } from '../statement-context.js';
 import type { StatementText } from '../statements/statement-text.js';
 import { isSavepoint } from '../transaction/savepoints.js';
+import { hintedVariable } from '../variables/hints.js';
 import { asksForRowCounts } from '../variables/row-counts.js';
 import { isRowSized } from './row-sized.js';
 import { brokenAssumption, locksRows } from './statement-effects.js';
@@ -83,6 +85,8 @@ async function reasonForSql(
   if (isDdl(statement)) return hasTidb || notForTidb ? 'it is DDL' : undefined;
   const subject = statement.kind === 'explain' ? statement.statement : statement;
   if (!isQuery(subject) && !isDml(subject)) return undefined;
+  const hinted = hintedVariable(sql);
+  if (hinted) return `a hint sets ${hinted}`;
   const tokens = (): Token[] => tokenize(sql, options);
   const assumption = brokenAssumption(await state.globals(context.signal), tokens);
   if (assumption) return unsupported(assumption).problem;

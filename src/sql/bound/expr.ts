@@ -23,6 +23,8 @@ export interface ColumnRef extends Typed {
   id: number;
   /** It stands for an expression of which `hasUnevenDigits` holds. For binding only. */
   hasUnevenDigits?: boolean;
+  /** It stands for an expression of which `isChoiceOfMembers` holds. For binding only. */
+  isMemberChoice?: boolean;
 }
 
 export interface Constant extends Typed {

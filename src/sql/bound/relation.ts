@@ -76,14 +76,15 @@ export interface Recursion<L extends Leaf> {
   /** More rounds than this are error 3636. */
   maxRounds: number;
   /** It ends with the round in which it has this many rows. Each round then keeps the order in which its rows came. */
-  enoughRows?: bigint;
+  enoughRows?: bigint | undefined;
 }
 
 /** Within a recursion's step: the rows that its last round added, under new ids. */
 export interface WorkingRows {
   kind: 'working-rows';
   recursionId: number;
-  isOrdered?: boolean;
+  /** As the recursion's. */
+  enoughRows?: bigint | undefined;
   columns: ColumnRef[];
 }
 

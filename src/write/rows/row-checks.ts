@@ -1,5 +1,6 @@
 // What TiDB evaluates for each row that it writes, though nothing of it is stored: the virtual columns, and the warnings
 // of a partition expression. A row on which they fail must not be written.
+
 import { asBuffer } from '../../codec/bytes.js';
 import { decodeCell } from '../../codec/row/decode-row.js';
 import type { RowCells } from '../../codec/row/row-cells.js';
@@ -9,7 +10,7 @@ import { type Column, isVirtual, type Table } from '../../model/table.js';
 import type { Value } from '../../model/value.js';
 import { assignerOf } from '../../sql/binder/dml/assignment.js';
 import { bindTableExpression } from '../../sql/binder/expressions/table-expression.js';
-import { columnRef, type Expr, hasGuard } from '../../sql/bound/expr.js';
+import { columnIdsOf, columnRef, type Expr, hasGuard } from '../../sql/bound/expr.js';
 import { createBinding } from '../../sql/functions/binding.js';
 import type { BindSettings } from '../../sql/functions/definition.js';
 import { compileExpr } from '../../sql/functions/evaluate.js';
@@ -17,8 +18,8 @@ import { placed } from './row-reader.js';
 
 export type RowCheck = (cells: RowCells) => void;
 
-/** Nothing if there is nothing to check. */
-export function rowCheckOf(table: Table, settings: BindSettings): RowCheck | undefined {
+/** Nothing if there is nothing to check. An update, which gives `setColumns`, checks only what follows from those. */
+export function rowCheckOf(table: Table, settings: BindSettings, setColumns?: readonly Column[]): RowCheck | undefined {
   const { columns, partitioning } = table;
   const virtuals = columns.filter(isVirtual);
   if (virtuals.length === 0 && !partitioning?.expression) return undefined;
@@ -35,11 +36,16 @@ export function rowCheckOf(table: Table, settings: BindSettings): RowCheck | und
   const checkKey = key && hasGuard(key) ? compileExpr(key, ids) : undefined;
   if (virtuals.length === 0 && !checkKey) return undefined;
   // A generated column can name only those before it.
-  const steps = virtuals.map((column) => {
+  const all = virtuals.map((column) => {
     const expr = bindTableExpression(column.generated?.expression ?? '', table, binding, refOf);
     const [at, assign] = [columns.indexOf(column), assignerOf(expr, column.type, binding)];
-    return { at, assign, evaluate: compileExpr(expr, ids) };
+    return { at, assign, evaluate: compileExpr(expr, ids), sources: [...columnIdsOf([expr])] };
   });
+  const changed = new Set((setColumns ?? columns).map((column) => columns.indexOf(column)));
+  for (const { at, sources } of all) if (sources.some((source) => changed.has(source))) changed.add(at);
+  for (const { at, sources } of all.toReversed())
+    if (changed.has(at)) for (const source of sources) changed.add(source);
+  const steps = all.filter(({ at }) => changed.has(at));
   const row: Value[] = columns.map(() => null);
   return (cells) => {
     const bytes = asBuffer(cells.data.buffer);

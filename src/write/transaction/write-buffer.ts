@@ -30,6 +30,8 @@ const ROWS_PER_TURN = 4096;
 /** The first rows all go to one lane of the spool. Each lane allocates a block, which would be wasted on few rows. */
 const ROWS_IN_ONE_LANE = 64;
 
+const NO_CHECK: RowCheck = () => {};
+
 /** `merge` and `update` leave finding the stored rows to the caller, who `claim`s the key that it matches by. */
 export type OnDuplicate = 'fail' | 'replace' | 'ignore' | 'merge' | 'update';
 
@@ -88,6 +90,9 @@ export class WriteBuffer {
   private lane = 0;
   private digest = asBytes(NO_BYTES);
   private rowsAtTurn = 0;
+  /** Made when first needed, since a DELETE may be of a table whose rows cannot be checked. */
+  private checkInsert: RowCheck | undefined;
+  private checkUpdate: RowCheck | undefined;
   /** The rest of the last row's work, which has to wait for the cluster. */
   private finishRow: ((signal: AbortSignal) => Promise<void>) | undefined;
 
@@ -146,7 +151,8 @@ export class WriteBuffer {
   insert(cells: RowCells): void {
     this.startRow();
     try {
-      this.check(cells);
+      this.checkInsert ??= rowCheckOf(this.table, this.settings.binding) ?? NO_CHECK;
+      this.checkInsert(cells);
       this.encoder.encode(cells, this.route(cells), this.sink);
     } catch (error) {
       throw this.inRow(error);
@@ -172,7 +178,8 @@ export class WriteBuffer {
         return false;
       }
       touch();
-      this.check(cells);
+      this.checkUpdate ??= rowCheckOf(this.table, this.settings.binding, this.setColumns) ?? NO_CHECK;
+      this.checkUpdate(cells);
       const physicalId = this.route(cells);
       const write = () => this.rewrite(old, entriesIn(physicalId));
       // An exchanged partition may hold the same row ids, so a row that moves gets a new one (table/tables/partition.go).
@@ -218,12 +225,6 @@ export class WriteBuffer {
       } else if (at === 0 || !isSame(entry, old[at])) this.add('overwrite', key, value);
     }
   }
-
-  /** Made for the first row, since a DELETE has none and may be of a table whose rows cannot be checked. */
-  private check: RowCheck = (cells) => {
-    this.check = rowCheckOf(this.table, this.settings.binding) ?? (() => {});
-    this.check(cells);
-  };
 
   private startRow(): void {
     this.rowCount++;

@@ -4,6 +4,7 @@ import type { Relation, TableLeaf } from '../../bound/relation.js';
 import { expressionsOf, isStep, stepsOf } from '../../bound/relation-tree.js';
 import { coercibilityOf } from '../../functions/conditions/collation.js';
 import { hasUnevenDigits } from '../../functions/conditions/uneven-digits.js';
+import { isChoiceOfMembers } from '../../functions/conversions/convert.js';
 import { isVolatile } from '../../functions/table.js';
 
 /** What a query gives, be it a statement or a part of one. */
@@ -24,6 +25,7 @@ export function standIn(id: number, expr: Expr): ColumnRef {
   const coercibility = coercibilityOf(expr);
   if (coercibility !== coercibilityOf(ref)) ref.coercibility = coercibility;
   if (hasUnevenDigits(expr)) ref.hasUnevenDigits = true;
+  if (isChoiceOfMembers(expr) || (expr.kind === 'column' && expr.isMemberChoice)) ref.isMemberChoice = true;
   return ref;
 }
 

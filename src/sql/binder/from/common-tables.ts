@@ -66,6 +66,8 @@ function bindRecursion(table: CommonTable, environment: StatementEnvironment): B
   const { binding, newColumnId } = environment;
   const { seedParts, stepParts } = splitRecursion(table);
   const { limit } = table.query;
+  const bounds = bindLimit({ kind: 'one-row' }, limit, environment.parameters);
+  const enoughRows = bounds.kind === 'limit' ? bounds.offset + bounds.count : undefined;
   const seed = named(table, bindSetOperation(seedParts, environment));
   checkSeedLengths(seedParts, seed);
   const types = seed.columns.map(({ ref }) => nullable(ref).type);
@@ -77,7 +79,7 @@ function bindRecursion(table: CommonTable, environment: StatementEnvironment): B
       relation: {
         kind: 'working-rows',
         recursionId: id,
-        isOrdered: limit !== undefined,
+        enoughRows,
         columns: columns.map(({ ref }) => ref),
       },
       columns,
@@ -95,11 +97,10 @@ function bindRecursion(table: CommonTable, environment: StatementEnvironment): B
     branches: [branchOf(seed, types, environment), branchOf(step, types, environment)],
     columns: columns.map(({ ref }) => ref),
     distinct: !stepParts[0].all,
+    enoughRows,
     maxRounds: binding.maxRecursionDepth ?? DEFAULT_RECURSION_DEPTH,
   };
-  const limited = bindLimit(recursion, limit, environment.parameters);
-  if (limited.kind === 'limit') recursion.enoughRows = limited.offset + limited.count;
-  return { relation: limited, columns };
+  return { relation: bindLimit(recursion, limit, environment.parameters), columns };
 }
 
 /** Later rows are cut to the length of the first, which for computed text and decimals is an estimate of TiDB's. */

@@ -47,6 +47,8 @@ function converted({ name, type }: Column, value: Expr, binding: Binding): Expr 
   }
   if (familyOf(type) === 'integer') return castTo(withinRange(value, type, binding), type, binding);
   const cast = convertValue(value, type, binding);
+  // Where a cast gives NULL for a bad time, the column gives an error or a zero.
+  if (isTemporal(type) && !isTemporal(value.type)) return binding.make('unless_lost', [cast, value], cast.type);
   const isTrimmed = type.code === TypeCode.Char && !isBinaryString(type);
   const stored = isTrimmed ? castTo(binding.call('rtrim', [cast]), type, binding) : cast;
   if (type.charset === 'binary') return stored;

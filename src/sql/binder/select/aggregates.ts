@@ -195,7 +195,10 @@ function bindGroupConcat(
           parts.map((part) => castTo(part, stringType(), binding)),
         );
   // Unlike the ORDER BY of a query, this one compares an ENUM or a SET by its name.
-  const keyOf = (expr: Expr) => (isEnumOrSet(expr.type) ? asString(expr, binding) : expr);
+  const keyOf = (expr: Expr) => {
+    if (familyOf(expr.type) === 'json') throw unsupported('GROUP_CONCAT in the order of JSON');
+    return isEnumOrSet(expr.type) ? asString(expr, binding) : expr;
+  };
   const orderBy = (node.orderBy ?? []).map(({ expression, position, descending }): SortKey => {
     if (position === undefined) return { expr: keyOf(bindExpression(expression, context)), descending };
     if (position < 1 || position > args.length) throw unknownColumn(String(position), 'order clause');

@@ -13,7 +13,7 @@ import { bindExpression, bindOperand, type ExpressionContext } from '../expressi
 import type { Operand } from '../expressions/row-comparison.js';
 import { Subqueries, type SubqueryNode } from '../expressions/subqueries.js';
 import type { Scope, SourceColumn } from '../from/scope.js';
-import { contains, hasAggregate, hasWindow, windowKeysOf } from '../walk.js';
+import { contains, hasAggregate, hasWindow, isCallOf, windowKeysOf } from '../walk.js';
 import { Windows } from '../windows/windows.js';
 import { bindAggregate } from './aggregates.js';
 import { ClauseNames, type Resolve, type Target } from './clause-names.js';
@@ -151,6 +151,9 @@ export class SelectBlock {
           return this.windows.bind(node, this.context(this.names.sourceOnly(clause ?? 'field list'), level, clause));
         }
         if (node.kind === 'aggregate') this.refuseOuterAggregate(node);
+        if (this.select.rollup && level === 'rows' && clause === undefined && isCallOf(node, 'grouping')) {
+          throw unsupported('GROUPING within an aggregate');
+        }
         return level === 'groups' ? this.groupValue(node, clause) : undefined;
       },
       subquery: (node) => this.subquery(node, context, level, clause),
@@ -198,6 +201,10 @@ export class SelectBlock {
   private groupValue(node: ast.Expression, clause: Clause | undefined): Expr | undefined {
     if (!this.grouping) return undefined;
     const resolve = () => (clause ? this.names.sourceFirst(clause) : this.names.sourceOnly('field list'));
+    // Where TiDB makes a join of the subquery, it aggregates a row of NULLs in the place of none.
+    if (node.kind === 'aggregate' && node.name.startsWith('json_') && this.scope.outerIds.size > 0) {
+      throw unsupported(`${node.name.toUpperCase()} in a correlated subquery`);
+    }
     if (node.kind === 'aggregate') return bindAggregate(node, this.context(resolve(), 'rows'), this.grouping);
     const isGrouping = node.kind === 'call' && node.name === 'grouping' && node.args.length > 0;
     return isGrouping && this.select.rollup ? this.rolledUpBits(node.args, resolve(), this.grouping) : undefined;

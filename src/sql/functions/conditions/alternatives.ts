@@ -131,6 +131,10 @@ function asDecimals(written: Expr[], keepsDigits: boolean, binding: Binding): Al
     // A quotient keeps its hidden digits if TiDB sees no need to cast it.
     const isWidest = type.scale === scale && declaredWholeDigits(value) === widest;
     if (isDecimal && (carriedScale(type) === type.scale ? type.scale === scale : isWidest)) return value;
+    // TiDB would print it rounded to its own digits, and compute with the hidden ones.
+    if (keepsDigits && type.innerScale !== undefined && type.scale < scale) {
+      throw unsupported('a choice between a quotient and a number with more digits after the point');
+    }
     if (keepsDigits && carriedScale(type) > scale) return asDecimal(value, binding);
     return castTo(value, isNotNull(type) ? notNullIf(shown, []) : shown, binding);
   });

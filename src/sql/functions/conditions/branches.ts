@@ -23,7 +23,7 @@ function bindCase(name: string, args: Expr[], binding: Binding): Expr {
   const converted = args.map((arg, at) => (isCondition(at, args) ? asCondition(arg, binding) : values[at >> 1]));
   // TiDB replaces the call by the branch that constant conditions choose, which leaves an ENUM or a SET what it is.
   const chosen = args[chosenBranch(converted)];
-  if (chosen && isEnumOrSet(chosen.type)) return chosen;
+  if (chosen && isEnumOrSet(chosen.type) && alternatives.type.collation === chosen.type.collation) return chosen;
   const isNeverNull = args.length % 2 === 1 && values.every(({ type }) => isNotNull(type));
   return makeChoice(name, converted, markedIf(isNeverNull, alternatives), binding);
 }

@@ -3,6 +3,7 @@ import {
   type ColumnType,
   carriedScale,
   familyOf,
+  isBinaryString,
   isUnsigned,
   MAX_FSP,
   MAX_PRECISION,
@@ -51,6 +52,10 @@ function spelledNumber(expr: Expr): Expr {
 export function castTo(expr: Expr, type: ColumnType, binding: Binding, mode?: CastMode): Expr {
   // TiDB takes the day's number for it, where any other string would be read as digits.
   if (expr.kind === 'call' && expr.name === 'dayname' && isNumeric(type)) throw unsupported('DAYNAME as a number');
+  // It is the name or the number, depending on whether TiDB's planner writes the choice in the column's place.
+  if (expr.kind === 'column' && expr.isMemberChoice && isNumeric(type)) {
+    throw unsupported("a subquery's choice among ENUM or SET values as a number");
+  }
   if ((isFloating(type) || isIntegral(type)) && isChoiceOfMembers(expr)) {
     return castTo(choiceOfNumbers(expr, type, binding), type, binding, mode);
   }
@@ -88,6 +93,7 @@ export const isChoiceOfMembers = (expr: Expr): expr is Call & { name: 'if' | 'ca
  * (`TryPushCastIntoControlFunctionForHybridType` in TiDB's pkg/expression/builtin_cast.go).
  */
 function choiceOfNumbers(choice: Call, wanted: ColumnType, binding: Binding): Expr {
+  if (isBinaryString(choice.type)) throw unsupported('a choice between an ENUM or a SET and bytes as a number');
   const numbers = choice.args.map((arg, at) => {
     if (!isChoiceValue(choice, at)) return arg;
     const member = arg.kind === 'call' && arg.isMemberName ? arg.args[0] : arg;

@@ -1,5 +1,6 @@
 import { familyOf } from '../../../model/column-type.js';
 import type { Decimal } from '../../../model/value.js';
+import { unsupported } from '../../errors.js';
 import type { FunctionDefinition } from '../definition.js';
 import { Signature } from '../signatures.js';
 import { strict } from '../strict.js';
@@ -7,7 +8,20 @@ import { conversionOf } from './cast.js';
 import { CAST_IN_TIKV, castInDuckdb } from './cast-forms.js';
 import { isFloating } from './types.js';
 
+/** Its first argument, which is its second converted. A value that became NULL on the way needs TiDB. */
+const unlessLost: FunctionDefinition = {
+  name: 'unless_lost',
+  evaluate:
+    (_, [converted, source]) =>
+    (row) => {
+      const value = converted(row);
+      if (value === null && source(row) !== null) throw unsupported('a virtual column whose value is no time');
+      return value;
+    },
+};
+
 export const CONVERSION_FUNCTIONS: readonly FunctionDefinition[] = [
+  unlessLost,
   { name: 'cast', evaluate: strict<[never]>(conversionOf), tikv: CAST_IN_TIKV, duckdb: castInDuckdb },
   {
     name: 'truth',

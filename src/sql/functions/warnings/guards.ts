@@ -17,7 +17,8 @@ export type Guard = (args: readonly NonNullable<Value>[], result: Value) => void
 const words = (text: string): Set<string> => new Set(text.split(/\s+/));
 
 /** Once their arguments are converted, these have no warning that becomes an error. */
-const SILENT = words(`truth < <= > >= = <> <=> strcmp and or xor not istrue isfalse isnull in like ilike collate
+const SILENT =
+  words(`truth unless_lost < <= > >= = <> <=> strcmp and or xor not istrue isfalse isnull in like ilike collate
   regexp_like regexp_substr regexp_instr regexp_replace if case ifnull coalesce greatest least interval
   + - * average negate abs sign round truncate ceil floor & | ^ ~ bit_count << >>
   sqrt pow exp sin cos tan cot asin acos atan degrees radians pi rand crc32
