@@ -1,7 +1,7 @@
 // Runs the set-up steps named as arguments, in that order. Each returns at once when it is up to date.
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { inRoot, run, SetupError, Step } from './steps.js';
-import { installJavaClient, installJdbc, installPython, installSpark } from './tools.js';
+import { installJavaClient, installJdbc, installPython, installS3Server, installSpark } from './tools.js';
 
 const packagesIn = (file) => (existsSync(inRoot(file)) ? JSON.parse(readFileSync(inRoot(file), 'utf8')).packages : {});
 
@@ -43,8 +43,9 @@ function installEach(installers) {
 const drivers = () => installEach({ ADBC: installPython, JDBC: installJdbc });
 const java = () => installEach({ FlightSqlClient: installJavaClient });
 const spark = () => installEach({ Spark: installSpark });
+const s3 = () => installEach({ S3: installS3Server });
 
-const STEPS = new Map(Object.entries({ install, build, python: installPython, drivers, java, spark }));
+const STEPS = new Map(Object.entries({ install, build, python: installPython, drivers, java, spark, s3 }));
 
 try {
   for (const name of process.argv.slice(2)) {

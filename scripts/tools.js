@@ -83,6 +83,23 @@ export function installJavaClient() {
   });
 }
 
+const SEAWEEDFS = inRoot('.tools', 'seaweedfs');
+/** SeaweedFS, which is the S3 server of the tests. */
+export const WEED = inRoot('.tools', 'seaweedfs', 'bin', 'weed');
+
+export const isS3ServerReady = () => existsSync(WEED);
+
+export function installS3Server() {
+  if (isS3ServerReady()) return;
+  if (!succeeds('micromamba', ['--version'])) {
+    throw new SetupError(
+      `micromamba, which fetches SeaweedFS from conda-forge, is not installed. Or put it at ${WEED}`,
+    );
+  }
+  console.error('Installing SeaweedFS into .tools/seaweedfs');
+  run('micromamba', ['create', '--yes', '--quiet', '--prefix', SEAWEEDFS, '--channel', 'conda-forge', 'seaweedfs']);
+}
+
 export const isSparkReady = () => spark.isDone() && isPythonReady() && isJdbcReady();
 
 export function installSpark() {

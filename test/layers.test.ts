@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 /** From the top down. */
 const LAYERS = [
   ['cli'],
+  ['transfer'],
   ['server'],
   ['embedded'],
   ['client'],
@@ -19,6 +20,7 @@ const LAYERS = [
   ['planner'],
   ['sql'],
   ['catalog'],
+  ['files'],
   ['tidb'],
   ['kv'],
   ['tls'],

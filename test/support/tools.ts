@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { TestRunner } from 'vitest';
-import { isJavaClientReady, isJdbcReady, isPythonReady, isSparkReady } from '../../scripts/tools.js';
+import { isJavaClientReady, isJdbcReady, isPythonReady, isS3ServerReady, isSparkReady } from '../../scripts/tools.js';
 
 function isAvailable(tool, isReady) {
   if (isReady) return true;
@@ -16,6 +16,7 @@ function isAvailable(tool, isReady) {
 export const hasPython = () => isAvailable('Python with the ADBC driver', isPythonReady());
 export const hasJdbc = () => isAvailable('Java with the JDBC driver', isJdbcReady());
 export const hasJavaClient = () => isAvailable("Java's Flight SQL client", isJavaClientReady());
+export const hasS3Server = () => isAvailable('SeaweedFS', isS3ServerReady());
 export const hasSpark = () => isAvailable('PySpark', isSparkReady());
 
 /** Runs a program to its end, or until its test times out. A failure throws, with all that it printed. */
