@@ -26,3 +26,6 @@ SELECT id FROM (SELECT id, IF(pick, size, size) AS chosen FROM shirts) AS picks 
 -- needs TiDB
 SELECT IF(pick, size, x'31') + 0 FROM shirts;
 SELECT IF(TRUE, size, x'31') FROM shirts;
+CREATE TABLE blanks (flags SET('a', '', 'c'));
+-- needs TiDB
+SELECT flags FROM blanks WHERE flags;

@@ -27,7 +27,7 @@ test.each([
 
 test.each([
   ["WEEK(CAST('2020-01-00' AS DATE), 1)", /WEEK with a mode/],
-  ["CAST(DAYNAME('2020-01-01') AS SIGNED)", /DAYNAME as a number/],
+  ["CAST(DAYNAME('2020-01-01') AS DECIMAL)", /DAYNAME as a decimal/],
   ["CONVERT_TZ('2020-01-01', 'SYSTEM', 'UTC')", /time zone 'SYSTEM'/],
   ["ADDTIME(TIME '838:00:00', '10:00:00')", /ADDTIME beyond the range/],
   ["DATE '2020-01-01' + INTERVAL '1 2 3' DAY_HOUR", /INTERVAL '1 2 3'/],

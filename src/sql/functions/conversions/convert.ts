@@ -51,7 +51,10 @@ function spelledNumber(expr: Expr): Expr {
 
 export function castTo(expr: Expr, type: ColumnType, binding: Binding, mode?: CastMode): Expr {
   // TiDB takes the day's number for it, where any other string would be read as digits.
-  if (expr.kind === 'call' && expr.name === 'dayname' && isNumeric(type)) throw unsupported('DAYNAME as a number');
+  if (expr.kind === 'call' && expr.name === 'dayname' && isNumeric(type)) {
+    if (!isFloating(type) && !isIntegral(type)) throw unsupported('DAYNAME as a decimal');
+    return castTo(binding.call('weekday', expr.args), type, binding, mode);
+  }
   // It is the name or the number, depending on whether TiDB's planner writes the choice in the column's place.
   if (expr.kind === 'column' && expr.isMemberChoice && isNumeric(type)) {
     throw unsupported("a subquery's choice among ENUM or SET values as a number");
@@ -184,6 +187,9 @@ export function asCondition(expr: Expr, binding: Binding): Expr {
   if (isIntegral(expr.type)) return expr;
   // WHERE takes any JSON but the number 0 for true, where AND and OR first cast it to a number.
   if (family === 'json') throw unsupported('a JSON value as a condition');
+  // WHERE takes the empty set for that member, where AND and OR take its number.
+  if (family === 'set' && expr.type.elements.includes(''))
+    throw unsupported('a SET with an empty member as a condition');
   const number = family === 'decimal' || isTemporal(expr.type) ? expr : asDouble(expr, binding);
   return binding.make('truth', [number], notNullIf(booleanType(), [number]));
 }
