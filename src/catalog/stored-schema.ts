@@ -60,6 +60,7 @@ export interface StoredIndex {
   is_global?: boolean;
   mv_index?: boolean;
   vector_index?: object | null;
+  comment?: string;
 }
 
 export interface StoredPartition {
@@ -67,6 +68,8 @@ export interface StoredPartition {
   name: StoredName;
   less_than: string[] | null;
   in_values: string[][] | null;
+  comment?: string;
+  policy_ref_info?: object | null;
 }
 
 export interface StoredPartitioning {
@@ -110,12 +113,22 @@ export interface StoredTable {
   is_common_handle?: boolean;
   common_handle_version?: number;
   partition: StoredPartitioning | null;
-  view?: { view_select: string; view_security: number; view_cols: StoredName[] | null } | null;
-  sequence?: object | null;
+  view?: {
+    view_select: string;
+    view_security: number;
+    view_cols: StoredName[] | null;
+    view_algorithm?: number;
+    view_definer?: { Username: string; Hostname: string; AuthUsername: string; AuthHostname: string };
+  } | null;
+  sequence?: { sequence_cache: boolean; sequence_cycle: boolean; sequence_comment: string } | null;
+  comment?: string;
+  compression?: string;
+  policy_ref_info?: object | null;
+  pre_split_regions?: number;
   temp_table_type?: number;
   cache_table_status?: number;
   fk_info?: StoredForeignKey[] | null;
-  constraint_info?: { enforced: boolean; state: number }[] | null;
+  constraint_info?: { constraint_name: StoredName; expr_string: string; enforced: boolean; state: number }[] | null;
   tiflash_replica?: { Count: number; Available: boolean; AvailablePartitionIDs: number[] | null } | null;
   ttl_info?: { enable: boolean } | null;
   exchange_partition_info?: object | null;

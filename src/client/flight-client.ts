@@ -45,6 +45,8 @@ export interface QueryResult {
   locations: string[][];
   /** For a statement that gives no rows, and -1 for a query. */
   affectedRows: number;
+  /** The timestamp that a query reads at, unless TiDB runs it. */
+  snapshot: string | undefined;
 }
 
 const IPC_PREFIX_BYTES = 8;
@@ -111,7 +113,9 @@ export class FlightClient {
   }
 
   /** Runs any statement. One that gives no rows has no tickets. */
-  async execute(query: string, signal?: AbortSignal): Promise<QueryResult> {
+  async execute(query: string, signal?: AbortSignal, moreHeaders: Record<string, string> = {}): Promise<QueryResult> {
+    const headers = this.headers.clone();
+    for (const [name, value] of Object.entries(moreHeaders)) headers.set(name, value);
     const descriptor = descriptorOf('CommandStatementQuery', flightsql.CommandStatementQuery.encode({ query }));
     const request = flight.FlightDescriptor.encode(descriptor).finish();
     const reply = await new Promise<Buffer | undefined>((resolve, reject) => {
@@ -120,15 +124,15 @@ export class FlightClient {
         asBuffer,
         asBuffer,
         request,
-        this.headers,
+        headers,
         (error, response) => (error ? reject(error) : resolve(response)),
       );
       call.once(
         'status',
         onAbort(signal, () => call.cancel()),
       );
-      call.once('metadata', (headers) => {
-        const [cookie] = headers.get('set-cookie');
+      call.once('metadata', (received) => {
+        const [cookie] = received.get('set-cookie');
         if (cookie && this.keepsCookie) this.headers.set('cookie', cookie);
       });
     });
@@ -137,7 +141,14 @@ export class FlightClient {
     await decoder.push(info.schema.subarray(IPC_PREFIX_BYTES), Buffer.alloc(0));
     const tickets = info.endpoint.flatMap(({ ticket }) => ticket?.ticket ?? []);
     const locations = info.endpoint.map(({ location }) => (location ?? []).map(({ uri }) => uri ?? ''));
-    return { schema: decoder.schema as Schema, tickets, locations, affectedRows: Number(fromLong(info.totalRecords)) };
+    const { snapshot } = JSON.parse(asBuffer(info.appMetadata).toString() || '{}');
+    return {
+      schema: decoder.schema as Schema,
+      tickets,
+      locations,
+      affectedRows: Number(fromLong(info.totalRecords)),
+      snapshot,
+    };
   }
 
   /** Runs any statement by DoPut, and gives the number of rows affected. */
@@ -169,6 +180,20 @@ export class FlightClient {
     const command = { table, schema: database, tableDefinitionOptions: INGEST_MODES[mode], temporary, options };
     const flightDescriptor = descriptorOf('CommandStatementIngest', flightsql.CommandStatementIngest.encode(command));
     return this.put({ flightDescriptor, dataHeader: schemaHeader(schema) }, batches, signal);
+  }
+
+  /** One of tiflight's own actions, which take and give JSON. */
+  async act<Answer>(type: string, body: object, signal?: AbortSignal): Promise<Answer> {
+    const request = flight.Action.encode({ type, body: Buffer.from(JSON.stringify(body)) }).finish();
+    const call = this.client.makeServerStreamRequest(
+      `${SERVICE_PATH}DoAction`,
+      asBuffer,
+      asBuffer,
+      request,
+      this.headers,
+    );
+    const [reply] = await call.toArray().finally(onAbort(signal, () => call.cancel()));
+    return JSON.parse(asBuffer(flight.Result.decode(reply).body).toString());
   }
 
   /** Has the server forget the connection and roll its transaction back. */

@@ -30,8 +30,8 @@ export const tablesPrefix = (databaseId: number): Uint8Array =>
 export const tableKey = (databaseId: number, tableId: number): Uint8Array =>
   fieldKey(`DB:${databaseId}`, `Table:${tableId}`);
 
-/** TID serves row ids and AUTO_INCREMENT, IID a table with AUTO_ID_CACHE=1, TARID AUTO_RANDOM. */
-export type CounterKind = 'TID' | 'IID' | 'TARID';
+/** TID serves row ids and AUTO_INCREMENT, IID a table with AUTO_ID_CACHE=1, TARID AUTO_RANDOM, and SID a sequence. */
+export type CounterKind = 'TID' | 'IID' | 'TARID' | 'SID';
 
 export const counterKey = (databaseId: number, tableId: number, kind: CounterKind): Uint8Array =>
   fieldKey(`DB:${databaseId}`, `${kind}:${tableId}`);

@@ -105,6 +105,10 @@ export class Cluster {
     return this.services.pd.timestamp(signal);
   }
 
+  id(): Promise<string> {
+    return this.services.pd.clusterId();
+  }
+
   /** As each store reports its own, such as `8.5.3`. */
   async storeVersions(signal?: AbortSignal): Promise<string[]> {
     return (await this.services.pd.stores(signal)).map(({ version }) => version);

@@ -1,10 +1,9 @@
 import mysql, { type TypedParameterValue } from 'mysql2';
 import type { Parameter } from '../codec/arrow-in/parameters.js';
-import { ByteWriter } from '../codec/byte-writer.js';
-import { asBuffer, viewOf } from '../codec/bytes.js';
+import { asBuffer } from '../codec/bytes.js';
 import { isRealDate } from '../codec/calendar.js';
 import { formatDecimal } from '../codec/decimal.js';
-import { printJson } from '../codec/json/print.js';
+import { faithfulText } from '../codec/json/exact.js';
 import { packTime, unpackTime } from '../codec/packed-time.js';
 import { civilFromSeconds, secondsFromCivil, type TimeZone } from '../codec/time-zone.js';
 import { valueText } from '../codec/value-text.js';
@@ -33,9 +32,12 @@ function boundBytes(type: ColumnType, bytes: Buffer): TypedParameterValue {
     const elements = Array.from({ length: bytes.readUInt32LE(0) }, (_, at) => bytes.readFloatLE(4 + 4 * at));
     return Typed.VAR_STRING(JSON.stringify(elements));
   }
-  const text = new ByteWriter();
-  printJson({ bytes, view: viewOf(bytes) }, 0, text);
-  return Typed.VAR_STRING(text.finish());
+  const text = faithfulText(bytes);
+  if (text !== undefined) return Typed.VAR_STRING(text);
+  throw new TiflightError(
+    'unsupported',
+    'A JSON document that holds a date, a time, bytes or a small unsigned integer cannot be sent to TiDB as text',
+  );
 }
 
 /** The driver takes a date only as a Date. What that cannot hold goes as text, which TiDB converts. */

@@ -5,11 +5,11 @@ import type { TableName } from '../../sql/ast/node.js';
 import { mysqlError } from '../../tidb/mysql-errors.js';
 import { indexEntries } from './backfill.js';
 import { alterDefinition } from './definition/alter-table.js';
-import { hasKeyOn } from './definition/constraints.js';
+import { addForeignKey, hasKeyOn } from './definition/constraints.js';
 import { findColumn, indexesOf, printTableInfo } from './definition/table-info.js';
 import { checkNoOpenWrite } from './open-writes.js';
 import { isRebase, rebase } from './rebase.js';
-import { referencesTo } from './references.js';
+import { checkParents, referencesTo } from './references.js';
 import { Action, affected, modelOf, type PlacedTable, type SchemaEdit } from './schema-edit.js';
 import { type Scope, tableToChange } from './scope.js';
 import { hasNewCollations } from './system-tables.js';
@@ -43,7 +43,13 @@ export function alterTable(scope: Scope, name: TableName, actions: readonly Alte
   const { info } = table;
   const before = printTableInfo(info);
   const lastOldIndexId = info.max_idx_id;
-  for (const action of actions) alterDefinition(info, action, scope.clock);
+  for (const action of actions) {
+    if (action.kind === 'add-constraint' && action.constraint.kind === 'foreign-key') {
+      // The rows are not checked, as in TiDB with foreign_key_checks off.
+      addForeignKey(info, action.constraint, table.database.db_name.O);
+      checkParents(edit, table);
+    } else alterDefinition(info, action, scope.clock);
+  }
   if (printTableInfo(info) === before) return;
   checkForeignKeysHold(edit, table);
   edit.reviseTable(table);

@@ -6,6 +6,8 @@ export const jsonBytes = (value: unknown): Uint8Array => Buffer.from(JSON.string
 /** What a field must be, and the test for it. */
 export type Field<Value> = [expected: string, accepts: (value: unknown) => value is Value];
 
+export const NAME: Field<string> = ['a string', (value): value is string => typeof value === 'string' && value !== ''];
+
 /** An unknown field is an error, since a misspelt `overwrite` would otherwise append. */
 export function jsonBody<Body>(
   action: string,

@@ -6,10 +6,12 @@ import { TiflightError } from '../../model/errors.js';
 import type { Session } from '../../session/session.js';
 import type { StatementContext } from '../../session/statement-context.js';
 import { sampleOf } from '../../session/statements/parameters.js';
+import { describeRegions } from '../../session/statements/regions.js';
 import type { ParsedStatement } from '../../session/statements/result.js';
 import { admitStatement } from '../connections/statement-memory.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
+import { jsonBody, jsonBytes, NAME } from '../transport/json-bodies.js';
 import { decode, notServed, pack, unpack } from '../transport/messages.js';
 import { isFromAdbc } from '../transport/user-agent.js';
 import { parameterSchema } from './replies/parameter-schema.js';
@@ -111,6 +113,12 @@ const closeSession: Action = async ({ connections }, _body, call) => {
   return flight.CloseSessionResult.encode({ status: flight.CloseSessionResult.Status.CLOSED }).finish();
 };
 
+const describeTableRegions: Action = async ({ connections }, body, call) => {
+  const name = jsonBody<{ database: string; table: string }>('DescribeRegions', body, { database: NAME, table: NAME });
+  const { session } = connections.of(call);
+  return jsonBytes(await describeRegions(session.state, name, contextOf(session, call)));
+};
+
 const ACTIONS = new Map<string, [action: Action, description: string]>([
   ['CreatePreparedStatement', [createPreparedStatement, 'Describes a statement, and gives a handle to run it by']],
   ['ClosePreparedStatement', [closePreparedStatement, 'Forgets a prepared statement']],
@@ -126,6 +134,7 @@ const ACTIONS = new Map<string, [action: Action, description: string]>([
   ['CloseSession', [closeSession, 'Rolls back, and forgets the connection']],
   ['CommitUploads', [commitUploads, 'Writes the uploads of many writers in one transaction, at most once']],
   ['DiscardUploads', [discardUploads, 'Frees uploads that will not be committed']],
+  ['DescribeRegions', [describeTableRegions, "Gives the key ranges of a table's regions, and their data versions"]],
   ['ListGateways', [listGateways, 'Gives the URLs of the gateways that are serving']],
 ]);
 

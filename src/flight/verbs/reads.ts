@@ -4,6 +4,7 @@ import { flight } from '#proto';
 import { compressed } from '../../codec/arrow-out/compression.js';
 import { arrowSchema, prefixedSchema } from '../../codec/arrow-out/schema.js';
 import { toInt64 } from '../../codec/long.js';
+import { KEY_RANGE_HEADER } from '../../model/table-regions.js';
 import { endpointRanges } from '../../query/endpoints.js';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
 import type { Placement } from '../fleet.js';
@@ -11,6 +12,7 @@ import { metadataContext } from '../metadata/context.js';
 import { answerTo, isMetadata, metadataFrames } from '../metadata/index.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
+import { jsonBytes } from '../transport/json-bodies.js';
 import { decode } from '../transport/messages.js';
 import { carriedRows, schemaFrame } from './replies/carried-rows.js';
 import { isPlainDescriptor, takesManyEndpoints } from './replies/endpoint-limit.js';
@@ -19,6 +21,7 @@ import { resultFormat, withTimeZone } from './replies/result-format.js';
 import { contextOf } from './requests/context.js';
 import { deadlineOf, stopAt } from './requests/deadline.js';
 import { commandToRead } from './requests/descriptors.js';
+import { confinedRanges } from './requests/key-range.js';
 import { statementOf } from './requests/statement-commands.js';
 import { expirationOf } from './results.js';
 
@@ -52,6 +55,7 @@ async function flightInfo(
   const flightDescriptor = decode(flight.FlightDescriptor, request);
   const command = commandToRead(flightDescriptor);
   const resultId = randomUUID();
+  let appMetadata: Uint8Array | undefined;
   const reply = (
     schema: Schema,
     tickets: Uint8Array[],
@@ -64,6 +68,7 @@ async function flightInfo(
     endpoint: tickets.map((ticket, at) => ({ ticket: { ticket }, location: placement?.locations[at], expirationTime })),
     totalRecords: toInt64(rows),
     totalBytes: toInt64(UNKNOWN),
+    appMetadata,
   });
 
   if (isMetadata(command)) {
@@ -82,13 +87,16 @@ async function flightInfo(
   const executed = await services.tracker.execute(session, parsed, contextOf(session, call), call);
   if (executed.kind === 'done') return reply(new Schema([]), [], executed.affectedRows);
   const format = resultFormat(session, call, { isUnprepared: command.name !== 'CommandPreparedStatementQuery' });
+  if ('plan' in executed && executed.plan.kind === 'query')
+    appMetadata = jsonBytes({ snapshot: String(executed.plan.snapshotTs) });
   const described = executed.kind === 'tidb' ? executed.result : executed.plan;
   const columns = await withTimeZone(format.columns(described.columns), session, call);
   // A read of the transaction's own writes or of a temporary table lives in this process, and ends with those.
   const readsSpool =
     described.kind === 'query' && stepsOf(described.relation).some((step) => step.kind === 'read' && step.written);
   const isPortable = !session.transactions.hasDirectWrites && !readsSpool;
-  const carried = executed.kind === 'tiny' && carriedRows(executed, columns);
+  const carried =
+    executed.kind === 'tiny' && call.headers.get(KEY_RANGE_HEADER).length === 0 && carriedRows(executed, columns);
   if (carried) {
     const subject = { ...carried, resultId, compression: format.compression };
     const ticket = services.tickets.issuer(subject, call, executed.privileges).issue([]);
@@ -100,12 +108,16 @@ async function flightInfo(
   const subject = { ...result, columns, resultId, deadline, compression: format.compression };
   const issuer = services.tickets.issuer(subject, call, outcome.kind === 'rows' ? outcome.privileges : []);
   if (outcome.kind === 'tidb') {
+    confinedRanges(undefined, call);
     services.tracker.issued(subject, 1, call);
     return reply(arrowSchema(columns), [issuer.issue([])], UNKNOWN);
   }
   const fitting = Math.max(1, Math.floor(MAX_TICKETS_BYTES / (issuer.bytes + ENDPOINT_OVERHEAD_BYTES)));
   const wanted = takesManyEndpoints(session, call, isPlainDescriptor(flightDescriptor)) ? outcome.maxEndpoints : 1;
-  const endpoints = endpointRanges(outcome.regions ?? [[]], Math.min(wanted, fitting));
+  const endpoints = endpointRanges(
+    confinedRanges(outcome.regions, call) ?? outcome.regions ?? [[]],
+    Math.min(wanted, fitting),
+  );
   const placement = isPortable ? await services.fleet.place(endpoints, call.signal) : undefined;
   services.tracker.issued(subject, placement?.own ?? endpoints.length, call);
   const expiration = isPortable ? expirationOf(subject, services) : undefined;

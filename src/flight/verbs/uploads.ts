@@ -5,7 +5,7 @@ import { commitJob, ownerOf, receiveUpload } from '../../session/statements/uplo
 import { parseSwitch } from '../../settings/setting.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
-import { type Field, jsonBody, jsonBytes } from '../transport/json-bodies.js';
+import { type Field, jsonBody, jsonBytes, NAME } from '../transport/json-bodies.js';
 import { contextOf } from './requests/context.js';
 
 // The verbs with which many writers make one transaction.
@@ -13,7 +13,6 @@ import { contextOf } from './requests/context.js';
 const MOST_IDS = 100_000;
 
 const isId = (value: unknown): boolean => typeof value === 'string' && /^[\w.]{1,64}$/.test(value);
-const NAME: Field<string> = ['a string', (value): value is string => typeof value === 'string' && value !== ''];
 const IDS: Field<string[]> = [
   `a list of at most ${MOST_IDS} ids of uploads, each given once`,
   (value): value is string[] =>

@@ -37,6 +37,10 @@ export class PdClient {
     return traced('timestamp', () => this.timestamps.next(signal));
   }
 
+  clusterId(): Promise<string> {
+    return this.finder.withLeader(async ({ header }) => String(header.clusterId));
+  }
+
   /** The first regions of the range, in order. PD skips holes without saying so. */
   async scanRegions({ start, end }: KeyRange, signal?: AbortSignal): Promise<pdpb.Region.$Properties[]> {
     const request = { startKey: encodeRegionKey(start), endKey: encodeRegionKey(end), limit: REGIONS_PER_CALL };

@@ -4,10 +4,12 @@ import { TiflightError } from '../../model/errors.js';
 import type { Column, Index, Table } from '../../model/table.js';
 import { constant, type Expr, idsOf } from '../../sql/bound/expr.js';
 import type { Aggregate, AggregateName, Output, SortKey } from '../../sql/bound/relation.js';
-import type { PlanContext } from '../context.js';
+import type { PlanContext as WholeContext } from '../context.js';
 import type { StoreRequest } from '../plan.js';
 import { wireExpr } from './tikv-expr.js';
 import { columnInfo, fieldType, UNSIGNED_BIGINT } from './tikv-types.js';
+
+type PlanContext = Pick<WholeContext, 'newCollations' | 'settings'>;
 
 /** TiKV does not read an aggregate's mode, but TiDB's own store crashes without one. */
 const FROM_ROWS_TO_PARTIAL = 2;

@@ -174,7 +174,7 @@ export class History {
     return { ...context, past: { ts: await this.cluster.timestamp(context.signal), origin: 'AS OF TIMESTAMP' } };
   }
 
-  private pastOf({ settings: { staleRead } }: StatementContext): Past | undefined {
+  pastOf({ settings: { staleRead } }: StatementContext): Past | undefined {
     const { pastTs } = this.transactions;
     if (pastTs !== undefined) return { ts: pastTs, origin: 'AS OF TIMESTAMP' };
     if (this.variable || staleRead === 0) return this.variable;

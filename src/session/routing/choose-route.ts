@@ -81,6 +81,7 @@ async function reasonForSql(
   const forced = reasonForConnection(state, context);
   if (forced) return forced;
   const hasTidb = state.tidbFor(context) !== undefined;
+  if (statement.kind === 'show-create-table' && hasTidb) return 'TiDB knows more table options';
   // The embedded cluster runs its own DDL.
   if (isDdl(statement)) return hasTidb || notForTidb ? 'it is DDL' : undefined;
   const subject = statement.kind === 'explain' ? statement.statement : statement;

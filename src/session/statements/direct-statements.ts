@@ -1,8 +1,10 @@
 import { checkExplain } from '../../auth/privileges/reads.js';
 import { checkDdl } from '../../auth/privileges/writes.js';
+import { readCounters } from '../../catalog/counters.js';
 import { needsTidb, TiflightError } from '../../model/errors.js';
 import { CATALOG_NAME } from '../../model/names.js';
 import type { ResultColumn } from '../../model/result-column.js';
+import type { Table } from '../../model/table.js';
 import type { ConstantPlan, QueryPlan } from '../../planner/plan.js';
 import { resultColumns } from '../../planner/plan-query.js';
 import type { DdlStatement } from '../../sql/ast/ddl.js';
@@ -27,6 +29,7 @@ import { explainColumns, explanation } from './explain.js';
 import { QueryPlanning } from './query-planning.js';
 import { DONE, type ParsedStatement, type RowsResult, type StatementResult } from './result.js';
 import { isShow, type Show, show } from './show.js';
+import { createStatement } from './show-create.js';
 import type { StatementText } from './statement-text.js';
 
 /** A longer statement would make its ticket too large. */
@@ -163,7 +166,18 @@ export class DirectStatements {
         ? transactions.temporaryTables.find(withoutPrefix(services, database), name)?.table
         : undefined;
     const placeOf = (written: Partial<Place>) => this.state.names.place(written, this.state.database);
-    return show(statement, { listing: await Listing.open(services, schema), binding, placeOf, temporary });
+    const definitionOf = async (table: Table) => {
+      // A view's text takes a privilege of its own, which only TiDB checks.
+      if (table.files || (table.view && context.user)) throw unsupported(`SHOW CREATE TABLE of '${table.name}'`);
+      return createStatement(table, await readCounters(schema, table), binding.timeZone);
+    };
+    return show(statement, {
+      listing: await Listing.open(services, schema),
+      binding,
+      placeOf,
+      temporary,
+      definitionOf,
+    });
   }
 
   private async set(items: readonly SetItem[], sql: string, context: StatementContext): Promise<void> {

@@ -38,6 +38,8 @@ const KEYS = [
 ] as const;
 const ESCAPES: Readonly<Record<string, string>> = { "'": "''", '\0': '\\0', '\n': '\\n', '\r': '\\r' };
 
+export const shownText = (text: string): string => `'${[...text].map((it) => ESCAPES[it] ?? it).join('')}'`;
+
 /** What SHOW FULL COLUMNS says of each column. */
 export function columnFacts(table: Table, zone: TimeZone): ColumnFacts[] {
   // A view's stored columns have names only.
@@ -62,9 +64,9 @@ export function columnFacts(table: Table, zone: TimeZone): ColumnFacts[] {
 }
 
 const isBinary = (type: ColumnType): boolean => familyOf(type) === 'string' && hasFlag(type, TypeFlag.Binary);
-const fraction = ({ scale }: ColumnType): string => (scale > 0 ? `(${scale})` : '');
+export const fraction = ({ scale }: ColumnType): string => (scale > 0 ? `(${scale})` : '');
 
-function typeText(type: ColumnType): string {
+export function typeText(type: ColumnType): string {
   const family = familyOf(type);
   const name = typeName(type).split(' ')[0].toLowerCase();
   const unsigned = isUnsigned(type) && family !== 'bit' && family !== 'year' ? ' unsigned' : '';
@@ -78,7 +80,7 @@ function typeArguments(type: ColumnType): string {
   switch (familyOf(type)) {
     case 'enum':
     case 'set':
-      return `(${type.elements.map((it) => `'${[...it].map((c) => ESCAPES[c] ?? c).join('')}'`).join(',')})`;
+      return `(${type.elements.map(shownText).join(',')})`;
     case 'datetime':
     case 'timestamp':
     case 'time':
@@ -101,7 +103,7 @@ function typeArguments(type: ColumnType): string {
   }
 }
 
-function defaultText(column: Column, zone: TimeZone): string | null {
+export function defaultText(column: Column, zone: TimeZone): string | null {
   const { insertDefault: given, type } = column;
   if (given.kind === 'null') return null;
   if (given.kind === 'bits') return `b'${given.bits.toString(2)}'`;

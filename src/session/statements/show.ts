@@ -2,7 +2,14 @@ import { columnType, TypeCode } from '../../model/column-type.js';
 import { foldName } from '../../model/names.js';
 import type { Table } from '../../model/table.js';
 import type { ConstantPlan } from '../../planner/plan.js';
-import type { ShowCatalogs, ShowColumns, ShowDatabases, ShowTables, StatementBody } from '../../sql/ast/statement.js';
+import type {
+  ShowCatalogs,
+  ShowColumns,
+  ShowCreateTable,
+  ShowDatabases,
+  ShowTables,
+  StatementBody,
+} from '../../sql/ast/statement.js';
 import { bindExpression } from '../../sql/binder/expressions/expression.js';
 import { constant } from '../../sql/bound/expr.js';
 import { unsupported } from '../../sql/errors.js';
@@ -13,7 +20,7 @@ import type { Listing } from '../names/listing.js';
 import { constantPlan, TEXT } from './constant-plan.js';
 import { COLUMN_FACTS, columnFacts, FULL_COLUMN_FACTS } from './show-columns.js';
 
-export type Show = ShowCatalogs | ShowDatabases | ShowTables | ShowColumns;
+export type Show = ShowCatalogs | ShowDatabases | ShowTables | ShowColumns | ShowCreateTable;
 
 export const isShow = (statement: StatementBody): statement is Show => statement.kind.startsWith('show-');
 
@@ -23,6 +30,7 @@ export interface ShowContext {
   /** Completes a name with the connection's current catalog and database. */
   placeOf(written: Partial<Place>): Place;
   temporary(place: Place, name: string): Table | undefined;
+  definitionOf(table: Table): Promise<string>;
 }
 
 /** Each row begins with the name that LIKE looks at. */
@@ -47,7 +55,7 @@ export async function show(statement: Show, context: ShowContext): Promise<Const
 
 async function listed(
   statement: Show,
-  { listing, placeOf, binding, temporary }: ShowContext,
+  { listing, placeOf, binding, temporary, definitionOf }: ShowContext,
   suffix: string,
 ): Promise<Shown> {
   const names = (title: string, all: string[]) => ({ titles: [title + suffix], rows: all.map((name) => [name]) });
@@ -59,6 +67,11 @@ async function listed(
     const width = statement.full ? 2 : 1;
     const rows = tables.map(({ name, kind }) => [name, TABLE_TYPES[kind]].slice(0, width));
     return { titles: [`Tables_in_${database}${suffix}`, 'Table_type'].slice(0, width), rows };
+  }
+  if (statement.kind === 'show-create-table') {
+    const { catalog, database } = placeOf(statement.table);
+    const found = await listing.table(catalog, database, statement.table.name);
+    return { titles: ['Table', 'Create Table'], rows: [[found.name, await definitionOf(found)]] };
   }
   const { table, column, full } = statement;
   const { catalog, database } = placeOf(table);

@@ -22,6 +22,7 @@ export type StatementBody =
   | ShowDatabases
   | ShowTables
   | ShowColumns
+  | ShowCreateTable
   | Explain
   | Kill
   | CacheTable
@@ -133,6 +134,11 @@ export interface ShowTables extends Show {
   full: boolean;
   catalog?: string;
   database?: string;
+}
+
+export interface ShowCreateTable extends Show {
+  kind: 'show-create-table';
+  table: TableName;
 }
 
 /** Also DESCRIBE. */

@@ -1,5 +1,12 @@
 import type { Expression } from '../ast/expression.js';
-import type { OtherStatement, ShowCatalogs, ShowColumns, ShowDatabases, ShowTables } from '../ast/statement.js';
+import type {
+  OtherStatement,
+  ShowCatalogs,
+  ShowColumns,
+  ShowCreateTable,
+  ShowDatabases,
+  ShowTables,
+} from '../ast/statement.js';
 import { parseWhere } from './clauses.js';
 import type { Cursor } from './cursor.js';
 import { parseSimple } from './expression.js';
@@ -9,7 +16,12 @@ import { wordSet } from './words.js';
 
 const MODELLED = wordSet('CATALOGS DATABASES SCHEMAS TABLES COLUMNS FIELDS');
 
-export function parseShow(cursor: Cursor): ShowCatalogs | ShowDatabases | ShowTables | ShowColumns | OtherStatement {
+export function parseShow(
+  cursor: Cursor,
+): ShowCatalogs | ShowDatabases | ShowTables | ShowColumns | ShowCreateTable | OtherStatement {
+  const first = cursor.start;
+  if (cursor.accept('SHOW', 'CREATE', 'TABLE'))
+    return cursor.node(first, { kind: 'show-create-table', table: parseTableName(cursor) });
   const subject = cursor.peek(cursor.at('SHOW', 'FULL') ? 2 : 1);
   if (subject.kind === 'word' && !MODELLED.has(subject.key)) return parseOther(cursor);
   const { start } = cursor.next();

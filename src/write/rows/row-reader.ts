@@ -1,6 +1,7 @@
-import type { Field, RecordBatch, Schema } from 'apache-arrow';
+import { DataType, type Field, type RecordBatch, type Schema, Vector } from 'apache-arrow';
 import { ColumnReader } from '../../codec/arrow-in/column-reader.js';
 import { zeroDatesUnder } from '../../codec/cast/date.js';
+import { EXACT_KEY, fromExactForm } from '../../codec/exact-values.js';
 import type { RowCells } from '../../codec/row/row-cells.js';
 import { TypeFlag, typeName } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
@@ -39,7 +40,7 @@ export function matchColumns(table: Table, schema: Schema): Column[] {
 
 /** Casts Arrow rows into the cells of the columns that they give. */
 export class RowReader {
-  private readonly readers: ColumnReader[];
+  private readonly readers: Pick<ColumnReader, 'bind'>[];
 
   /** Throws for whatever would fail in every row. */
   constructor(
@@ -48,7 +49,11 @@ export class RowReader {
     schema: Schema,
     private readonly binding: Binding,
   ) {
-    this.readers = schema.fields.map((field, at) => this.readerOf(field, target.given[at]));
+    this.readers = schema.fields.map((field, at) =>
+      field.metadata.has(EXACT_KEY)
+        ? this.exactReaderOf(field, target.given[at])
+        : this.readerOf(field, target.given[at]),
+    );
   }
 
   /** The first row of the batch has the number `firstRow` in messages. */
@@ -68,6 +73,24 @@ export class RowReader {
       }
     };
     return { count: batch.numRows, read };
+  }
+
+  private exactReaderOf({ type }: Field, column: Column): Pick<ColumnReader, 'bind'> {
+    if (!DataType.isStruct(type) || type.children.length !== 2 || !DataType.isBinary(type.children[1].type)) {
+      throw new TiflightError('invalid', `A field with ${EXACT_KEY} must be a struct of a value and its exact bytes`);
+    }
+    const usual = this.readerOf(type.children[0], column);
+    const position = this.table.columns.indexOf(column);
+    return {
+      bind: ({ children: [values, exacts] }) => {
+        const [readUsual, exactVector] = [usual.bind(values), new Vector([exacts])];
+        return (row) => {
+          const exact: Uint8Array | null = exactVector.get(row);
+          if (exact) this.target.cells.setValue(position, fromExactForm(column.type, exact));
+          else readUsual(row);
+        };
+      },
+    };
   }
 
   private readerOf(field: Field, column: Column): ColumnReader {

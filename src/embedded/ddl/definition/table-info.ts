@@ -18,6 +18,7 @@ export interface ColumnInfo extends StoredColumn {
 interface CheckInfo {
   constraint_name: StoredName;
   constraint_cols: StoredName[];
+  expr_string: string;
   enforced: boolean;
   state: number;
 }
