@@ -2,7 +2,7 @@
 // gives the pool a job, which is a plan whose leaves are numbered inputs. The worker (worker/) turns it into DuckDB's
 // SQL (translate/), pulls the inputs' pages from the gateway, and sends result pages back. A job first runs with
 // DuckDB's own integers and decimals. If a value outgrows them before any row has been sent, it runs again in the
-// slower "exact mode". files/ reads Parquet and CSV catalogs.
+// slower "exact mode". files/ feeds it the tables of file catalogs.
 import { availableParallelism } from 'node:os';
 import { errorOf, TiflightError } from '../model/errors.js';
 import { ResultFile } from '../spool/result-file.js';

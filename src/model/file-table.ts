@@ -1,4 +1,6 @@
-/** The folder of each file catalog, by its name in lower case. Symbolic links in it have been resolved. */
+import type { ColumnType } from './column-type.js';
+
+/** The folder or S3 prefix of each file catalog, by its name in lower case. Symbolic links in it have been resolved. */
 export type CatalogFolders = Readonly<Record<string, string>>;
 
 /** One table's files as they were when a statement was planned. Plain data, since it travels in tickets. */
@@ -8,21 +10,15 @@ export interface FileSource {
   path: string;
   /** Changes when any of the files does. */
   fingerprint: string;
-  /** Absent for Parquet. */
-  csv?: CsvLayout;
-  /** Those that the names of folders give, as in `year=2024`. */
-  partitions: FileField[];
-}
-
-export interface CsvLayout {
-  delimiter: string;
-  /** Above the header. */
-  skippedLines: number;
-  names: string[];
 }
 
 export interface FileField {
   name: string;
-  /** DuckDB's name for the type. */
-  type: string;
+  type: ColumnType;
+}
+
+export interface FileTable {
+  source: FileSource;
+  fields: FileField[];
+  estimatedRows: number;
 }

@@ -1,5 +1,5 @@
 import type { ColumnType } from './column-type.js';
-import type { FileField, FileSource } from './file-table.js';
+import type { FileTable } from './file-table.js';
 
 export interface Database {
   id: number;
@@ -97,7 +97,7 @@ export interface Table {
   partitioning: Partitioning | undefined;
   view?: View;
   /** Of a table in a file catalog, with a field for each column. */
-  files?: { source: FileSource; fields: FileField[] };
+  files?: FileTable;
   /** A temporary table that a load has made. The gateway has all its rows, and the cluster knows nothing of it. */
   isSpooled?: boolean;
   /** With a TiFlash replica: the physical ids for which it is available. */

@@ -95,6 +95,7 @@ export const QUERY_SETTINGS = {
   ),
   primaryKey: names('The primary key of a table that an ingest creates'),
   replaceDefinition: flag("Mode replace takes a table's definition from the data, and drops keys and all else", false),
+  keepDefinition: flag("Mode replace always keeps a table's definition, and refuses data that does not fit", false),
   chunkRows: count(0, 1e12, 'Commit an ingest after every so many rows, which is not atomic; 0 for once', 0),
   enableRegionSplit: flag('Split and scatter regions before a large write'),
   updateTableStatistics: flag("Add a write's rows to TiDB's statistics"),

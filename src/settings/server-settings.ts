@@ -84,7 +84,7 @@ export const LOGINS = {
 export const CATALOGS = {
   catalog: repeatable(
     'NAME=FOLDER',
-    "NAME=FOLDER: show the folder's Parquet and CSV files as tables. Repeat it for more",
+    'NAME=FOLDER: show the files in a folder or under s3://… as tables. Repeat it for more',
   ),
   catalogUsers: repeatable('NAME=USER,USER', 'NAME=USER,USER: the TiDB users who may read a catalog; * is all of them'),
   dbPrefix: tispark('db_prefix', optional(word('', "Put this before the name of each of TiDB's databases"))),

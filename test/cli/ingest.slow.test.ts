@@ -39,8 +39,6 @@ const SAVED = {
   'empty rows': `\n${CLEAN.replace('\n2', '\n,,,\n\n2')},,,\n`,
   'an empty last column': CLEAN.replaceAll('\n', ',\n'),
   'a title': `People,,,\nMade:,2024-05-06\n\n${CLEAN}`,
-  'UTF-16': Buffer.from(`\ufeff${CLEAN}`, 'utf16le'),
-  'UTF-16, big-endian and unmarked': Buffer.from(CLEAN, 'utf16le').swap16(),
   'days first': dated('31/01/1990', '03/02/1985'),
   'months first': dated('1/31/1990', '2/3/1985'),
   'dates with points': dated('31.01.1990', '3.2.1985'),
@@ -83,6 +81,13 @@ describe('into a table that is there', () => {
     const flags = { encoding: 'windows-1252', 'date-order': 'mdy', 'decimal-mark': 'comma' };
     await load(Buffer.from('id;zip_code;born\n1.000;é;01/02/1990\n', 'latin1'), flags);
     expect(await world.rows()).toEqual([['1000', 'é', null, '1990-01-02']]);
+  });
+
+  it('reads UTF-16 when told to', async () => {
+    const bytes = Buffer.from(`\ufeff${CLEAN}`, 'utf16le');
+    expect(await failure(bytes)).toContain('--encoding');
+    await load(bytes, { encoding: 'utf-16' });
+    expect(await world.rows()).toEqual(ROWS);
   });
 
   it('tells NULL from empty text and from the word', async () => {
@@ -179,7 +184,6 @@ describe('into a new table', () => {
   });
 
   it.each([
-    [',a,b\n0,x,y\n1,z,w\n2,u,v\n', /line 2, column 1: the header has no name/],
     ['a,b\nx,y,z\nu,v,w\nr,s,t\n', /line 2, column 3: the header has no name/],
     ['a,b\n1,01/02/2024\n', /line 2, column 'b'.*--date-order/],
   ])('makes none of a file in doubt: %j', async (contents, message) => {

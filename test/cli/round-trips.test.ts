@@ -2,9 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { Table, Utf8, vectorFromArray } from 'apache-arrow';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { csvCell } from '../../src/cli/client/csv-cells.js';
 import { exportFile } from '../../src/cli/client/export.js';
 import { ingestFiles } from '../../src/cli/client/ingest.js';
+import { csvCell } from '../../src/files/text/csv-cells.js';
 import { useGateway } from './client-support.js';
 
 const world = useGateway();

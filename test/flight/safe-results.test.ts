@@ -1,7 +1,7 @@
 // With default settings a result is whole and exact, or it is an error. A real cluster's TiDB route is held to the same.
 import { Metadata } from '@grpc/grpc-js';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { textRows } from '../../src/cli/client/output/cells.js';
+import { textRows } from '../../src/files/text/cells.js';
 import { anyBackend, realTidb } from '../support/backend.js';
 import { commandOf, openVerbs } from '../support/flight-verbs.js';
 import { createNotes, notes, openGateway, readBatches, rowsOf, selectRows } from '../support/gateway.js';

@@ -68,7 +68,7 @@ describe('file catalogs', { timeout: 60_000 }, () => {
     expect((await rows('DESCRIBE prices')).map(([name, type]) => `${name} ${type}`)).toEqual([
       'id bigint',
       'zip longtext',
-      'net; price decimal(4,2)',
+      'net; price decimal(38,2)',
       'day date',
     ]);
     await run('USE web');
@@ -88,6 +88,8 @@ describe('file catalogs', { timeout: 60_000 }, () => {
       [2, 'a b'],
       [3, 'c'],
     ]);
+    expect(await rows('SELECT p.a AS p, titled.* FROM lake.`p*` p, lake.web.titled')).toEqual([[1n, 1n, 2n, 3n]]);
+    expect(await rows('SELECT b FROM lake.web.ends ORDER BY a')).toEqual([[2n], [4n]]);
     expect(await rows("SELECT lake.default.`it's`.a FROM lake.`it's`")).toEqual([[1n]]);
   });
 
@@ -102,16 +104,13 @@ describe('file catalogs', { timeout: 60_000 }, () => {
   });
 
   test.each([
-    ['SELECT n FROM lake.web.odd', /column 'n' has the value nan/],
-    ['SELECT d FROM lake.web.odd', /12000-01-01, which DATE cannot hold/],
-    ['SELECT j FROM lake.web.odd', /JSON cannot hold/],
-    ['SELECT t FROM lake.web.odd', /DATETIME cannot hold/],
+    ['SELECT n FROM lake.web.odd', /row 1, column 'n': .*NaN/],
+    ['SELECT d FROM lake.web.odd', /column 'd': .*the year must be/],
+    ['SELECT j FROM lake.web.odd', /column 'j': .*JSON/],
+    ['SELECT t FROM lake.web.odd', /has nanoseconds/],
     ['SELECT * FROM lake.web.mixed', /have different columns/],
     ['SELECT * FROM lake.broken', /Cannot read 'broken.parquet'/],
-    ['SELECT * FROM lake.ragged', /Cannot read 'ragged.csv'.*Line: 3/],
-    ['SELECT * FROM lake.`p*`', /Rename it/],
-    ['SELECT * FROM lake.web.titled', /above the header/],
-    ['SELECT * FROM lake.web.ends', /line ends are mixed/],
+    ['SELECT * FROM lake.ragged', /Cannot read 'ragged.csv'.*line 3/],
     ['SELECT * FROM lake.link', /doesn't exist/],
     ['SELECT * FROM lake.`../outside`', /doesn't exist/],
     ['SELECT * FROM lake.up.outside', /Unknown database/],

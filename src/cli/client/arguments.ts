@@ -41,12 +41,19 @@ const INGEST = {
     ['create_append', 'append', 'create', 'replace'],
     'By default rows are added, and a missing table is made',
   ),
+  overwrite: toggle("Make the table's rows those of the files, and keep its definition"),
+  rejects: text('Set bad rows aside in this file, as JSON Lines, and load the others'),
+  'max-rejects': text('With more bad rows than this, nothing is loaded; 1000 by default'),
   'on-duplicate': oneOf(['fail', 'replace', 'ignore', 'merge', 'update'], 'What becomes of a row whose key is taken'),
   'load-method': oneOf(['transaction', 'import'], 'import is faster, for a table that is created or replaced'),
   'primary-key': text('The key columns of a table that is created, separated by commas'),
   'guard-formulas': toggle("Take off the ' that an export put before a formula. On unless --no-guard-formulas"),
   delimiter: text("CSV's separator, or tab. By default it is detected"),
-  encoding: text('Of a text file that is neither UTF-8 nor UTF-16, such as windows-1252'),
+  encoding: text('Of a text file that is not UTF-8, such as windows-1252 or utf-16'),
+  header: toggle("CSV names its columns. With --no-header they are the table's, in order"),
+  'header-line': text("The line of CSV's header, where the file does not show it"),
+  escape: oneOf(['backslash', 'none'], 'What escapes a quote in CSV, where the file does not show it'),
+  'empty-rows': oneOf(['skip', 'null'], 'What becomes of a row of CSV that has only delimiters'),
   'date-order': oneOf(['dmy', 'mdy', 'ymd'], 'How to read 01/02/2024, where the file does not show it'),
   'decimal-mark': oneOf(['point', 'comma'], 'How to read 1,234, where the file does not show it'),
 } as const;
@@ -76,4 +83,10 @@ export const ingestArguments = (command: Argv) =>
   withConnection(command)
     .options(INGEST)
     .positional('table', { type: 'string', demandOption: true, describe: '[DATABASE.]TABLE' })
-    .positional('files', { type: 'string', array: true, demandOption: true });
+    .positional('files', { type: 'string', array: true, demandOption: true, describe: 'Files, folders, s3://… or -' })
+    // yargs otherwise takes a lone - for a flag, and drops it.
+    .parserConfiguration({ 'parse-numbers': false, 'dot-notation': false, 'unknown-options-as-args': true })
+    .check(({ files }) => {
+      const flag = files.find((file) => /^-./.test(file));
+      return flag === undefined || `Unknown argument: ${flag.replace(/^-+|=.*/g, '')}`;
+    });

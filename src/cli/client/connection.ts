@@ -3,12 +3,12 @@ import { status } from '@grpc/grpc-js';
 import type { RecordBatch } from 'apache-arrow';
 import { EndpointReader, parseLocation } from '../../client/endpoint-reader.js';
 import { FlightClient, type QueryResult } from '../../client/flight-client.js';
+import { textRows } from '../../files/text/cells.js';
 import { quoteName } from '../../model/names.js';
 import { loadMaterial, type Material } from '../../tls/material.js';
 import { askPassword } from '../hash-password.js';
 import type { ConnectionFlags } from './arguments.js';
 import { explain, invalid, isServiceError, unreadable } from './errors.js';
-import { textRows } from './output/cells.js';
 
 const DEFAULT_URL = 'grpc://127.0.0.1:31337';
 

@@ -1,12 +1,13 @@
 import { RecordBatch, Schema } from 'apache-arrow';
+import { distinctNames } from '../../files/distinct-names.js';
+import { type Batches, csvChunks, jsonChunks } from '../../files/text/write.js';
 import { interleave } from '../../query/interleave.js';
 import { tokenizeUntilFault } from '../../sql/syntax/lexer.js';
 import type { ExportFlags, FileFormat } from './arguments.js';
 import { withConnection, withDatesAsText } from './connection.js';
 import { invalid } from './errors.js';
-import { distinctNames, extensionOf, formatOf, parseTableName } from './names.js';
+import { extensionOf, formatOf, parseTableName } from './names.js';
 import { arrowChunks, parquetChunks } from './output/binary-formats.js';
-import { type Batches, csvChunks, jsonChunks } from './output/text-formats.js';
 import { writeWholeFile } from './output/whole-file.js';
 import { countRows, type Progress, withProgress } from './progress.js';
 

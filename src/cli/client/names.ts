@@ -1,6 +1,5 @@
 import { extname } from 'node:path';
-import type { Field } from 'apache-arrow';
-import { foldName, quoteName } from '../../model/names.js';
+import { quoteName } from '../../model/names.js';
 import type { FileFormat } from './arguments.js';
 import { invalid } from './errors.js';
 
@@ -19,17 +18,6 @@ export function parseTableName(text: string): TableName | undefined {
   const parts = TABLE_NAME.exec(text)?.slice(1).filter(Boolean);
   const names = parts?.map((part) => (part[0] === '`' ? part.slice(1, -1).replaceAll('``', '`') : part));
   return names && { database: names.at(-2), table: names[names.length - 1], quoted: names.map(quoteName).join('.') };
-}
-
-/** A second `id` becomes `id_2`. Most readers keep only one value for a name, and apache-arrow confuses their types. */
-export function distinctNames(fields: readonly Field[]): string[] {
-  const taken = new Set<string>();
-  return fields.map(({ name }) => {
-    let distinct = name;
-    for (let number = 2; taken.has(foldName(distinct)); number++) distinct = `${name}_${number}`;
-    taken.add(foldName(distinct));
-    return distinct;
-  });
 }
 
 const EXTENSIONS: Readonly<Record<FileFormat, string[]>> = {

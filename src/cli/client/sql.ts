@@ -1,9 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { addAbortSignal, Readable } from 'node:stream';
+import { decodeText, linesOf } from '../../files/text/decode.js';
 import type { SqlFlags } from './arguments.js';
 import { withConnection, withDatesAsText } from './connection.js';
 import { explain, invalid, isServiceError, unreadable } from './errors.js';
-import { decodeText, linesOf } from './input/decode.js';
 import { Runner } from './runner.js';
 import { runShell } from './shell.js';
 import type { ScriptStatement } from './statements.js';

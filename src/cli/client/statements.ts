@@ -1,5 +1,5 @@
+import { countBreaks } from '../../files/text/decode.js';
 import { type ParseOptions, tokenizeUntilFault } from '../../sql/syntax/lexer.js';
-import { countBreaks } from './input/decode.js';
 
 export interface ScriptStatement {
   text: string;

@@ -4,12 +4,12 @@
 // JavaScript. In the exact mode, which a job starts again in after an overflow, every function is a callback.
 // storage.ts says how values are held, and keys.ts how TiDB's collations are kept in sorting and grouping.
 
+import { TiflightError } from '../../model/errors.js';
 import { usesOnly } from '../../planner/columns.js';
 import { idsOf } from '../../sql/bound/expr.js';
 import type { Join, Recursion, Relation, Step, Subquery, Union } from '../../sql/bound/relation.js';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
 import { isVolatile } from '../../sql/functions/table.js';
-import { fileSql } from '../files/file-sql.js';
 import type { ComputeJob, InputLeaf } from '../job.js';
 import { aggregateSql } from './aggregate.js';
 import { conditionOf, joinConditionOf } from './condition.js';
@@ -65,7 +65,7 @@ function relationSql(translation: Translation, relation: Relation<InputLeaf>): s
     case 'recursion':
       return recursionSql(translation, relation, branchesSql(translation, relation));
     case 'file':
-      return fileSql(translation, relation);
+      throw new TiflightError('internal', 'A file table has not been made an input');
     case 'working-rows':
       return workingRowsSql(relation);
   }

@@ -1,5 +1,4 @@
 import type { ColumnType } from '../../model/column-type.js';
-import type { CatalogFolders } from '../../model/file-table.js';
 import type { ColumnRef, Expr } from '../../sql/bound/expr.js';
 import type { Evaluator } from '../../sql/functions/definition.js';
 import type { InputLeaf } from '../job.js';
@@ -51,7 +50,6 @@ export class Translation {
   constructor(
     readonly isExact: boolean,
     readonly newCollations: boolean,
-    readonly catalogs: CatalogFolders = {},
     /** DuckDB's tables that hold copies from the column cache, by the copies' ids. */
     readonly residentTables: ReadonlyMap<number, string> = new Map(),
   ) {}

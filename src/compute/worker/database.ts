@@ -1,6 +1,5 @@
 import duckdb, { type Connection, type DataChunk, type Vector } from '@duckdb/node-bindings';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
-import { listSql } from '../files/reader-sql.js';
 import type { ComputeJob } from '../job.js';
 import type { WorkerSettings } from '../protocol.js';
 import { STORAGES, type Storage } from '../translate/storage.js';
@@ -22,9 +21,9 @@ export interface Host {
 /** The message of a query that one of the host's functions has failed. */
 export const HOST_FAILED = 'A function of tiflight failed';
 
-/** A database in memory that reaches no file but its spills and the catalogs', and no extension. */
+/** A database in memory that reaches no file but its spills, and no extension. */
 export async function openDatabase(
-  { memoryBytes, spillFolder, spillBytes, catalogs }: WorkerSettings,
+  { memoryBytes, spillFolder, spillBytes }: WorkerSettings,
   host: () => Host,
 ): Promise<Connection> {
   const config = duckdb.create_config();
@@ -39,9 +38,6 @@ export async function openDatabase(
   };
   for (const [name, value] of Object.entries(settings)) duckdb.set_config(config, name, String(value));
   const connection = await duckdb.connect(await duckdb.open(':memory:', config));
-  const folders = listSql(Object.values(catalogs));
-  // DuckDB's file cache goes by the modification time alone, so it could serve a file's old contents.
-  await duckdb.query(connection, `SET allowed_directories = ${folders}; SET enable_external_file_cache = false`);
   await duckdb.query(connection, 'SET enable_external_access = false');
   // Among the settings above, DuckDB would accept this limit and not keep to it.
   await duckdb.query(connection, `SET max_temp_directory_size = '${spillBytes}B'`);
@@ -55,7 +51,7 @@ export async function openDatabase(
 
 /**
  * The store's rows come through one thread, and while that waits for a page, any other that DuckDB has spins. So a job
- * gets more only for files, or if all its rows are cached.
+ * gets more only if all its rows are cached.
  */
 export function threadsFor({ relation }: ComputeJob, cores: number, memoryBytes: number): number {
   const steps = stepsOf(relation);
@@ -63,7 +59,7 @@ export function threadsFor({ relation }: ComputeJob, cores: number, memoryBytes:
   const cachedRows = inputs.flatMap(({ cached }) => cached?.copies ?? []).reduce((sum, { rows }) => sum + rows, 0);
   const isCached = cachedRows >= ROWS_FOR_THREADS && inputs.every(({ cached }) => cached && !cached.hasOtherRows);
   const most = Math.max(1, Math.min(cores, Math.floor(memoryBytes / BYTES_FOR_A_THREAD)));
-  return isCached || steps.some(({ kind }) => kind === 'file') ? most : 1;
+  return isCached ? most : 1;
 }
 
 const logicalType = (name: keyof typeof duckdb.Type) => duckdb.create_logical_type(duckdb.Type[name]);

@@ -4,7 +4,8 @@ import { failureOf, messageOf, TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { stepsOf } from '../../sql/bound/relation-tree.js';
 import { unsupported } from '../../sql/errors.js';
-import { watchingFiles } from '../files/watch.js';
+import { withFileInputs } from '../files/inputs.js';
+import { FileScans } from '../files/scans.js';
 import type { JobEnd, WorkerSettings } from '../protocol.js';
 import { needsExactMode } from '../translate/storage.js';
 import { type Host, openDatabase, threadsFor } from './database.js';
@@ -25,6 +26,7 @@ const connection = await openDatabase(settings, () => host);
 const residents = new ResidentCopies(connection, settings.memoryBytes * RESIDENT_SHARE, (loader) => {
   host = loader;
 });
+const fileScans = new FileScans(settings.catalogs);
 let threads = 1;
 
 async function useThreads(count: number): Promise<void> {
@@ -41,9 +43,15 @@ for (;;) {
   await useThreads(threadsFor(job, cores, settings.memoryBytes));
   // The exact mode holds decimals and text in other types than the tables do.
   const tables = await residents.provide(isExact ? [] : stepsOf(job.relation).filter((step) => step.kind === 'input'));
-  const query = new Query(job, isExact, gateway, settings.catalogs, tables);
-  host = query;
-  const outcome = await watchingFiles(job, settings.catalogs, query.run(connection)).then(
+  const outcome = await withFileInputs(job, settings.catalogs, (withInputs, scans) => {
+    const filePages = (input: number) => {
+      const scan = scans.get(input);
+      return scan && fileScans.pages(scan);
+    };
+    const query = new Query(withInputs, isExact, gateway, filePages, tables);
+    host = query;
+    return query.run(connection).finally(() => fileScans.endAll());
+  }).then(
     (): JobEnd => ({ kind: 'done' }),
     (error) => outcomeOf(error, isExact),
   );

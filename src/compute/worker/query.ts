@@ -2,11 +2,10 @@ import duckdb, { type Connection, type DataChunk, type Result, type Vector } fro
 import { ByteWriter } from '../../codec/byte-writer.js';
 import { viewOf } from '../../codec/bytes.js';
 import { messageOf } from '../../model/errors.js';
-import type { CatalogFolders } from '../../model/file-table.js';
 import type { Value } from '../../model/value.js';
 import { unsupported } from '../../sql/errors.js';
 import type { Evaluator } from '../../sql/functions/definition.js';
-import type { ComputeJob } from '../job.js';
+import type { Chunks, ComputeJob } from '../job.js';
 import { jobSql } from '../translate/relation.js';
 import type { Layout } from '../translate/storage.js';
 import { type InputShape, Translation } from '../translate/translation.js';
@@ -35,10 +34,11 @@ export class Query implements Host {
     private readonly job: ComputeJob,
     isExact: boolean,
     private readonly gateway: Gateway,
-    catalogs: CatalogFolders,
+    /** The pages of an input that is a file table. */
+    private readonly filePages: (input: number) => Generator<Chunks, undefined> | undefined,
     residentTables: ReadonlyMap<number, string>,
   ) {
-    this.translation = new Translation(isExact, job.newCollations, catalogs, residentTables);
+    this.translation = new Translation(isExact, job.newCollations, residentTables);
     this.pages = new Pages(gateway);
   }
 
@@ -86,7 +86,7 @@ export class Query implements Host {
 
   private startScan(input: number): InputScan {
     const { layouts, cached, filter } = this.shapeOf(input);
-    const pages = this.pages.of(input, cached?.copies ?? [], cached?.columnIds ?? []);
+    const pages = this.filePages(input) ?? this.pages.of(input, cached?.copies ?? [], cached?.columnIds ?? []);
     return new InputScan(layouts, () => pages.next().value, filter && sieveOf(filter.columns, filter.conditions));
   }
 

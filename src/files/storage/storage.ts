@@ -5,6 +5,8 @@ export interface Entry {
   /** Within the storage, with `/` between its names. */
   path: string;
   isFolder: boolean;
+  /** Of a `ConfinedStorage`: neither a plain file nor a folder inside it. */
+  isUnreadable?: boolean;
   size: number;
   modifiedMs: number;
   /** Changes when the file does. */

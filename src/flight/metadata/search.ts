@@ -1,7 +1,8 @@
+import type { ListedTable } from '../../catalog/table-provider.js';
 import { TiflightError } from '../../model/errors.js';
 import { foldName } from '../../model/names.js';
 import type { Place } from '../../session/names/client-names.js';
-import type { ListedTable, Listing } from '../../session/names/listing.js';
+import type { Listing } from '../../session/names/listing.js';
 import { compileLike } from '../../sql/functions/conditions/like-pattern.js';
 
 export type NameTest = (name: string) => boolean;
@@ -43,7 +44,7 @@ export async function unlessFaulty<T>(describe: () => Promise<T>): Promise<T | u
 /** In the order of their names. */
 export async function* databasesIn(listing: Listing, search: Omit<Search, 'table'>): AsyncGenerator<Place> {
   for (const catalog of catalogsIn(listing).filter(search.catalog)) {
-    for (const database of listing.databases(catalog).filter(search.database)) yield { catalog, database };
+    for (const database of (await listing.databases(catalog)).filter(search.database)) yield { catalog, database };
   }
 }
 

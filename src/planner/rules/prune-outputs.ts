@@ -21,6 +21,14 @@ function withoutUnused(relation: BoundRelation, isWanted: (column: { id: number 
       return { ...relation, aggregates: relation.aggregates.filter(isWanted) };
     case 'window':
       return { ...relation, functions: relation.functions.filter(isWanted) };
+    case 'file': {
+      const { columns, fields } = relation;
+      return {
+        ...relation,
+        columns: columns.filter(isWanted),
+        fields: fields?.filter((_, at) => isWanted(columns[at])),
+      };
+    }
     case 'union': {
       const { columns, branches } = relation;
       const isKept = (_: unknown, at: number) => (columns.some(isWanted) ? isWanted(columns[at]) : at === 0);

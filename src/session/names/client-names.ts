@@ -1,4 +1,4 @@
-import { DEFAULT_FILE_DATABASE } from '../../compute/files/folder.js';
+import { DEFAULT_FILE_DATABASE } from '../../catalog/files/folder.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { CATALOG_NAME, foldName } from '../../model/names.js';

@@ -1,16 +1,12 @@
 import { databaseFor, tableFor } from '../../auth/privileges/lookup.js';
 import { closedCatalog } from '../../auth/users/user.js';
 import type { Schema } from '../../catalog/catalog.js';
+import type { ListedTable, TableProvider } from '../../catalog/table-provider.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { CATALOG_NAME, foldName, suggestName } from '../../model/names.js';
 import type { Database, Table } from '../../model/table.js';
 import type { Services } from '../services.js';
-
-export interface ListedTable {
-  name: string;
-  kind: Table['kind'];
-}
 
 const fileCatalogsSeen = ({ files, user }: Services): string[] =>
   files.names.filter((name) => user?.seesCatalog(name) ?? true);
@@ -42,44 +38,65 @@ export class Listing {
   private constructor(
     private readonly services: Services,
     private readonly schema: Schema,
-    private readonly storedDatabases: string[],
+    private readonly stored: TableProvider,
   ) {}
 
   static async open(services: Services, schema: Schema): Promise<Listing> {
     const names = schema.databases.map(({ name }) => name);
-    return new Listing(services, schema, (await services.user?.databases(names)) ?? names);
+    return new Listing(
+      services,
+      schema,
+      new StoredTables(services, schema, (await services.user?.databases(names)) ?? names),
+    );
   }
 
   catalogs(): string[] {
     return [CATALOG_NAME, ...fileCatalogsSeen(this.services).sort(byBytes)];
   }
 
-  databases(catalog: string): string[] {
-    const { files, databasePrefix } = this.services;
-    const own = this.fileCatalog(catalog);
-    return (own ? files.databases(own) : this.storedDatabases.map((name) => databasePrefix + name)).sort(byBytes);
+  async databases(catalog: string): Promise<string[]> {
+    return (await this.provider(catalog).databases()).sort(byBytes);
   }
 
   /** The database's name as a listing spells it. Throws if the user cannot see such a database. */
   async database(catalog: string, name: string): Promise<string> {
-    const own = this.fileCatalog(catalog);
-    if (own) return this.services.files.database(own, name);
-    return this.services.databasePrefix + (await this.stored(name)).name;
+    return this.provider(catalog).database(name);
   }
 
   async tables(catalog: string, database: string): Promise<ListedTable[]> {
-    const own = this.fileCatalog(catalog);
-    const tables: readonly ListedTable[] = own
-      ? this.services.files.tableNames(own, database).map((name) => ({ name, kind: 'table' }))
-      : await this.storedTables(await this.stored(database));
+    const tables = await this.provider(catalog).tables(database);
     return tables.map(({ name, kind }) => ({ name, kind })).sort((a, b) => byBytes(a.name, b.name));
   }
 
   /** A table with its columns. For a table of files, that opens the files. */
   table(catalog: string, database: string, name: string): Promise<Table> {
+    return this.provider(catalog).table(database, name);
+  }
+
+  private provider(name: string): TableProvider {
+    const catalog = catalogNamed(this.services, name);
+    return catalog === CATALOG_NAME ? this.stored : this.services.files.provider(catalog, this.schema.reader);
+  }
+}
+
+/** TiDB's catalog, as far as the user may see it. */
+class StoredTables implements TableProvider {
+  constructor(
+    private readonly services: Services,
+    private readonly schema: Schema,
+    private readonly storedDatabases: string[],
+  ) {}
+
+  async databases(): Promise<string[]> {
+    return this.storedDatabases.map((name) => this.services.databasePrefix + name);
+  }
+
+  async database(name: string): Promise<string> {
+    return this.services.databasePrefix + (await this.stored(name)).name;
+  }
+
+  table(database: string, name: string): Promise<Table> {
     const { services, schema } = this;
-    const own = this.fileCatalog(catalog);
-    if (own) return services.files.table({ catalog: own, database, name }, schema.reader);
     const wanted = { database: withoutPrefix(services, database), name, actions: ['describe'] } as const;
     return tableFor(services.user, schema, wanted, schema.tableIn(wanted.database, name));
   }
@@ -90,15 +107,11 @@ export class Listing {
     return isListed ? this.schema.database(name) : databaseFor(this.services.user, this.schema, name);
   }
 
-  private async storedTables(database: Database): Promise<ListedTable[]> {
+  async tables(written: string): Promise<ListedTable[]> {
+    const database = await this.stored(written);
     const tables = await this.schema.tables(database);
     const names = tables.map(({ name }) => name);
     const seen = new Set((await this.services.user?.tables(database.name, names)) ?? names);
     return tables.filter(({ name }) => seen.has(name));
-  }
-
-  private fileCatalog(name: string): string | undefined {
-    const catalog = catalogNamed(this.services, name);
-    return catalog === CATALOG_NAME ? undefined : catalog;
   }
 }

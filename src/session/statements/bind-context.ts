@@ -74,7 +74,7 @@ export class BindContext {
 
   private async find({ catalog, database = this.binding.database, name }: TableName): Promise<Table> {
     const own = catalogNamed(this.services, catalog ?? CATALOG_NAME);
-    if (own !== CATALOG_NAME) return this.services.files.table({ catalog: own, database, name }, this.schema.reader);
+    if (own !== CATALOG_NAME) return this.services.files.provider(own, this.schema.reader).table(database, name);
     return this.transaction?.ownTables.find(database, name) ?? this.schema.tableIn(database, name);
   }
 

@@ -52,7 +52,7 @@ async function listed(
 ): Promise<Shown> {
   const names = (title: string, all: string[]) => ({ titles: [title + suffix], rows: all.map((name) => [name]) });
   if (statement.kind === 'show-catalogs') return names('Catalog', listing.catalogs());
-  if (statement.kind === 'show-databases') return names('Database', listing.databases(placeOf({}).catalog));
+  if (statement.kind === 'show-databases') return names('Database', await listing.databases(placeOf({}).catalog));
   if (statement.kind === 'show-tables') {
     const { catalog, database } = placeOf(statement);
     const tables = await listing.tables(catalog, database);

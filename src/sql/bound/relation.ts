@@ -88,12 +88,13 @@ export interface WorkingRows {
   columns: ColumnRef[];
 }
 
-/** A table of a file catalog. DuckDB reads it by itself, so it stays as it is from the binder to the job. */
+/** A table of a file catalog. The compute worker reads it by itself. */
 export interface FileRows {
   kind: 'file';
   source: FileSource;
-  /** One for each column. Without them it gives one row, with the JSON of the fields that the files have. */
-  fields?: FileField[];
+  /** One for each column. Without them it gives one row, with the JSON of the `FileTable`. */
+  fields?: FileField[] | undefined;
+  estimatedRows?: number;
   columns: ColumnRef[];
 }
 

@@ -46,6 +46,12 @@ const OTHER_TYPES: readonly number[] = [
  * that would drop something which was not asked for.
  */
 export function keepsDefinition(old: Table, load: Load): boolean {
+  if (load.settings.keepDefinition) {
+    const misfit = misfitOf(old, load);
+    if (!misfit) return true;
+    const remedy = 'Give data that fits the table, or alter it first';
+    throw new TiflightError('invalid', `Cannot overwrite '${fullName(old)}': ${misfit}`, { remedy });
+  }
   const features = featuresOf(old, load);
   if (load.settings.replaceDefinition) return false;
   // A load can make a column NOT NULL, so that alone is no reason to refuse.

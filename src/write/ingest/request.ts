@@ -25,7 +25,7 @@ export interface IngestRequest {
   ifPresent: 'fail' | 'append' | 'replace';
   /** The connection's settings, of which the zone relates wall times to instants. */
   binding: Binding;
-  settings: Pick<QuerySettings, 'onDuplicate' | 'loadMethod' | 'primaryKey' | 'replaceDefinition'>;
+  settings: Pick<QuerySettings, 'onDuplicate' | 'loadMethod' | 'primaryKey' | 'replaceDefinition' | 'keepDefinition'>;
   schema: Schema;
   /** Must throw, or `signal` must fire, if the upload was cut off. */
   batches: AsyncIterable<RecordBatch>;

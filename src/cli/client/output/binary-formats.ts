@@ -8,7 +8,7 @@ import {
   tableToIPC,
   util,
 } from 'apache-arrow';
-import type { Batches } from './text-formats.js';
+import type { Batches } from '../../../files/text/write.js';
 
 /** A row group is held in memory until it is whole. */
 const ROW_GROUP_BYTES = 32 << 20;

@@ -1,7 +1,7 @@
 import type { Schema } from 'apache-arrow';
 import stringWidth from 'string-width';
-import { isNumeric, textRows } from './cells.js';
-import type { Batches } from './text-formats.js';
+import { isNumeric, textRows } from '../../../files/text/cells.js';
+import type { Batches } from '../../../files/text/write.js';
 
 /** Rows are held back until there are so many, to measure the columns. Later ones can still widen them. */
 const MEASURED_ROWS = 1000;
