@@ -1,13 +1,13 @@
 #!/usr/bin/env node
 // The `tiflight` command: parses the arguments, and imports only the module of the command that was named. client/ has
-// the commands that talk to a running server (sql, export and ingest). The others start a server or reach the cluster
+// the commands that talk to a running server (sql, export, ingest, dump and restore). The others start a server or reach the cluster
 // themselves, and take their flags from the table in settings/ (options.ts).
 import yargs from 'yargs';
 import { hideBin } from 'yargs/helpers';
 import { TiflightError } from '../model/errors.js';
 import { VERSION } from '../settings/version.js';
 import { outcomeArguments, sandboxArguments, sweepArguments } from './arguments.js';
-import { exportArguments, ingestArguments, sqlArguments } from './client/arguments.js';
+import { dumpArguments, exportArguments, ingestArguments, restoreArguments, sqlArguments } from './client/arguments.js';
 import { printPasswordHash } from './hash-password.js';
 import { explainUsage, withSettings } from './options.js';
 
@@ -36,6 +36,12 @@ try {
     .command('ingest <table> <files..>', 'Load files into a table in one transaction', ingestArguments, async (flags) =>
       (await import('./client/ingest.js')).ingestFiles(flags),
     )
+    .command('dump <source>', 'Write a database to Parquet files, or refresh them', dumpArguments, async (flags) =>
+      (await import('./client/dump.js')).dumpDatabase(flags),
+    )
+    .command('restore <source> [target]', 'Make a database from a dump', restoreArguments, async (flags) =>
+      (await import('./client/dump.js')).restoreDatabase(flags),
+    )
     .command('sandbox', 'Run the embedded cluster alone', sandboxArguments, async (flags) =>
       (await import('./sandbox.js')).sandbox(flags),
     )
@@ -46,7 +52,10 @@ try {
       (await import('./sweep.js')).sweep(flags),
     )
     .command('hash-password', 'Hash the password on standard input, for a users file', {}, printPasswordHash)
-    .demandCommand(1, 'Name a command: serve, sql, export, ingest, doctor, sandbox, outcome, sweep or hash-password')
+    .demandCommand(
+      1,
+      'Name a command: serve, sql, export, ingest, dump, restore, doctor, sandbox, outcome, sweep or hash-password',
+    )
     .recommendCommands()
     .strict()
     .version(VERSION)

@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { status } from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
-import { mysqlCodeOf } from '../../src/cli/client/errors.js';
+import { mysqlCodeOf } from '../../src/client/errors.js';
 import { arrivedRowsInOrder, recordedRowsInOrder } from '../support/answers.js';
 import { anyBackend, realTidb } from '../support/backend.js';
 import { openGateway, readBatches } from '../support/gateway.js';

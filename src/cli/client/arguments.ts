@@ -29,8 +29,13 @@ const SQL = {
 } as const;
 
 const EXPORT = {
-  output: { ...text('The file to write'), alias: 'o', demandOption: true },
+  output: { ...text('The file to write, s3://…, or - for standard output'), alias: 'o', demandOption: true },
   format: oneOf(['parquet', 'arrow', 'csv', 'jsonl'], "By default, the file's extension decides"),
+  compression: oneOf(
+    ['snappy', 'zstd', 'gzip', 'lz4', 'none'],
+    'Snappy for Parquet by default; for text, as its name says',
+  ),
+  'partition-by': text('Columns, separated by commas: write a folder for each of their values, as Hive does'),
   force: toggle('Overwrite the file if it exists'),
   ...GUARD,
 } as const;
@@ -58,13 +63,39 @@ const INGEST = {
   'decimal-mark': oneOf(['point', 'comma'], 'How to read 1,234, where the file does not show it'),
 } as const;
 
+const TABLES = {
+  tables: {
+    ...text('A pattern with * and ?, or one after ! to leave tables out; may be repeated'),
+    array: true,
+    nargs: 1,
+  },
+} as const;
+
+const DUMP = {
+  output: {
+    ...text('A folder or s3://…. If it holds a dump, that is brought up to date'),
+    alias: 'o',
+    demandOption: true,
+  },
+  ...TABLES,
+  grace: text('How long a replaced file stays for its readers; 1h by default'),
+  parallel: text('How many regions are read at once; 4 by default'),
+} as const;
+
+const RESTORE = {
+  ...TABLES,
+  overwrite: toggle("Drop a table that is there already and differs from the dump's"),
+  'load-method': oneOf(['transaction', 'import'], 'import is faster, but TiCDC and log backup do not see it'),
+} as const;
+
 type Given<Table extends Record<string, Options>> = Partial<InferredOptionTypes<Table>>;
 
 export type ConnectionFlags = Given<typeof CONNECTION>;
 export type SqlFlags = ConnectionFlags & Given<typeof SQL> & { statement?: string };
 export type ExportFlags = ConnectionFlags & Given<typeof EXPORT> & { source: string; output: string };
 export type IngestFlags = ConnectionFlags & Given<typeof INGEST> & { table: string; files: string[] };
-export type FileFormat = NonNullable<ExportFlags['format']>;
+export type DumpFlags = ConnectionFlags & Given<typeof DUMP> & { source: string; output: string };
+export type RestoreFlags = ConnectionFlags & Given<typeof RESTORE> & { source: string; target?: string };
 
 const withConnection = (command: Argv) => command.options(CONNECTION).group(Object.keys(CONNECTION), 'Connection:');
 
@@ -78,6 +109,17 @@ export const exportArguments = (command: Argv) =>
   withConnection(command)
     .options(EXPORT)
     .positional('source', { type: 'string', demandOption: true, describe: '[DATABASE.]TABLE, or a query' });
+
+export const dumpArguments = (command: Argv) =>
+  withConnection(command)
+    .options(DUMP)
+    .positional('source', { type: 'string', demandOption: true, describe: 'The database' });
+
+export const restoreArguments = (command: Argv) =>
+  withConnection(command)
+    .options(RESTORE)
+    .positional('source', { type: 'string', demandOption: true, describe: 'The folder of a dump, or s3://…' })
+    .positional('target', { type: 'string', describe: 'The database; by default, the one that was dumped' });
 
 export const ingestArguments = (command: Argv) =>
   withConnection(command)

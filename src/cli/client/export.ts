@@ -1,38 +1,49 @@
-import { RecordBatch, Schema } from 'apache-arrow';
-import { distinctNames } from '../../files/distinct-names.js';
-import { type Batches, csvChunks, jsonChunks } from '../../files/text/write.js';
-import { interleave } from '../../query/interleave.js';
+import { formatByName } from '../../files/dataset/file-kinds.js';
 import { tokenizeUntilFault } from '../../sql/syntax/lexer.js';
-import type { ExportFlags, FileFormat } from './arguments.js';
+import { type Encoding, suffixOf } from '../../transfer/export/encode.js';
+import { exportRows } from '../../transfer/export/export.js';
+import type { ExportFlags } from './arguments.js';
 import { withConnection, withDatesAsText } from './connection.js';
 import { invalid } from './errors.js';
-import { extensionOf, formatOf, parseTableName } from './names.js';
-import { arrowChunks, parquetChunks } from './output/binary-formats.js';
-import { writeWholeFile } from './output/whole-file.js';
-import { countRows, type Progress, withProgress } from './progress.js';
+import { parseTableName } from './names.js';
+import { countRows, withProgress } from './progress.js';
 
-const PARALLEL_ENDPOINTS = 4;
 const QUERY_OPENERS = ['SELECT', 'WITH', 'TABLE', 'VALUES', 'SHOW', 'DESC', 'DESCRIBE', 'EXPLAIN', '('];
 
 export async function exportFile(flags: ExportFlags): Promise<void> {
-  const { output, format = formatOf(output), force = false } = flags;
-  const query = queryOf(flags.source);
-  const isText = format === 'csv' || format === 'jsonl';
+  const { output, force = false } = flags;
+  const partitionKeys = flags['partition-by']?.split(',').map((key) => key.trim()) ?? [];
+  if (output === '-' && partitionKeys.length > 0) throw invalid('--partition-by writes a folder. Name one with -o');
+  const [encoding, query] = [encodingOf(flags), queryOf(flags.source)];
+  const isText = encoding.format === 'csv' || encoding.format === 'jsonl';
+  const job = { query, output: output === '-' ? process.stdout : output, encoding, partitionKeys, overwrites: force };
   await withConnection(isText ? withDatesAsText(flags) : flags, (connection, signal) =>
     withProgress(async (progress) => {
-      await writeWholeFile(output, force, async () => {
-        const result = await connection.client.execute(query, signal);
-        if (result.affectedRows >= 0 && result.tickets.length === 0) throw invalid('The statement gave no result');
-        const names = distinctNames(result.schema.fields);
-        const schema = new Schema(result.schema.fields.map((field, at) => field.clone({ name: names[at] })));
-        // An ordered result has one endpoint, so mixing them spoils no order.
-        const streams = connection.streams(result, signal);
-        const counted = streams.map((stream) => counting(stream, schema, progress, 1 / streams.length));
-        return chunksOf(format, schema, interleave(counted, PARALLEL_ENDPOINTS), flags);
+      const snapshot = await exportRows(connection, { ...job, progress, signal }).catch((error) => {
+        // The reader has had enough, as `head` does.
+        if (error.code !== 'EPIPE') throw error;
       });
-      return `Wrote ${countRows(progress.rows)} to ${output}`;
+      return `Wrote ${countRows(progress.rows)}${snapshot ? ` as of ${snapshot}` : ''} to ${output}`;
     }),
   );
+}
+
+function encodingOf(flags: ExportFlags): Encoding {
+  const { output, 'partition-by': partitionBy } = flags;
+  const format = flags.format ?? formatByName(output) ?? (partitionBy ? 'parquet' : output === '-' ? 'csv' : undefined);
+  if (!format || (!flags.format && /\.json(\.\w+)?$/i.test(output))) {
+    throw invalid(`The name ${output} does not show its format. Pass --format with one of parquet, arrow, csv, jsonl`);
+  }
+  const [, variant, gzip, zstd] = /(?:\.(tsv|arrows))?(?:\.(gz|gzip)|\.(zstd?))?$/.exec(output.toLowerCase()) ?? [];
+  const named = gzip ? 'gzip' : zstd ? 'zstd' : undefined;
+  const compression = flags.compression ?? named ?? (format === 'parquet' ? 'snappy' : 'none');
+  if (named && (format === 'parquet' || compression !== named)) {
+    throw invalid(`The name ${output} promises a ${named} file, which this would not be. Name another`);
+  }
+  const extension = variant ?? (format === 'arrow' && output === '-' ? 'arrows' : format);
+  const encoding = { format, compression, extension, guardsFormulas: flags['guard-formulas'] };
+  suffixOf(encoding);
+  return encoding;
 }
 
 function queryOf(source: string): string {
@@ -40,31 +51,4 @@ function queryOf(source: string): string {
   if (name) return `SELECT * FROM ${name.quoted}`;
   if (QUERY_OPENERS.includes(tokenizeUntilFault(source, {}).tokens[0]?.key)) return source;
   throw invalid('Export takes a query or the name of a table. Put a name with spaces in backticks');
-}
-
-async function* counting(
-  stream: Batches,
-  schema: Schema,
-  progress: Progress,
-  share: number,
-): AsyncGenerator<RecordBatch> {
-  for await (const batch of stream) {
-    progress.rows += batch.numRows;
-    if (batch.numRows > 0) yield new RecordBatch(schema, batch.data);
-  }
-  progress.fraction += share;
-}
-
-function chunksOf(format: FileFormat, schema: Schema, batches: Batches, flags: ExportFlags) {
-  const extension = extensionOf(flags.output);
-  switch (format) {
-    case 'parquet':
-      return parquetChunks(schema, batches);
-    case 'arrow':
-      return arrowChunks(schema, batches, extension === '.arrows');
-    case 'csv':
-      return csvChunks(schema, batches, flags['guard-formulas'], extension === '.tsv' ? '\t' : ',');
-    case 'jsonl':
-      return jsonChunks(schema, batches);
-  }
 }

@@ -1,6 +1,7 @@
+import type { Connection } from '../../client/connection.js';
 import { ingest } from '../../transfer/ingest/ingest.js';
 import type { IngestFlags } from './arguments.js';
-import { type Connection, withConnection } from './connection.js';
+import { withConnection } from './connection.js';
 import { invalid } from './errors.js';
 import { parseTableName } from './names.js';
 import { countRows, withProgress } from './progress.js';

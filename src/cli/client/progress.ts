@@ -1,8 +1,13 @@
+import type { Progress } from '../../transfer/progress.js';
+
 const REDRAW_MS = 200;
 const BAR_WIDTH = 24;
 const CLEAR_LINE = '\r\x1b[K';
 
-export const countRows = (rows: number): string => `${rows.toLocaleString('en-US')} ${rows === 1 ? 'row' : 'rows'}`;
+export const countOf = (count: number, noun: string): string =>
+  `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+
+export const countRows = (rows: number): string => countOf(rows, 'row');
 
 export const elapsedText = (start: number): string => `${((performance.now() - start) / 1000).toFixed(2)} s`;
 
@@ -15,16 +20,18 @@ export function progressLine(rows: number, fraction: number, seconds: number): s
   return `${bar}  ${countRows(rows)}  ${countRows(Math.round(rows / seconds))}/s  ${fraction < 1 ? `${clock} left` : 'finishing'}`;
 }
 
-export interface Progress {
-  rows: number;
-  fraction: number;
-}
-
 /** On a terminal, shows how far `work` has come, and then the summary that it gives. */
-export async function withProgress(work: (progress: Progress) => Promise<string>): Promise<void> {
+export async function withProgress(
+  work: (progress: Progress) => Promise<string>,
+  summarises?: 'always',
+): Promise<void> {
   const { stderr } = process;
   const progress = { rows: 0, fraction: 0 };
-  if (!stderr.isTTY) return void (await work(progress));
+  if (!stderr.isTTY) {
+    const summary = await work(progress);
+    if (summarises) stderr.write(`${summary}\n`);
+    return;
+  }
   const start = performance.now();
   const timer = setInterval(() => {
     const line = progressLine(progress.rows, progress.fraction, (performance.now() - start) / 1000);

@@ -1,7 +1,7 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
+import type { Connection } from '../../client/connection.js';
 import { type Batches, csvChunks, jsonChunks } from '../../files/text/write.js';
 import type { SqlFlags } from './arguments.js';
-import type { Connection } from './connection.js';
 import { tableChunks } from './output/table.js';
 import { countRows, elapsedText } from './progress.js';
 import { StatementSplitter } from './statements.js';

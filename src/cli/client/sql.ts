@@ -1,9 +1,10 @@
 import { createReadStream } from 'node:fs';
 import { addAbortSignal, Readable } from 'node:stream';
+import { isServiceError } from '../../client/errors.js';
 import { decodeText, linesOf } from '../../files/text/decode.js';
 import type { SqlFlags } from './arguments.js';
 import { withConnection, withDatesAsText } from './connection.js';
-import { explain, invalid, isServiceError, unreadable } from './errors.js';
+import { explain, invalid, unreadable } from './errors.js';
 import { Runner } from './runner.js';
 import { runShell } from './shell.js';
 import type { ScriptStatement } from './statements.js';

@@ -36,3 +36,12 @@ export function partitionType(values: readonly (string | null)[]): DataType {
   if (known.every((text) => /^(0|-?[1-9]\d{0,17})$/.test(text))) return new Int64();
   return known.every((text) => /^\d{4}-\d\d-\d\d$/.test(text) && isDate(text)) ? new DateDay() : new Utf8();
 }
+
+/** Any character that a path or some reader gives a meaning is escaped, and so is a word that one would take for NULL. */
+export function partitionFolder({ key, value }: Partition): string {
+  const escaped = (text: string) =>
+    text.replace(/^[._]|^N(?=ULL$)|[ .]$|[^\p{L}\p{N} ._-]/giu, (character) =>
+      Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&'),
+    );
+  return `${escaped(key)}=${value === null ? NULL_VALUE : escaped(value)}`;
+}

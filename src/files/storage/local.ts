@@ -30,6 +30,12 @@ export class LocalStorage implements Storage {
     return join(this.root, checkedPath(path));
   }
 
+  async create(): Promise<void> {
+    await mkdir(this.root, { recursive: true }).catch((error) => {
+      throw explained(error, 'make the folder', this.root);
+    });
+  }
+
   async list(folder: string): Promise<Entry[]> {
     const names = await readdir(this.nameOf(folder)).catch((error) => {
       if (isMissing(error)) return [];

@@ -47,6 +47,8 @@ export class S3Storage implements Storage {
     this.client = new S3Client({ forcePathStyle, followRegionRedirects: true });
   }
 
+  async create(): Promise<void> {}
+
   nameOf(path: string): string {
     return `s3://${this.bucket}/${this.objectAt(path).Key}`;
   }

@@ -26,6 +26,8 @@ export interface ReadRange {
 export interface Storage {
   /** A path as the user would write it. */
   nameOf(path: string): string;
+  /** Makes the root, where it must be there before a file can be written. */
+  create(): Promise<void>;
   /** What lies directly in a folder, by name. Nothing lies in one that does not exist. */
   list(folder: string): Promise<Entry[]>;
   stat(path: string): Promise<Entry | undefined>;

@@ -1,6 +1,6 @@
-import { type StoredTable } from '../../catalog/stored-schema.js.js';
 import { createHash } from 'node:crypto';
 import { readCounters } from '../../catalog/counters.js';
+import type { StoredTable } from '../../catalog/stored-schema.js';
 import { TiflightError } from '../../model/errors.js';
 import { isVirtual, visibleColumns } from '../../model/table.js';
 import type { TableRegions } from '../../model/table-regions.js';
@@ -28,7 +28,10 @@ export async function describeRegions(
   const { cluster } = state.services;
   const { cols }: StoredTable = JSON.parse(table.storedJson);
   // A change of a column changes the rows of a region without touching it, and another cluster counts for itself.
-  const epoch = createHash('sha256').update(JSON.stringify([await cluster.id(), cols])).digest('hex').slice(0, 16);
+  const epoch = createHash('sha256')
+    .update(JSON.stringify([await cluster.id(), cols]))
+    .digest('hex')
+    .slice(0, 16);
   return {
     collation: table.database.collation,
     columns: columns.map(({ name, type, generated }) => ({
