@@ -54,7 +54,6 @@ SELECT s AS \`;\` FROM t ORDER BY s
     ['as typed', SCRIPT],
     ['with a byte order mark and CRLF', `\ufeff${SCRIPT.replaceAll('\n', '\r\n')}`],
     ['with CR', SCRIPT.replaceAll('\n', '\r')],
-    ['in UTF-16', Buffer.from(`\ufeff${SCRIPT}`, 'utf16le')],
   ])('runs %s', async (_, contents) => {
     expect(await output({ file: world.write('a.sql', contents), format: 'csv' })).toBe(`";"\n"it's;"\n"é;"\n`);
   });

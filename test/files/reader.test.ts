@@ -57,6 +57,7 @@ const EXPECTED = {
   'thousands.csv': '1|1234.50 / 2|2000.00',
   'uuid.parquet': expect.stringMatching(/^41424344-4546-[\da-f-]{22}$/),
   'wide_decimal.parquet': '12345678901234567890.25',
+  widened: expect.stringMatching(/^1\|a(\|null){5} \/ 2\|b\|\[1, 2\]\|{"t": "9999-01-01.*\|k\|1.5\|1$/),
   'zero-count-footer.parquet': '1 / 2 / 3',
 };
 
