@@ -132,8 +132,18 @@ it.each([
   ['"a","b"\r\n1,"x\\ny"\r\n', '--escape'],
   ['a,b\r\n1,2\r\n,\r\n3,4\r\n', '--empty-rows'],
   ['People\nname;city\nann;rome\n', '--header-line'],
+  ['```\nname,city\nann,rome\n```\n', '--header-line'],
   [Buffer.from('a,b\n', 'utf16le'), '--encoding'],
 ])('names the flag for a file in doubt: %#', (text, flag) => expect(loadText(text)).rejects.toThrow(flag));
+
+it('says so when it takes several empty rows for NULLs', async () => {
+  const { printed } = replaceStreams();
+  await loadText('a,b\n1,2\n,\n,\n');
+  expect([await shown(), printed.stderr]).toEqual([
+    'null|null / null|null / 1|2',
+    expect.stringContaining('--empty-rows skip'),
+  ]);
+});
 
 it('reads standard input', async () => {
   const input = readFileSync(join(samples, 'rows.csv.gz'));

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { hasS3Server } from '../../scripts/tools.js';
 import { ingestFiles } from '../../src/cli/client/ingest.js';
 import { openStorage } from '../../src/files/storage/storage.js';
 import { useGateway } from '../cli/client-support.js';
 import { startS3 } from '../support/s3.js';
+import { hasS3Server } from '../support/tools.js';
 
 describe.runIf(hasS3Server())('files in S3', () => {
   let s3;

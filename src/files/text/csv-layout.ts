@@ -64,8 +64,10 @@ export function findLayout(sample: Sample): Layout | undefined {
     const remedy = orPass('Begin it with names for its columns', '--no-header or --header-line N');
     throw invalid(`${path} may have no header: its first line looks like a row. ${remedy}`);
   }
-  const isTable = ({ below }: Layout) =>
-    below.length > 1 && below.every((row) => row.length > 1 && row.length === below[0].length && !isNumeral(row[0]));
+  const isTable = ({ below }: Layout) => {
+    const alike = below.filter((row) => row.length > 1 && row.length === below[0].length);
+    return alike.length > Math.max(1, below.length / 2) && !isNumeral(below[0][0]);
+  };
   if (best.header.length === 1 && delimiters.length > 1 && layouts.some(isTable)) {
     const remedy = orPass('Remove the title or quote the values', '--header-line 1 or 2');
     throw invalid(`${path} may have one column, or a title above the header of several. ${remedy}`);

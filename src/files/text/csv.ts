@@ -89,7 +89,7 @@ async function* recordsOf(path: string, text: AsyncIterable<string>, dialect: Di
     () => {},
   );
   const areAllNamed = names.every(Boolean);
-  let [next, count, emptyLine] = [1, 0, 0];
+  let [next, count, emptyLine, nullLine] = [1, 0, 0, -1];
   try {
     for await (const { record, raw } of parser as AsyncIterable<{ record: string[]; raw: string }>) {
       const [line, text] = [next, raw.replace(/[\r\n]$/, '')];
@@ -99,6 +99,11 @@ async function* recordsOf(path: string, text: AsyncIterable<string>, dialect: Di
         const isRow = record.length === names.length;
         if (isRow && emptyRows === 'doubt' && names.length > 1) emptyLine ||= line;
         if (!isRow || emptyRows !== 'null') continue;
+        // Several together look like a spreadsheet's empty rows.
+        if (nullLine === line - 1 && !options.emptyRows) {
+          options.notify?.(`${path}: rows without values are read as rows of NULLs. If not, pass --empty-rows skip`);
+        }
+        nullLine = line;
       }
       if (emptyLine) {
         const remedy = orPass('Remove it or write \\N in it', '--empty-rows skip or null');
