@@ -1,4 +1,6 @@
 import type { Argv, InferredOptionTypes, Options } from 'yargs';
+import { TiflightError } from '../../model/errors.js';
+import { explainUsage } from '../options.js';
 
 const text = (describe: string) => ({ type: 'string', requiresArg: true, describe }) as const;
 const toggle = (describe: string) => ({ type: 'boolean', nargs: 0, describe }) as const;
@@ -86,7 +88,8 @@ export const ingestArguments = (command: Argv) =>
     .positional('files', { type: 'string', array: true, demandOption: true, describe: 'Files, folders, s3://… or -' })
     // yargs otherwise takes a lone - for a flag, and drops it.
     .parserConfiguration({ 'parse-numbers': false, 'dot-notation': false, 'unknown-options-as-args': true })
-    .check(({ files }) => {
-      const flag = files.find((file) => /^-./.test(file));
-      return flag === undefined || `Unknown argument: ${flag.replace(/^-+|=.*/g, '')}`;
+    .check(({ table, files }) => {
+      const flag = [table, ...files].find((word) => /^-./.test(word));
+      if (flag) throw new TiflightError('invalid', explainUsage(`Unknown argument: ${flag.replace(/^-+|=.*/g, '')}`));
+      return true;
     });
