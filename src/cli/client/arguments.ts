@@ -89,7 +89,10 @@ export const ingestArguments = (command: Argv) =>
     // yargs otherwise takes a lone - for a flag, and drops it.
     .parserConfiguration({ 'parse-numbers': false, 'dot-notation': false, 'unknown-options-as-args': true })
     .check(({ table, files }) => {
-      const flag = [table, ...files].find((word) => /^-./.test(word));
+      const flag = files.find((word) => /^-./.test(word));
       if (flag) throw new TiflightError('invalid', explainUsage(`Unknown argument: ${flag.replace(/^-+|=.*/g, '')}`));
+      // An unknown flag before the table leaves it empty.
+      if (table === '')
+        throw new TiflightError('invalid', explainUsage('Name the table, and only known flags before it'));
       return true;
     });
