@@ -57,6 +57,7 @@ const EXPECTED = {
   'thousands.csv': '1|1234.50 / 2|2000.00',
   'uuid.parquet': expect.stringMatching(/^41424344-4546-[\da-f-]{22}$/),
   'wide_decimal.parquet': '12345678901234567890.25',
+  widened: expect.stringMatching(/^1\|a(\|null){5} \/ 2\|b\|\[1, 2\]\|{"t": "9999-01-01.*\|k\|1.5\|1$/),
   'zero-count-footer.parquet': '1 / 2 / 3',
 };
 
@@ -131,8 +132,18 @@ it.each([
   ['"a","b"\r\n1,"x\\ny"\r\n', '--escape'],
   ['a,b\r\n1,2\r\n,\r\n3,4\r\n', '--empty-rows'],
   ['People\nname;city\nann;rome\n', '--header-line'],
+  ['```\nname,city\nann,rome\n```\n', '--header-line'],
   [Buffer.from('a,b\n', 'utf16le'), '--encoding'],
 ])('names the flag for a file in doubt: %#', (text, flag) => expect(loadText(text)).rejects.toThrow(flag));
+
+it('says so when it takes several empty rows for NULLs', async () => {
+  const { printed } = replaceStreams();
+  await loadText('a,b\n1,2\n,\n,\n');
+  expect([await shown(), printed.stderr]).toEqual([
+    'null|null / null|null / 1|2',
+    expect.stringContaining('--empty-rows skip'),
+  ]);
+});
 
 it('reads standard input', async () => {
   const input = readFileSync(join(samples, 'rows.csv.gz'));
