@@ -34,13 +34,13 @@ export async function provideTable(bench, client, table) {
   return { name, folder, totals, rows: Number(totals['COUNT(*)']) };
 }
 
-/** A folder of TPC-H's CSV files, generated unless it is cached under this name. */
-function generated(name, scale, flags = []) {
+/** A folder of TPC-H's files, generated unless it is cached under this name. */
+function generated(name, scale, flags = [], format = 'csv') {
   const folder = inRoot('.tools', 'tpch', name);
   if (!existsSync(folder)) {
     const partial = `${folder}.${process.pid}`;
     try {
-      run(venvProgram('tpchgen-cli'), ['csv', '--quiet', '-s', String(scale), ...flags, '-o', partial]);
+      run(venvProgram('tpchgen-cli'), [format, '--quiet', '-s', String(scale), ...flags, '-o', partial]);
       renameSync(partial, folder);
     } finally {
       rmSync(partial, { recursive: true, force: true });
@@ -50,4 +50,4 @@ function generated(name, scale, flags = []) {
 }
 
 export const lineitemFolder = (scale) => generated(`scale-${scale}`, scale, ['-T', 'lineitem']);
-export const tpchFolder = (scale) => generated(`all-${scale}`, scale);
+export const tpchFolder = (scale, format = 'csv') => generated(`all-${format}-${scale}`, scale, [], format);

@@ -5,10 +5,11 @@ import { dirname } from 'node:path';
 import { inRoot, run, SetupError, Step, succeeds } from './steps.js';
 
 const REQUIREMENTS = 'scripts/requirements.txt';
+const LONE_REQUIREMENTS = 'scripts/requirements-alone.txt';
 const VENV = inRoot('.tools', 'venv');
 export const venvProgram = (name) => inRoot('.tools', 'venv', 'bin', name);
 export const PYTHON = venvProgram('python');
-const venv = new Step({ name: 'venv', inputs: [REQUIREMENTS], output: PYTHON });
+const venv = new Step({ name: 'venv', inputs: [REQUIREMENTS, LONE_REQUIREMENTS], output: PYTHON });
 
 const SPARK_REQUIREMENTS = 'scripts/requirements-spark.txt';
 /** A folder for PYTHONPATH, so that the environment of the quick tests stays small. */
@@ -37,6 +38,7 @@ export function installPython() {
     console.error('Installing Python packages into .tools/venv');
     run('python3', ['-m', 'venv', '--clear', VENV]);
     pipInstall('-r', REQUIREMENTS);
+    pipInstall('--no-deps', '-r', LONE_REQUIREMENTS);
   });
 }
 

@@ -17,9 +17,9 @@ const valid = [
 ];
 const short = valid.filter((text) => text.length < 1000);
 
-test('every statement that TiDB took parses, and all but the sequence are modelled', () => {
+test('every statement that TiDB took parses, and is modelled', () => {
   const others = valid.map((text) => parseStatement(text)).filter(({ kind }) => kind === 'other');
-  expect(new Set(others.map(({ keywords }) => keywords.join(' ')))).toEqual(new Set(['CREATE SEQUENCE']));
+  expect(others).toEqual([]);
 });
 
 test("TiDB's syntax errors are ours", () => {

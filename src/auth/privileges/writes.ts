@@ -76,6 +76,7 @@ function ddlPrivileges(statement: DdlStatement, current: string): Privilege[] {
     case 'drop-database':
       return [{ action: 'drop', database: statement.name }];
     case 'create-table':
+    case 'create-sequence':
       return on(statement.table, 'create');
     case 'create-table-like':
       return [...on(statement.table, 'create'), ...on(statement.source, 'select')];
@@ -86,6 +87,7 @@ function ddlPrivileges(statement: DdlStatement, current: string): Privilege[] {
       ];
     case 'drop-table':
     case 'drop-view':
+    case 'drop-sequence':
       return statement.tables.flatMap((name) => on(name, 'drop'));
     case 'truncate-table':
       return on(statement.table, 'drop');

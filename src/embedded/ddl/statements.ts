@@ -1,3 +1,4 @@
+import { statementName } from '../../sql/ast/statement-kinds.js';
 import { parseStatement } from '../../sql/parser.js';
 import { alterTable } from './alter.js';
 import { createDatabase, dropDatabase } from './databases.js';
@@ -6,6 +7,7 @@ import { baseTable, type Scope } from './scope.js';
 import { splitTable } from './splits.js';
 import { recordRowCounts } from './system-tables.js';
 import { createTable, dropTables, renameTables, truncateTable } from './tables.js';
+import { createSequence, createView, dropObjects } from './views.js';
 
 /** Puts the statement's effect into `scope.edit`. */
 export function applyStatement(scope: Scope, sql: string): void {
@@ -49,9 +51,17 @@ export function applyStatement(scope: Scope, sql: string): void {
         statement.tables.map((name) => baseTable(scope, name)),
       );
       break;
+    case 'create-view':
+      createView(scope, statement);
+      break;
+    case 'create-sequence':
+      createSequence(scope, statement);
+      break;
+    case 'drop-view':
+    case 'drop-sequence':
+      dropObjects(scope, statement);
+      break;
     default:
-      throw notEmbedded(
-        (statement.kind === 'other' ? statement.keywords : statement.kind.split('-')).join(' ').toUpperCase(),
-      );
+      throw notEmbedded(statementName(statement));
   }
 }

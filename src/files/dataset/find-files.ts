@@ -86,6 +86,10 @@ async function currentParts({ storage, entry, name }: Location): Promise<Entry[]
     if (!tables) continue;
     const table = tables.find((it) => pathIn(folder, it.folder) === entry.path);
     if (!table) throw invalid(`${name} is in a dump, and may be outdated. Name the folder of one of its tables`);
+    if (table.lossyColumn !== undefined) {
+      const problem = `${name} has values of '${table.lossyColumn}' that Parquet cannot hold, such as zero dates`;
+      throw invalid(`${problem}. Use tiflight restore, which gives them back`);
+    }
     const partAt = async (path: string) => {
       const part = await storage.stat(pathIn(folder, path));
       if (part && !part.isUnreadable) return part;

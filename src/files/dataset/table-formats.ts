@@ -24,12 +24,28 @@ export interface DumpedTable {
   folder: string;
   /** Of its current parts, within the dump's folder. */
   paths: string[];
+  /** A column in which Parquet has NULL for a zero date, or for text that is not UTF-8. */
+  lossyColumn: string | undefined;
+}
+
+interface ManifestTable {
+  name?: string;
+  folder?: string;
+  columns?: { name: string; type: string }[];
+  parts?: { file?: { path: string }; exact?: { columns: string[] } }[];
+}
+
+function tableOf({ name, folder, columns = [], parts = [] }: ManifestTable): DumpedTable[] {
+  if (!folder || parts.length === 0) return [];
+  const inexact = parts.flatMap(({ exact }) => exact?.columns ?? []);
+  const lossyColumn = columns.find((it) => inexact.includes(it.name) && !/^(enum|set|json)/.test(it.type))?.name;
+  return [{ name: name ?? folder, folder, paths: parts.flatMap(({ file }) => file?.path ?? []), lossyColumn }];
 }
 
 interface Manifest {
   format?: unknown;
   snapshot?: unknown;
-  tables?: { name?: string; folder?: string; parts?: { file?: { path: string } }[] }[];
+  tables?: ManifestTable[];
 }
 
 /** Nothing if the folder is no dump. `shown` is the folder's name in messages. */
@@ -47,9 +63,7 @@ export async function dumpedTables(
     const { format, snapshot, tables = [] }: Manifest = JSON.parse(text);
     if (typeof format !== 'number' || snapshot === undefined) return undefined;
     if (format !== 1) throw new Error(`it has format ${format}, which needs a newer tiflight`);
-    return tables.flatMap(({ name, folder, parts = [] }) =>
-      folder ? [{ name: name ?? folder, folder, paths: parts.flatMap(({ file }) => file?.path ?? []) }] : [],
-    );
+    return tables.flatMap(tableOf);
   } catch (error) {
     throw invalid(`Cannot read the dump's ${pathIn(shown, MANIFEST)}: ${messageOf(error)}`);
   }

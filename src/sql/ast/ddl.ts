@@ -16,6 +16,7 @@ export type DdlStatement =
   | CreateIndex
   | DropIndex
   | CreateView
+  | CreateSequence
   | AlterTable
   | SplitTable
   | AnalyzeTable;
@@ -56,7 +57,7 @@ export interface CreateTableLike extends NewTable {
 }
 
 export interface DropTable extends Node {
-  kind: 'drop-table' | 'drop-view';
+  kind: 'drop-table' | 'drop-view' | 'drop-sequence';
   tables: TableName[];
   ifExists: boolean;
   temporary?: 'local' | 'global';
@@ -99,6 +100,13 @@ export interface CreateView extends Node {
   checkOption?: 'cascaded' | 'local';
 }
 
+export interface CreateSequence extends Node {
+  kind: 'create-sequence';
+  table: TableName;
+  ifNotExists: boolean;
+  optionsText: string;
+}
+
 export interface AlterTable extends Node {
   kind: 'alter-table';
   table: TableName;
@@ -109,6 +117,7 @@ export type AlterAction = Node &
   (
     | { kind: 'add-column'; column: ColumnDefinition; ifNotExists: boolean; position?: ColumnPosition }
     | { kind: 'drop-column' | 'drop-index'; name: string; ifExists: boolean } // DROP PRIMARY KEY drops `PRIMARY`
+    | { kind: 'drop-foreign-key'; name: string; ifExists: boolean }
     | { kind: 'add-constraint'; constraint: Constraint }
     | { kind: 'rename-table'; to: TableName }
     | { kind: 'rename-column' | 'rename-index'; from: string; to: string }

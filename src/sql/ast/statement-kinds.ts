@@ -14,6 +14,8 @@ const DDL_KINDS: Readonly<Record<DdlStatement['kind'], true>> = {
   'drop-index': true,
   'create-view': true,
   'drop-view': true,
+  'create-sequence': true,
+  'drop-sequence': true,
   'alter-table': true,
   'split-table': true,
   'analyze-table': true,

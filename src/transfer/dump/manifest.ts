@@ -1,10 +1,12 @@
 // What a dump holds. docs/dump.md gives the format, which every later release must read.
+import { createHash } from 'node:crypto';
 import { readWhole, type Storage } from '../../files/storage/storage.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { StoredColumnFacts } from '../../model/table-regions.js';
 
 export const FORMAT = 1;
 export const MANIFEST = 'manifest.json';
+const MAX_NAME_BYTES = 255;
 
 export interface Manifest {
   format: number;
@@ -60,8 +62,9 @@ export const pathsOf = (tables: readonly DumpedTable[]): string[] =>
  */
 export function folderOf(table: string): string {
   const escaped = (character: string) => `@${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  // A file system takes 255 bytes. Tables may share a folder, since each file has a random name.
-  return table.replace(/^_|[^\p{L}\p{N}_-]/gu, escaped).replace(/^(.{80}).+/u, '$1');
+  const name = table.replace(/^_|[^\p{L}\p{N}_-]/gu, escaped);
+  if (Buffer.byteLength(name) <= MAX_NAME_BYTES) return name;
+  return `${[...name].slice(0, 40).join('')}@@${createHash('sha256').update(table).digest('hex').slice(0, 16)}`;
 }
 
 type Shape = 'string' | 'number' | RegExp | [Shape] | { [field: string]: Shape };

@@ -1,5 +1,16 @@
 import { status } from '@grpc/grpc-js';
-import { type Data, Field, makeData, RecordBatch, Schema, Struct, TimestampMicrosecond } from 'apache-arrow';
+import {
+  type Data,
+  type DataType,
+  Field,
+  Float32,
+  List,
+  makeData,
+  RecordBatch,
+  Schema,
+  Struct,
+  TimestampMicrosecond,
+} from 'apache-arrow';
 import type { Connection } from '../../client/connection.js';
 import { isServiceError } from '../../client/errors.js';
 import { quoteName } from '../../model/names.js';
@@ -33,6 +44,12 @@ export interface Rows {
   batches: AsyncIterable<ExactRows>;
   /** Of the batches that have been taken. */
   tally: Pick<Part, 'rows' | 'checksum'>;
+}
+
+/** Where the portable type would mislead a reader of the file. */
+function parquetType(type: string): DataType | undefined {
+  if (type.startsWith('vector')) return new List(new Field('element', new Float32(), true));
+  return type.startsWith('timestamp') ? new TimestampMicrosecond('UTC') : undefined;
 }
 
 /** Prepares a connection for what a dump and a restore say and read on it. */
@@ -86,8 +103,7 @@ export class TableReader {
     });
     // Every part has the same schema, though a zero date is null in only some.
     const fields = columns.map(({ name, type }, at) => {
-      const isInstant = type.startsWith('timestamp');
-      return new Field(name, isInstant ? new TimestampMicrosecond('UTC') : result.schema.fields[at].type, true);
+      return new Field(name, parquetType(type) ?? result.schema.fields[at].type, true);
     });
     const schema = new Schema(fields);
     const tally = { rows: 0, checksum: NO_ROWS };

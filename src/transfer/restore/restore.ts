@@ -96,11 +96,22 @@ class Restoration {
     const standings = await this.clearTheWay(tables, present);
     const ofKind = (kind: DumpedTable['kind']) => tables.filter((table) => table.kind === kind);
     this.allRows = tables.flatMap(({ parts }) => parts).reduce((sum, { rows }) => sum + rows, 0);
+    // What this server cannot do for one table, as for lack of TiDB, need not keep the others out.
+    const refused: string[] = [];
     for (const table of [...ofKind('sequence'), ...ofKind('table')]) {
-      await inTable(table.name, this.fill(table, standings.get(table)));
+      await inTable(table.name, this.fill(table, standings.get(table))).catch((error) => {
+        if (!isServiceError(error) || error.code !== status.UNIMPLEMENTED) throw error;
+        this.request.note(detailsOf(error));
+        refused.push(table.name);
+      });
     }
-    for (const table of ofKind('table')) await inTable(table.name, this.complete(table));
+    for (const table of ofKind('table'))
+      if (!refused.includes(table.name)) await inTable(table.name, this.complete(table));
     await this.createViews(ofKind('view').filter((view) => !standings.has(view)));
+    if (refused.length === 0) return;
+    throw new TiflightError('unsupported', `All was restored but ${refused.map((name) => `'${name}'`).join(', ')}`, {
+      remedy: 'Run the restore again through a server that has --tidb',
+    });
   }
 
   private async say(sql: string): Promise<void> {
@@ -164,7 +175,7 @@ class Restoration {
   private async fill(table: DumpedTable, partsThere: number | undefined): Promise<void> {
     const { name, parts, sequenceValue } = table;
     if (partsThere === undefined) await this.say(definitionOf(table.ddl).create);
-    if (sequenceValue) await this.connection.rows(`SELECT SETVAL(${quoteName(name)}, ${sequenceValue})`, this.signal);
+    if (sequenceValue) await this.advanceSequence(name, sequenceValue);
     this.advance(parts.slice(0, partsThere ?? 0));
     const wanted = parts.slice(partsThere).filter(({ rows }) => rows > 0);
     if (wanted.length === 0) return;
@@ -175,6 +186,13 @@ class Restoration {
     if ((await this.partsHeld(table)) === parts.length) return;
     throw new TiflightError('invalid', "its rows do not have the manifest's checksum", {
       remedy: 'If something else has written to it, stop that, and restore again with --overwrite',
+    });
+  }
+
+  private async advanceSequence(name: string, value: string): Promise<void> {
+    await this.connection.rows(`SELECT SETVAL(${quoteName(name)}, ${value})`, this.signal).catch((error) => {
+      if (!isServiceError(error) || error.code !== status.UNIMPLEMENTED) throw error;
+      this.request.note(`'${name}' has not been advanced to ${value}: only TiDB gives out a sequence's values`);
     });
   }
 

@@ -9,18 +9,34 @@ import { type Clock, setOriginDefault } from './defaults.js';
 import { appendIndex, buildIndex, flagKeyColumn, keyFlag, nameIndex } from './indexes.js';
 import { partitionColumns } from './partition-function.js';
 import { checkKeysAgainstPartitioning } from './partitions.js';
-import { type ColumnInfo, findColumn, findIndex, indexesOf, isClustered, type TableInfo } from './table-info.js';
+import {
+  type ColumnInfo,
+  findColumn,
+  findIndex,
+  indexesOf,
+  isClustered,
+  isNamed,
+  type TableInfo,
+} from './table-info.js';
 
 /** Changes the definition in place. A new index still has to be filled. */
 export function alterDefinition(table: TableInfo, action: AlterAction, clock: Clock): void {
   if (action.kind === 'add-column') addColumn(table, action, clock);
   else if (action.kind === 'drop-column') dropColumn(table, action.name, action.ifExists);
   else if (action.kind === 'drop-index') dropIndex(table, action.name, action.ifExists);
+  else if (action.kind === 'drop-foreign-key') dropForeignKey(table, action.name, action.ifExists);
   else if (action.kind === 'add-constraint' && action.constraint.kind === 'index') addIndex(table, action.constraint);
   else
     throw notEmbedded(
-      'ALTER TABLE other than to rename a table, to raise its next id, or to add or drop columns and indexes',
+      'ALTER TABLE other than to rename a table, to raise its next id, or to add or drop columns and keys',
     );
+}
+
+function dropForeignKey(table: TableInfo, name: string, ifExists: boolean): void {
+  const key = table.fk_info?.find(({ fk_name }) => isNamed(fk_name, name));
+  if (key) table.fk_info &&= table.fk_info.filter((other) => other !== key);
+  else if (!ifExists)
+    throw mysqlError(MysqlCode.CantDropFieldOrKey, `Can't DROP '${name}'; check that column/key exists`);
 }
 
 function addColumn(table: TableInfo, action: AlterAction & { kind: 'add-column' }, clock: Clock): void {

@@ -20,7 +20,7 @@ export function buildTable(statement: CreateTable, database: StoredDatabase, clo
   if (statement.query) throw notEmbedded('CREATE TABLE … SELECT');
   if (statement.columns.length === 0)
     throw mysqlError(MysqlCode.TableMustHaveColumns, 'A table must have at least 1 column');
-  const table = emptyTable(statement, database);
+  const table = emptyTable(statement.table.name, encodingOfOptions(statement.options, database));
   const keys = keysOf(statement);
   addColumns(table, statement, keys, clock);
   addKeys(table, keys);
@@ -32,11 +32,11 @@ export function buildTable(statement: CreateTable, database: StoredDatabase, clo
   return table;
 }
 
-function emptyTable(statement: CreateTable, database: StoredDatabase): TableInfo {
+export function emptyTable(name: string, encoding: Pick<TableInfo, 'charset' | 'collate'>): TableInfo {
   const table = {
     id: 0,
-    name: checkedName('table', statement.table.name),
-    ...encodingOfOptions(statement.options, database),
+    name: checkedName('table', name),
+    ...encoding,
     cols: [],
     index_info: null,
     constraint_info: null,

@@ -5,6 +5,7 @@ import { civilFromSeconds, type TimeZone } from '../../../codec/time-zone.js';
 import { valueText } from '../../../codec/value-text.js';
 import { type ColumnType, familyOf, isBinaryString, isNotNull, TypeCode } from '../../../model/column-type.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
+import { quoteName } from '../../../model/names.js';
 import type { Value } from '../../../model/value.js';
 import type { Expression, FunctionCall } from '../../../sql/ast/expression.js';
 import { mysqlError } from '../../../tidb/mysql-errors.js';
@@ -22,7 +23,7 @@ export interface Clock {
 
 const DEFAULT_FUNCTIONS = ['rand', 'uuid', 'uuid_to_bin', 'json_object', 'json_array', 'json_quote', 'vec_from_text'];
 /** TiDB allows these with certain arguments. */
-const RESTRICTED_FUNCTIONS = ['nextval', 'date_format', 'replace', 'upper', 'str_to_date'];
+const RESTRICTED_FUNCTIONS = ['date_format', 'replace', 'upper', 'str_to_date'];
 
 const isDated = (type: ColumnType): boolean => ['date', 'datetime', 'timestamp'].includes(familyOf(type));
 
@@ -66,7 +67,11 @@ function setComputedDefault(column: ColumnInfo, type: ColumnType, call: Function
   } else if (DEFAULT_FUNCTIONS.includes(call.name)) {
     column.default = describeExpression(call).text;
     column.default_is_expr = true;
-  } else if (RESTRICTED_FUNCTIONS.includes(call.name)) throw notEmbedded(`${call.name.toUpperCase()} in a default`);
+  } else if (call.name === 'nextval' && call.args[0]?.kind === 'column' && call.args[0].table !== undefined) {
+    column.default = `nextval(${quoteName(call.args[0].table)}.${quoteName(call.args[0].name)})`;
+    column.default_is_expr = true;
+  } else if (call.name === 'nextval') throw notEmbedded('a sequence without its database in a default');
+  else if (RESTRICTED_FUNCTIONS.includes(call.name)) throw notEmbedded(`${call.name.toUpperCase()} in a default`);
   else {
     const message = `Default value expression of column '${column.name.O}' contains a disallowed function: \`${call.name}\`.`;
     throw mysqlError(MysqlCode.DefValGeneratedNamedFunctionIsNotAllowed, message);

@@ -41,7 +41,8 @@ export interface TableInfo extends StoredTable {
   auto_rand_id: string;
 }
 
-const LONG_FIELD = /([,{]"(?:update_timestamp|auto_inc_id|auto_rand_id)":)"?(-?\d+)"?/g;
+const LONG_FIELD =
+  /([,{]"(?:update_timestamp|auto_inc_id|auto_rand_id|sequence_(?:start|increment|\w+_value))":)"?(-?\d+)"?/g;
 
 export const parseTableInfo = (json: string): TableInfo => JSON.parse(json.replace(LONG_FIELD, '$1"$2"'));
 export const printTableInfo = (table: TableInfo): string => JSON.stringify(table).replace(LONG_FIELD, '$1$2');

@@ -16,7 +16,7 @@ const OTHER_ACTIONS = wordSet(`
 `);
 /** What ADD and DROP may name besides columns and keys. */
 const OTHER_ADDED = wordSet('PARTITION STATS_EXTENDED');
-const OTHER_DROPPED = wordSet('PARTITION STATS_EXTENDED FOREIGN CHECK CONSTRAINT');
+const OTHER_DROPPED = wordSet('PARTITION STATS_EXTENDED CHECK CONSTRAINT');
 /** An action with one of these among its first two words may have commas of its own. */
 const WITH_LISTS = wordSet('PARTITION ORDER TIFLASH HYPO');
 
@@ -89,6 +89,9 @@ function parseDropAction(cursor: Cursor, start: number): AlterAction {
       ifExists: acceptIfExists(cursor),
       name: cursor.name('an index name'),
     });
+  }
+  if (cursor.accept('FOREIGN', 'KEY')) {
+    return cursor.node(start, { kind: 'drop-foreign-key', ifExists: acceptIfExists(cursor), name: cursor.name() });
   }
   cursor.accept('COLUMN');
   const column = { ifExists: acceptIfExists(cursor), name: parseColumnName(cursor) };

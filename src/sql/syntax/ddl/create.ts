@@ -26,6 +26,7 @@ export function parseCreate(cursor: Cursor): DdlStatement | OtherStatement {
   if (atOtherObject(cursor) || cursor.at('CREATE', 'OR', 'REPLACE', 'PLACEMENT')) return parseOther(cursor);
   const { start } = cursor.next();
   if (cursor.acceptAny('DATABASE', 'SCHEMA')) return parseDatabase(cursor, start);
+  if (cursor.accept('SEQUENCE')) return parseSequence(cursor, start);
   if (INDEX_STARTS.has(cursor.key)) return parseIndex(cursor, start);
   if (VIEW_STARTS.has(cursor.key)) return parseView(cursor, start);
   if (TABLE_STARTS.has(cursor.key)) return parseTable(cursor, start);
@@ -93,6 +94,13 @@ function parseIndex(cursor: Cursor, start: number): CreateIndex {
   const index = cursor.node(start, { ...head, ...parseIndexBody(cursor, using) });
   skipLockAndAlgorithm(cursor);
   return cursor.node(start, { kind: 'create-index', table, index });
+}
+
+function parseSequence(cursor: Cursor, start: number): DdlStatement {
+  const head = { ifNotExists: cursor.accept('IF', 'NOT', 'EXISTS'), table: parseTableName(cursor) };
+  const optionsStart = cursor.start;
+  cursor.skipToEnd();
+  return cursor.node(start, { kind: 'create-sequence', ...head, optionsText: cursor.textFrom(optionsStart) });
 }
 
 function parseView(cursor: Cursor, start: number): CreateView {

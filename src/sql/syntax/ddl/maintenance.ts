@@ -8,7 +8,7 @@ import { parseOther } from '../other.js';
 import { wordSet } from '../words.js';
 
 const OTHER_OBJECTS = wordSet(`
-  BINDING HYPO INSTANCE PLACEMENT PREPARE PROCEDURE RANGE RESOURCE ROLE SEQUENCE SESSION STATISTICS STATS USER
+  BINDING HYPO INSTANCE PLACEMENT PREPARE PROCEDURE RANGE RESOURCE ROLE SESSION STATISTICS STATS USER
 `);
 const ANALYZE_CLAUSES = wordSet('ALL COLUMNS DROP INDEX PARTITION PREDICATE UPDATE WITH');
 
@@ -35,7 +35,7 @@ export function parseDrop(cursor: Cursor): DdlStatement | OtherStatement {
   const temporary = acceptTemporary(cursor);
   const object = temporary
     ? cursor.expectAny('TABLE', 'TABLES')
-    : cursor.expectAny('TABLE', 'TABLES', 'VIEW', 'INDEX', 'DATABASE', 'SCHEMA');
+    : cursor.expectAny('TABLE', 'TABLES', 'VIEW', 'SEQUENCE', 'INDEX', 'DATABASE', 'SCHEMA');
   const ifExists = acceptIfExists(cursor);
   if (object === 'index') return parseDropIndex(cursor, start, ifExists);
   if (object === 'database' || object === 'schema') {
@@ -43,7 +43,8 @@ export function parseDrop(cursor: Cursor): DdlStatement | OtherStatement {
   }
   const tables = cursor.list(parseTableName);
   cursor.acceptAny('RESTRICT', 'CASCADE');
-  return cursor.node(start, { kind: object === 'view' ? 'drop-view' : 'drop-table', tables, ifExists, temporary });
+  const kind = object === 'tables' ? 'drop-table' : (`drop-${object}` as const);
+  return cursor.node(start, { kind, tables, ifExists, temporary });
 }
 
 function parseDropIndex(cursor: Cursor, start: number, ifExists: boolean): DropIndex {
