@@ -36,7 +36,7 @@ const lastKey = 6_000_000 * flags.scale;
 async function run(program, args) {
   const child = spawn(program, args, { stdio: ['ignore', 'ignore', 'pipe'] });
   const said = child.stderr.toArray();
-  const groups = { client: [child.pid], gateway: [gateway.pid], ...cluster.pids };
+  const groups = { client: [child.pid], gateway: [gateway.child.pid], ...cluster.pids };
   const { result, wallSeconds, cpuSeconds, peakMib } = await metered(groups, () => once(child, 'exit'));
   if (result[0] !== 0) throw new Error(`${program} failed: ${await said}`);
   return { wallSeconds, storeSeconds: cpuSeconds.store, clientMib: peakMib.client, gatewayMib: peakMib.gateway };
@@ -63,16 +63,42 @@ async function load() {
 async function round(number, rows) {
   const [ours, theirs] = [join(folder, 'ours'), join(folder, 'theirs')];
   const [host, port] = flags.tidb.split(':');
-  const csv = ['-h', host, '-P', port, '-B', database, '--filetype', 'csv', '-r', '200000', '--status-addr', '', '-o', theirs];
+  const csv = [
+    '-h',
+    host,
+    '-P',
+    port,
+    '-B',
+    database,
+    '--filetype',
+    'csv',
+    '-r',
+    '200000',
+    '--status-addr',
+    '',
+    '-o',
+    theirs,
+  ];
+  // Another time zone makes other requests, which TiDB's coprocessor cache has not seen.
+  csv.push('--params', `time_zone=+00:${String(number).padStart(2, '0')}`);
   const figures = { Dumpling: await run(flags.dumpling, csv), dump: await tiflight('dump', database, '-o', ours) };
   const { tables } = JSON.parse(readFileSync(join(ours, 'manifest.json'), 'utf8'));
   if (sum(tables.flatMap(({ parts }) => parts.map((part) => part.rows))) !== rows) throw new Error('Rows are missing');
   for (const [table, key] of Object.entries(SPLIT_KEYS)) {
     const from = Math.round(0.52 * lastKey);
-    await cluster.runDdl(`UPDATE ${table} SET ${key[0]}_comment = '${number}' WHERE ${key} BETWEEN ${from} AND ${from + 100}`);
+    await cluster.runDdl(
+      `UPDATE ${table} SET ${key[0]}_comment = '${number}' WHERE ${key} BETWEEN ${from} AND ${from + 100}`,
+    );
   }
   figures.refresh = await tiflight('dump', database, '-o', ours);
-  figures['export of lineitem'] = await tiflight('export', `${database}.lineitem`, '-o', join(theirs, 'lineitem.parquet'), '--set', 'tiflight_cache=OFF');
+  figures['export of lineitem'] = await tiflight(
+    'export',
+    `${database}.lineitem`,
+    '-o',
+    join(theirs, 'lineitem.parquet'),
+    '--set',
+    'tiflight_cache=OFF',
+  );
   for (const path of [ours, theirs]) rmSync(path, { recursive: true });
   return figures;
 }
@@ -82,7 +108,8 @@ try {
   const rounds = [];
   for (let number = 0; number < flags.runs; number++) rounds.push(await round(number, rows));
   const medianOf = (way, figure) => rounds.map((it) => it[way][figure]).sort((a, b) => a - b)[rounds.length >> 1];
-  const rowOf = (way) => Object.keys(rounds[0][way]).map((figure) => [figure, Number(medianOf(way, figure).toFixed(2))]);
+  const rowOf = (way) =>
+    Object.keys(rounds[0][way]).map((figure) => [figure, Number(medianOf(way, figure).toFixed(2))]);
   console.log(`${rows} rows on ${cluster.name}`);
   console.table(Object.fromEntries(Object.keys(rounds[0]).map((way) => [way, Object.fromEntries(rowOf(way))])));
 } finally {

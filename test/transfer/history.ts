@@ -31,7 +31,7 @@ function changesOf({ below, pick, times }, gateway) {
     (table) => run(`TRUNCATE TABLE ${table}`),
     (table) =>
       run(
-        `ALTER TABLE ${table} ADD COLUMN IF NOT EXISTS extra ${pick(['INT', 'CHAR(9)'])} DEFAULT ${++count} ${pick(['', 'FIRST'])}`,
+        `ALTER TABLE ${table} ADD COLUMN IF NOT EXISTS extra ${pick(['INT', 'DECIMAL(9,1)'])} DEFAULT ${++count} ${pick(['', 'FIRST'])}`,
       ),
     (table) => run(`ALTER TABLE ${table} DROP COLUMN IF EXISTS extra`),
     (table) => run(`ALTER TABLE ${table} ADD INDEX k${++count} (n)`),

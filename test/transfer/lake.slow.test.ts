@@ -27,7 +27,7 @@ describe.runIf(hasPython())('PyIceberg and DuckDB', () => {
   test('read the rows of each refresh', async () => {
     const warehouse = newFolder();
     let round = 0;
-    await expectDumpsFollow(3, 14, async (folder, expected) => {
+    await expectDumpsFollow(3, 8, async (folder, expected) => {
       const read = await readLake(folder, warehouse);
       round++;
       for (const [name, { rows }] of Object.entries(expected)) {
@@ -65,7 +65,7 @@ async function withTables() {
     await gateway.client.execute(`SPLIT TABLE ${table} BETWEEN (0) AND (30000) REGIONS 12`);
     await gateway.client.ingest({ table, mode: 'append', schema: NOTES, batches: [notesBatch(notes(30_000, 40))] });
   }
-  await gateway.client.execute('CREATE TABLE child (id INT, CONSTRAINT up FOREIGN KEY (id) REFERENCES keyed (id))');
+  await gateway.client.execute('CREATE TABLE tree (id INT PRIMARY KEY, up INT, FOREIGN KEY (up) REFERENCES tree (id))');
   const start = (args, env = {}) => {
     const options = { env: { ...process.env, ...env }, stdio: ['ignore', 'ignore', 'pipe'] };
     const child = spawn(

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 from pyiceberg.catalog.sql import SqlCatalog
 
 from tiflight.iceberg import publish
@@ -16,7 +17,10 @@ duckdb.execute("SET TimeZone = 'UTC'")
 
 
 def rows_of(table):
-    return [[None if value is None else str(value) for value in row.values()] for row in table.to_pylist()]
+    # Python's own dates lack the year 0.
+    columns = [column.cast(pa.string()) if pa.types.is_temporal(column.type) else column for column in table.columns]
+    rows = zip(*(column.to_pylist() for column in columns), strict=True)
+    return [[None if value is None else str(value) for value in row] for row in rows]
 
 
 def read(name, parts):

@@ -10,7 +10,9 @@ from pyiceberg.catalog import Catalog
 from pyiceberg.exceptions import NoSuchTableError
 from pyiceberg.io import FileIO, load_file_io
 from pyiceberg.io.pyarrow import parquet_file_to_data_file
+from pyiceberg.manifest import DataFile, DataFileContent, FileFormat
 from pyiceberg.table import Table, Transaction
+from pyiceberg.typedef import Record
 
 FORMAT = 1
 SOURCE = "tiflight.dump"
@@ -21,6 +23,7 @@ NAME_MAPPING = "schema.name-mapping.default"
 
 class _File(TypedDict):
     path: str
+    bytes: int
 
 
 class _Part(TypedDict):
@@ -93,15 +96,30 @@ def _publish_table(catalog: Catalog, namespace: str, io: FileIO, root: str, dump
     if published >= int(snapshot):
         return table
     stored = {task.file.file_path: task.file for task in table.scan().plan_files()}
-    wanted = {f"{root}/{part['file']['path']}" for part in dumped["parts"] if part["rows"] > 0}
+    wanted = {f"{root}/{part['file']['path']}": part for part in dumped["parts"] if part["rows"] > 0}
     with table.transaction() as transaction:
         _follow_columns(transaction, schema, types)
         with transaction.update_snapshot({SNAPSHOT: snapshot}).overwrite() as change:
-            for path in stored.keys() - wanted:
+            for path in stored.keys() - wanted.keys():
                 change.delete_data_file(stored[path])
-            for path in sorted(wanted - stored.keys()):
-                change.append_data_file(parquet_file_to_data_file(io, transaction.table_metadata, path))
+            for path in sorted(wanted.keys() - stored.keys()):
+                change.append_data_file(_data_file(io, transaction, path, wanted[path]))
     return table
+
+
+def _data_file(io: FileIO, transaction: Transaction, path: str, part: _Part) -> DataFile:
+    try:
+        return parquet_file_to_data_file(io, transaction.table_metadata, path)
+    except (OverflowError, ValueError):
+        # Its statistics have a value that Python cannot hold, such as the year 0. They serve only to skip files.
+        return DataFile.from_args(
+            content=DataFileContent.DATA,
+            file_path=path,
+            file_format=FileFormat.PARQUET,
+            partition=Record(),
+            record_count=part["rows"],
+            file_size_in_bytes=part["file"]["bytes"],
+        )
 
 
 def _follow_columns(transaction: Transaction, schema: pa.Schema, types: dict[str, str]) -> None:

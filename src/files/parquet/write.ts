@@ -8,7 +8,7 @@ const CODECS = { snappy: 'SNAPPY', zstd: 'ZSTD', gzip: 'GZIP', lz4: 'LZ4_RAW', n
 export type Compression = keyof typeof CODECS;
 
 /** A row group is held in memory until it is whole. */
-const ROW_GROUP_BYTES = 32 << 20;
+const ROW_GROUP_BYTES = 16 << 20;
 
 /** By the Rust implementation of Arrow. DuckDB would turn a decimal of more than 38 digits into a double. */
 export async function* parquetChunks(
@@ -20,6 +20,8 @@ export async function* parquetChunks(
   const properties = new parquet.WriterPropertiesBuilder()
     .setCompression(parquet.Compression[CODECS[compression]])
     .setKeyValueMetadata(new Map([...schema.metadata, ...sparkMetadata(schema)]))
+    // Dictionaries double the writer's time and save a quarter of the size, so they go with the codecs for small files.
+    .setDictionaryEnabled(compression === 'zstd' || compression === 'gzip')
     .setMaxRowGroupBytes(ROW_GROUP_BYTES)
     .build();
   const copyOf = (table: Table) => parquet.Table.fromIPCStream(tableToIPC(table, 'stream'));

@@ -65,6 +65,7 @@ export const constraintName = (constraint: string): string => tokensOf(constrain
 export function definitionOf(ddl: string): Definition {
   const tokens = tokensOf(ddl);
   const found: Record<'FOREIGN' | 'CHECK' | 'counter', Edit[]> = { FOREIGN: [], CHECK: [], counter: [] };
+  const brackets: Edit[] = [];
   const open = tokens.findIndex(({ key }) => key === '(');
   const isTable = tokens.slice(0, open).some(({ key }) => key === 'TABLE');
   let [depth, comma, at] = [1, open, open + 1];
@@ -77,6 +78,9 @@ export function definitionOf(ddl: string): Definition {
     if (kind === 'FOREIGN' || kind === 'CHECK') {
       found[kind].push({ start: tokens[comma].start, end: ddl.slice(0, start).trimEnd().length });
     }
+    // TiDB shows a condition in one more pair of brackets than it keeps.
+    const isDoubled = kind === 'CHECK' && tokens[comma + 5].key === '(';
+    if (isDoubled) brackets.push(tokens[comma + 4], tokens.slice(comma, at).findLast((it) => it.key === ')') as Token);
     comma = at;
   }
   for (; isTable && at + 2 < tokens.length; at++) {
@@ -86,7 +90,7 @@ export function definitionOf(ddl: string): Definition {
   const elementOf = ({ start, end }: Edit) => ddl.slice(start + 1, end).trim();
   const later = [...found.FOREIGN, ...found.counter];
   return {
-    create: edited(ddl, later),
+    create: edited(ddl, [...later, ...brackets]),
     essence: JSON.stringify(tokensOf(edited(ddl, [...later, ...found.CHECK])).map(({ value }) => value)),
     foreignKeys: found.FOREIGN.map(elementOf),
     checks: found.CHECK.map(elementOf),
