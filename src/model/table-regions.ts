@@ -4,6 +4,8 @@ export interface TableRegions {
   collation: string;
   /** Those that are stored, and so not the virtual ones. */
   columns: StoredColumnFacts[];
+  /** SHOW CREATE TABLE leaves a backslash in an ENUM or a SET single. Its text of each such column, and the right one. */
+  corrections: [shown: string, right: string][];
   /** A digest of the cluster's id and the columns' definitions. Versions compare only within one epoch. */
   epoch: string;
   /** In key order. A view or a sequence has none. */

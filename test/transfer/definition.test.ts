@@ -32,3 +32,10 @@ test('foreign keys and counters are told from text that looks like them', () => 
     counters: ['AUTO_INCREMENT=7'],
   });
 });
+
+test('a TTL is off until the rows are in', () => {
+  expect(definitionOf("CREATE TABLE `t` (`d` date) /*T![ttl] TTL_ENABLE='ON' */")).toMatchObject({
+    create: "CREATE TABLE `t` (`d` date) /*T![ttl] TTL_ENABLE='OFF' */",
+    counters: ["TTL_ENABLE='ON'"],
+  });
+});

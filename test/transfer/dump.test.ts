@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { LocalStorage } from '../../src/files/storage/local.js';
 import { TiflightError } from '../../src/model/errors.js';
-import { anyBackend } from '../support/backend.js';
+import { anyBackend, realTidb } from '../support/backend.js';
 import { NOTES, notes, notesBatch, openGateway, selectRows } from '../support/gateway.js';
 import { contentsOf, dumpTo, filesIn, manifestIn, newFolder, restoreFrom } from './support.js';
 
@@ -90,7 +90,7 @@ describe('a refresh', () => {
     await dumpTo(gateway, folder, { patterns: ['T*', '!t.l?g'] });
     await dumpTo(gateway, folder);
     expect(manifestIn(folder).tables.map(({ name }) => name)).toEqual(['t', 't2']);
-    await expect(dumpTo(gateway, folder, { patterns: ['none'] })).rejects.toThrow(/No table of .* matches none/);
+    await expect(dumpTo(gateway, folder, { patterns: ['t', 'none'] })).rejects.toThrow(/No table of .* matches none/);
   });
 });
 
@@ -210,7 +210,11 @@ describe('a restore', () => {
     const manifest = manifestIn(folder);
     manifest.tables[0].parts[1].checksum = '0123456789abcdef';
     writeFileSync(join(folder, 'manifest.json'), JSON.stringify(manifest));
-    await expect(restoreFrom(gateway, folder, copy)).rejects.toThrow("Table 't': its rows do not have the manifest's");
+    const notes = [];
+    await expect(restoreFrom(gateway, folder, copy, { note: (text) => notes.push(text) })).rejects.toThrow(
+      "All was restored but 't'",
+    );
+    expect(notes).toEqual([expect.stringContaining("Table 't': its rows do not have the manifest's checksum")]);
   });
 
   test.for([false, true])(
@@ -232,6 +236,42 @@ describe('a restore', () => {
       expect(id).toBeGreaterThan(501n);
     },
   );
+
+  test('keeps a backslash in an ENUM, which SHOW CREATE TABLE does not escape', async () => {
+    await run(
+      String.raw`CREATE TABLE paths (e ENUM('C:\\new', 'a\\') DEFAULT 'a\\', s SET('\\'))`,
+      'INSERT INTO paths VALUES (1, 1), (2, 0)',
+    );
+    await dumpTo(gateway, folder);
+    await expectRestored();
+    await expectRestored();
+  });
+
+  test('changes nothing if a table outside the dump refers to one that it would drop', async () => {
+    await run('CREATE TABLE middle (id INT PRIMARY KEY, CONSTRAINT up FOREIGN KEY (id) REFERENCES t (id))');
+    await run('CREATE TABLE low (id INT, CONSTRAINT up_again FOREIGN KEY (id) REFERENCES middle (id))');
+    await dumpTo(gateway, folder);
+    await restoreFrom(gateway, folder, copy);
+    await run(`ALTER TABLE ${copy}.middle ADD COLUMN theirs INT`);
+    const theirs = await contentsOf(gateway, copy);
+    await expect(restoreFrom(gateway, folder, copy, { patterns: ['middle'], overwrites: true })).rejects.toThrow(
+      '3730',
+    );
+    expect(await contentsOf(gateway, copy)).toEqual(theirs);
+  });
+
+  test.runIf(realTidb)('takes a TTL and a global temporary table, twice', async () => {
+    await run(
+      'CREATE TABLE expiring (day DATE) TTL = day + INTERVAL 1 DAY',
+      'CREATE GLOBAL TEMPORARY TABLE scratch (a INT) ON COMMIT DELETE ROWS',
+    );
+    await dumpTo(gateway, folder);
+    await restoreFrom(gateway, folder, copy);
+    await restoreFrom(gateway, folder, copy);
+    expect(await selectRows(gateway.client, `SHOW CREATE TABLE ${copy}.expiring`)).toEqual([
+      ['expiring', expect.stringContaining("TTL_ENABLE='ON'")],
+    ]);
+  });
 
   test('replaces the parent of a foreign key, and keeps its child', async () => {
     await run('CREATE TABLE a_child (id INT, CONSTRAINT up FOREIGN KEY (id) REFERENCES t (id))');

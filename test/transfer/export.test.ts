@@ -1,4 +1,5 @@
 import { mkdirSync, readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { tableFromIPC } from 'apache-arrow';
 import { parquetMetadata } from 'hyparquet';
 import { beforeEach, expect, test } from 'vitest';
@@ -97,4 +98,14 @@ test('-o - writes to standard output', async () => {
     stdout: 'id,day\n0,2024-01-01\n',
     stderr: '',
   });
+});
+
+test.for([
+  ['.hoodie/x', '2024/01/31', 'a Hudi'],
+  ['metadata/v1.metadata.json', 'data', 'an Iceberg'],
+])('ingest refuses the files of a table that has %s', async ([marker, folder, kind]) => {
+  for (const path of [dirname(marker), folder]) mkdirSync(world.path(path), { recursive: true });
+  world.write(marker, '');
+  await write(`${folder}/rows.parquet`);
+  await expect(ingestFiles({ ...world.flags, table: 't', files: [world.path(folder)] })).rejects.toThrow(kind);
 });

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { inRoot } from '../../scripts/steps.js';
@@ -67,7 +67,10 @@ test("ingest reads a dump's current rows, and refuses those that Parquet has los
   const folder = newFolder();
   await dumpTo({ ...source, database: 'fixture' }, folder, { patterns: ['orders', 't_zero_date'] });
   const flags = { url: `grpc://${source.address}`, database: source.database };
-  await ingestFiles({ ...flags, table: 'loaded', files: [join(folder, 'orders')] });
+  writeFileSync(join(folder, 'orders', 'part-0123456789abcdef.parquet'), 'a replaced part');
+  const link = join(newFolder(), 'link');
+  symlinkSync(join(folder, 'orders'), link);
+  await ingestFiles({ ...flags, table: 'loaded', files: [link] });
   const sum = (table) => connected(source.address, (it) => it.rows(`SELECT COUNT(*), SUM(total) FROM ${table}`, NEVER));
   expect(await sum(`${source.database}.loaded`)).toEqual(await sum('fixture.orders'));
   await expect(ingestFiles({ ...flags, table: 'zeros', files: [join(folder, 't_zero_date')] })).rejects.toThrow(

@@ -18,7 +18,8 @@ export async function dumpDatabase(flags: DumpFlags): Promise<void> {
   const storage = await openStorage(output);
   await withConnection(flags, (connection, signal) =>
     withProgress(async (progress) => {
-      const { manifest, regionsRead, partsWritten } = await dump(connection, storage, request, progress, signal);
+      const { manifest, gone, regionsRead, partsWritten } = await dump(connection, storage, request, progress, signal);
+      if (gone.length > 0) process.stderr.write(`tiflight: the dump no longer has '${gone.join("', '")}'\n`);
       const parts = manifest.tables.flatMap((table) => table.parts);
       const rows = parts.reduce((sum, part) => sum + part.rows, 0);
       const work = `read ${countOf(regionsRead, 'region')}, wrote ${partsWritten} of ${countOf(parts.length, 'part')}`;

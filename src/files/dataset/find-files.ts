@@ -75,8 +75,9 @@ const foreignTable = (name: string, format: string): TiflightError =>
 /** Looks at the folders above. Gives the files if the location is a table of a dump, and nothing if it is plain. */
 async function currentParts({ storage, entry, name }: Location): Promise<Entry[] | undefined> {
   let folder = entry.path;
-  // A table's root is at most two folders above its partitions.
-  for (let steps = 0; steps < 2 && folder !== ''; steps += Number(!isPartitionName(nameIn(folder)))) {
+  // A table's root is at most two folders above its partitions, which Hudi may name by their numbers alone.
+  const isPartition = (name: string) => isPartitionName(name) || /^\d+$/.test(name);
+  for (let steps = 0; steps < 2 && folder !== ''; steps += Number(!isPartition(nameIn(folder)))) {
     folder = parentOf(folder);
     // The user may have no right to look there.
     const format = await foreignFormatOf(storage, folder).catch(() => null);

@@ -8,6 +8,7 @@ import type { StatementContext } from '../../session/statement-context.js';
 import { sampleOf } from '../../session/statements/parameters.js';
 import { describeRegions } from '../../session/statements/regions.js';
 import type { ParsedStatement } from '../../session/statements/result.js';
+import { describeTable } from '../../session/statements/table-facts.js';
 import { admitStatement } from '../connections/statement-memory.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
@@ -113,11 +114,13 @@ const closeSession: Action = async ({ connections }, _body, call) => {
   return flight.CloseSessionResult.encode({ status: flight.CloseSessionResult.Status.CLOSED }).finish();
 };
 
-const describeTableRegions: Action = async ({ connections }, body, call) => {
-  const name = jsonBody<{ database: string; table: string }>('DescribeRegions', body, { database: NAME, table: NAME });
-  const { session } = connections.of(call);
-  return jsonBytes(await describeRegions(session.state, name, contextOf(session, call)));
-};
+const aboutTable =
+  (type: string, describe: typeof describeRegions | typeof describeTable): Action =>
+  async ({ connections }, body, call) => {
+    const name = jsonBody<{ database: string; table: string }>(type, body, { database: NAME, table: NAME });
+    const { session } = connections.of(call);
+    return jsonBytes(await describe(session.state, name, contextOf(session, call)));
+  };
 
 const ACTIONS = new Map<string, [action: Action, description: string]>([
   ['CreatePreparedStatement', [createPreparedStatement, 'Describes a statement, and gives a handle to run it by']],
@@ -134,7 +137,17 @@ const ACTIONS = new Map<string, [action: Action, description: string]>([
   ['CloseSession', [closeSession, 'Rolls back, and forgets the connection']],
   ['CommitUploads', [commitUploads, 'Writes the uploads of many writers in one transaction, at most once']],
   ['DiscardUploads', [discardUploads, 'Frees uploads that will not be committed']],
-  ['DescribeRegions', [describeTableRegions, "Gives the key ranges of a table's regions, and their data versions"]],
+  [
+    'DescribeRegions',
+    [
+      aboutTable('DescribeRegions', describeRegions),
+      "Gives the key ranges of a table's regions, and their data versions",
+    ],
+  ],
+  [
+    'DescribeTable',
+    [aboutTable('DescribeTable', describeTable), "Gives a table's columns, and about how many rows it has"],
+  ],
   ['ListGateways', [listGateways, 'Gives the URLs of the gateways that are serving']],
 ]);
 

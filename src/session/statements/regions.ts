@@ -2,13 +2,22 @@ import { createHash } from 'node:crypto';
 import { readCounters } from '../../catalog/counters.js';
 import type { StoredTable } from '../../catalog/stored-schema.js';
 import { TiflightError } from '../../model/errors.js';
-import { isVirtual, visibleColumns } from '../../model/table.js';
+import { quoteName } from '../../model/names.js';
+import { type Column, isVirtual, visibleColumns } from '../../model/table.js';
 import type { TableRegions } from '../../model/table-regions.js';
 import { regionVersions } from '../../query/region-versions.js';
 import { fullName } from '../../write/eligibility.js';
 import type { ConnectionState } from '../connection-state.js';
 import type { StatementContext } from '../statement-context.js';
 import { typeText } from './show-columns.js';
+import { namedTable } from './table-facts.js';
+
+function correctionOf({ name, type }: Column): TableRegions['corrections'] {
+  if (!type.elements.some((member) => member.includes('\\'))) return [];
+  const elements = type.elements.map((member) => member.replaceAll('\\', '\\\\'));
+  const lineOf = (text: string) => `\n  ${quoteName(name)} ${text}`;
+  return [[lineOf(typeText(type)), lineOf(typeText({ ...type, elements }))]];
+}
 
 /** The table is the one of the connection's `tidb_snapshot`, if it has set that. The versions are always the present ones. */
 export async function describeRegions(
@@ -16,10 +25,7 @@ export async function describeRegions(
   name: { database: string; table: string },
   call: StatementContext,
 ): Promise<TableRegions> {
-  const context = { ...call, past: state.history.pastOf(call) };
-  const database = state.names.loadTarget({ database: name.database }, state.database);
-  const binder = await state.bindContext(context, undefined);
-  const table = await binder.table({ database, name: name.table, span: { start: 0, end: 0 } }, ['select']);
+  const { binder, table } = await namedTable(state, name, call);
   if (table.needsTidb)
     throw new TiflightError('unsupported', `Only TiDB can read '${fullName(table)}': ${table.needsTidb}`);
   const { schema, settings } = binder;
@@ -39,6 +45,7 @@ export async function describeRegions(
       type: typeText(type),
       isGenerated: generated && true,
     })),
+    corrections: table.columns.flatMap(correctionOf),
     epoch,
     regions: hasRows
       ? await regionVersions(cluster, table, { newCollations: schema.newCollations, settings }, call.signal)

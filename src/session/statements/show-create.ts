@@ -1,5 +1,4 @@
-// SHOW CREATE TABLE where there is no TiDB to ask. The text is that of TiDB's pkg/executor/show.go, but that a backslash
-// in a string is doubled, so that the statement can be run again.
+// SHOW CREATE TABLE where there is no TiDB to ask. The text is that of TiDB's pkg/executor/show.go.
 import type { Counters } from '../../catalog/counters.js';
 import {
   PUBLIC,

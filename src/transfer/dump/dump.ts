@@ -2,7 +2,6 @@ import type { Connection } from '../../client/connection.js';
 import { inTable } from '../../client/errors.js';
 import type { Storage } from '../../files/storage/storage.js';
 import { physicalMs } from '../../kv/timestamp.js';
-import { TiflightError } from '../../model/errors.js';
 import type { TableRegions } from '../../model/table-regions.js';
 import { LinkedAbortController, throwIfAborted } from '../../util/abort.js';
 import { mapInParallel } from '../../util/semaphore.js';
@@ -11,7 +10,7 @@ import { DumpFolder } from './folder.js';
 import { type DumpedTable, FORMAT, folderOf, type Manifest } from './manifest.js';
 import { PartWriter } from './part-writer.js';
 import { byStart, planTable, type Reading } from './plan.js';
-import { matcherOf, Survey } from './survey.js';
+import { checkPatterns, matcherOf, Survey } from './survey.js';
 import { TableReader, useExactSettings } from './table-reader.js';
 
 const TABLES_AT_ONCE = 8;
@@ -29,6 +28,8 @@ export interface DumpRequest {
 
 export interface DumpOutcome {
   manifest: Manifest;
+  /** The tables of the last dump that this one lacks. */
+  gone: string[];
   regionsRead: number;
   partsWritten: number;
 }
@@ -54,7 +55,7 @@ export async function dump(
   try {
     await useExactSettings(connection, signal);
     // A misspelt database should leave no folder behind.
-    await survey.tables();
+    checkPatterns(await survey.tables(), request.patterns ?? [], `'${request.database}'`);
     await storage.create();
     await folder.open(request.database);
     const patterns = request.patterns ?? folder.patterns ?? [];
@@ -70,7 +71,9 @@ export async function dump(
     const jobs = plans.flat();
     const partsWritten = await runJobs(jobs, request.width, progress, controller, () => folder.checkpoint(manifest));
     await folder.commit(manifest, request.graceMs);
-    return { manifest, regionsRead: jobs.flatMap(({ reading }) => reading.pieces).length, partsWritten };
+    const names = new Set(manifest.tables.map(({ name }) => name));
+    const gone = folder.manifest?.tables.map(({ name }) => name).filter((name) => !names.has(name)) ?? [];
+    return { manifest, gone, regionsRead: jobs.flatMap(({ reading }) => reading.pieces).length, partsWritten };
   } finally {
     controller.close();
     await folder.close();
@@ -88,9 +91,6 @@ async function takeSnapshot(connection: Connection, survey: Survey, patterns: st
   const [[snapshot]] = await connection.rows('SELECT @@tiflight_snapshot_ts', signal);
   await connection.client.execute(`SET tidb_snapshot = '${snapshot}'`, signal);
   const listed = await list();
-  if (listed.length === 0 && patterns.length > 0) {
-    throw new TiflightError('not-found', `No table of '${survey.database}' matches ${patterns.join(' ')}`);
-  }
   const described = await mapInParallel(listed, TABLES_AT_ONCE, ({ name }) =>
     inTable(name, Promise.all([survey.ddlOf(name), survey.regionsOf(name)])),
   );

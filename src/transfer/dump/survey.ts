@@ -1,5 +1,7 @@
 // What a dump and a restore ask about a database.
+
 import type { Connection } from '../../client/connection.js';
+import { TiflightError } from '../../model/errors.js';
 import { quoteName } from '../../model/names.js';
 import type { TableRegions } from '../../model/table-regions.js';
 import type { DumpedTable } from './manifest.js';
@@ -26,12 +28,20 @@ export class Survey {
 
   async ddlOf(table: string): Promise<string> {
     const [[, ddl]] = await this.connection.rows(`SHOW CREATE TABLE ${this.quoted(table)}`, this.signal);
-    return ddl ?? '';
+    if (!ddl?.includes('\\')) return ddl ?? '';
+    const { corrections } = await this.regionsOf(table);
+    return corrections.reduce((text, [shown, right]) => text.replace(shown, () => right), ddl);
   }
 
   regionsOf(table: string): Promise<TableRegions> {
     return this.connection.client.act('DescribeRegions', { database: this.database, table }, this.signal);
   }
+}
+
+/** A pattern that was meant to choose tables, and chooses none, is an error. */
+export function checkPatterns(tables: readonly Listed[], patterns: readonly string[], place: string): void {
+  const idle = patterns.find((pattern) => pattern[0] !== '!' && !tables.some(matcherOf([pattern])));
+  if (idle !== undefined) throw new TiflightError('not-found', `No table of ${place} matches ${idle}`);
 }
 
 /** `*` and `?` are as in a shell, and a pattern that begins with `!` leaves tables out. */

@@ -1,6 +1,6 @@
 // From the names that the user gives to the files of a load.
 import { createReadStream } from 'node:fs';
-import { mkdtemp, rm, stat, writeFile } from 'node:fs/promises';
+import { mkdtemp, realpath, rm, stat, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, parse, resolve, sep } from 'node:path';
 import { asBuffer } from '../../codec/bytes.js';
@@ -52,7 +52,10 @@ export class Locations {
 
   /** The storage is the whole bucket or disk, since the folders above a table may say which of its files are current. */
   private async entryAt(location: string) {
-    const whole = isS3(location) ? location.replace(/\/+$/, '') : resolve(location);
+    // A link to a folder must not hide the folders above that. One to a file keeps its name, which shows its format.
+    const whole = isS3(location)
+      ? location.replace(/\/+$/, '')
+      : await realpath(`${location}/`).catch(() => resolve(location));
     const root = isS3(location) ? whole.split('/', 3).join('/') : parse(whole).root;
     const storage = this.storages.get(root) ?? (isS3(location) ? await openStorage(root) : new ConfinedStorage(root));
     this.storages.set(root, storage);

@@ -9,7 +9,7 @@ export interface Definition {
   essence: string;
   foreignKeys: string[];
   checks: string[];
-  /** Such as `AUTO_INCREMENT=30001`. */
+  /** Such as `AUTO_INCREMENT=30001`, and the switch of a TTL. */
   counters: string[];
 }
 
@@ -55,9 +55,10 @@ export function moved(ddl: string, from: string, to: string): string {
 
 /** The name that a CREATE statement gives, unless it also names a database. */
 export function createdName(ddl: string): string | undefined {
-  const tokens = tokensOf(ddl);
+  const { tokens, faultAt } = tokenizeUntilFault(ddl, {});
   const at = tokens.findIndex(({ key }) => ['TABLE', 'VIEW', 'SEQUENCE'].includes(key));
-  return tokens[0]?.key === 'CREATE' && tokens[at + 2]?.key !== '.' ? tokens[at + 1]?.value : undefined;
+  const isSound = faultAt === undefined && tokens[0]?.key === 'CREATE' && tokens[at + 2]?.key !== '.';
+  return isSound ? tokens[at + 1]?.value : undefined;
 }
 
 export const constraintName = (constraint: string): string => tokensOf(constraint)[1].value;
@@ -86,6 +87,8 @@ export function definitionOf(ddl: string): Definition {
   for (; isTable && at + 2 < tokens.length; at++) {
     const { key, start } = tokens[at];
     if (key === 'AUTO_INCREMENT' || key === 'AUTO_RANDOM_BASE') found.counter.push({ start, end: tokens[at + 2].end });
+    // TiDB would delete expired rows while they are being loaded and checked.
+    if (key === 'TTL_ENABLE') found.counter.push({ start, end: tokens[at + 2].end, text: "TTL_ENABLE='OFF'" });
   }
   const elementOf = ({ start, end }: Edit) => ddl.slice(start + 1, end).trim();
   const later = [...found.FOREIGN, ...found.counter];

@@ -9,7 +9,7 @@ import { mapInParallel } from '../../util/semaphore.js';
 import { addChecksums, NO_ROWS } from '../dump/checksum.js';
 import { type DumpedTable, filesOf, MANIFEST, type Manifest, type Part, readManifest } from '../dump/manifest.js';
 import { faultOf } from '../dump/stored-files.js';
-import { type Listed, matcherOf, Survey } from '../dump/survey.js';
+import { checkPatterns, type Listed, matcherOf, Survey } from '../dump/survey.js';
 import { TableReader, useExactSettings } from '../dump/table-reader.js';
 import type { Progress } from '../progress.js';
 import { constraintName, createdName, definitionOf, moved } from './definition.js';
@@ -47,9 +47,7 @@ export async function restore(
   const tables = manifest.tables
     .filter(matcherOf(request.patterns))
     .map((table) => ({ ...table, ddl: moved(table.ddl, manifest.database, database) }));
-  if (tables.length === 0 && request.patterns.length > 0) {
-    throw new TiflightError('not-found', `No table of the dump matches ${request.patterns.join(' ')}`);
-  }
+  checkPatterns(manifest.tables, request.patterns, 'the dump');
   await checkDump(storage, tables, signal);
   const survey = new Survey(connection, database, signal);
   await new Restoration(connection, storage, survey, request, progress, signal).run(manifest, tables);
@@ -59,8 +57,8 @@ export async function restore(
 /** Before anything is changed. */
 async function checkDump(storage: Storage, tables: DumpedTable[], signal: AbortSignal): Promise<void> {
   const remedy = 'Nothing was changed. Put a good copy back, or run the dump again to mend it';
-  for (const { name, ddl, parts } of tables) {
-    if (createdName(ddl) !== name) {
+  for (const { name, ddl, columns, parts } of tables) {
+    if (createdName(ddl) !== name || (columns.length > 0 && parts.length === 0)) {
       throw new TiflightError('invalid', `The manifest's definition of '${name}' is damaged`, { remedy });
     }
     await mapInParallel(parts.flatMap(filesOf), FILES_AT_ONCE, async (file) => {
@@ -70,6 +68,11 @@ async function checkDump(storage: Storage, tables: DumpedTable[], signal: AbortS
     });
   }
 }
+
+const isOfOneTable = (error: unknown): boolean =>
+  isServiceError(error)
+    ? [status.UNIMPLEMENTED, status.INVALID_ARGUMENT, status.NOT_FOUND].includes(error.code)
+    : error instanceof TiflightError && error.kind === 'invalid';
 
 class Restoration {
   private allRows = 0;
@@ -96,21 +99,23 @@ class Restoration {
     const standings = await this.clearTheWay(tables, present);
     const ofKind = (kind: DumpedTable['kind']) => tables.filter((table) => table.kind === kind);
     this.allRows = tables.flatMap(({ parts }) => parts).reduce((sum, { rows }) => sum + rows, 0);
-    // What this server cannot do for one table, as for lack of TiDB, need not keep the others out.
-    const refused: string[] = [];
-    for (const table of [...ofKind('sequence'), ...ofKind('table')]) {
-      await inTable(table.name, this.fill(table, standings.get(table))).catch((error) => {
-        if (!isServiceError(error) || error.code !== status.UNIMPLEMENTED) throw error;
-        this.request.note(detailsOf(error));
-        refused.push(table.name);
-      });
-    }
+    // A fault of one table's own need not keep the others out.
+    const failed: string[] = [];
+    const noteFault = (name: string, error: unknown) => {
+      if (!isOfOneTable(error)) throw error;
+      this.request.note(detailsOf(error));
+      failed.push(name);
+    };
+    const attempt = (name: string, work: Promise<void>) => inTable(name, work).catch((error) => noteFault(name, error));
+    for (const table of [...ofKind('sequence'), ...ofKind('table')])
+      await attempt(table.name, this.fill(table, standings.get(table)));
     for (const table of ofKind('table'))
-      if (!refused.includes(table.name)) await inTable(table.name, this.complete(table));
-    await this.createViews(ofKind('view').filter((view) => !standings.has(view)));
-    if (refused.length === 0) return;
-    throw new TiflightError('unsupported', `All was restored but ${refused.map((name) => `'${name}'`).join(', ')}`, {
-      remedy: 'Run the restore again through a server that has --tidb',
+      if (!failed.includes(table.name)) await attempt(table.name, this.complete(table));
+    const views = ofKind('view').filter((view) => !standings.has(view));
+    for (const { view, error } of await this.createViews(views)) noteFault(view.name, error);
+    if (failed.length === 0) return;
+    throw new TiflightError('invalid', `All was restored but '${failed.join("', '")}'`, {
+      remedy: 'Mend the causes above, and run the restore again',
     });
   }
 
@@ -136,18 +141,25 @@ class Restoration {
     }
     // A foreign key would keep its parent from being dropped or filled. The dump's own are added again at the end.
     const isUnfinished = others.length > 0 || [...standings].some(([{ parts }, count]) => count < parts.length);
-    for (const { name, ddl } of isUnfinished ? standings.keys() : [])
-      await this.dropKeys(name, definitionOf(ddl).foreignKeys);
-    for (const { name } of others) await this.dropKeys(name);
-    for (const { name, kind } of others) await this.say(`DROP ${kind} ${quoteName(name)}`);
+    const kept = isUnfinished ? [...standings.keys()] : [];
+    for (const table of kept) await this.dropKeys(table);
+    // In one statement, so that all stay if a table outside the dump refers to one.
+    for (const kind of ['table', 'view', 'sequence']) {
+      const names = others.filter((other) => other.kind === kind).map(({ name }) => quoteName(name));
+      if (names.length === 0) continue;
+      await this.say(`DROP ${kind} ${names}`).catch(async (error) => {
+        for (const table of kept) await this.complete(table);
+        throw error;
+      });
+    }
     return standings;
   }
 
-  private async dropKeys(table: string, only?: string[]): Promise<void> {
-    if (only?.length === 0) return;
-    for (const key of definitionOf(await this.survey.ddlOf(table)).foreignKeys) {
-      if (only?.includes(key) === false) continue;
-      await this.say(`ALTER TABLE ${quoteName(table)} DROP FOREIGN KEY ${quoteName(constraintName(key))}`);
+  private async dropKeys({ name, ddl }: DumpedTable): Promise<void> {
+    const ours = definitionOf(ddl).foreignKeys;
+    for (const key of ours.length === 0 ? [] : definitionOf(await this.survey.ddlOf(name)).foreignKeys) {
+      if (ours.includes(key))
+        await this.say(`ALTER TABLE ${quoteName(name)} DROP FOREIGN KEY ${quoteName(constraintName(key))}`);
     }
   }
 
@@ -155,7 +167,7 @@ class Restoration {
   private async partsThere(table: DumpedTable): Promise<number | undefined> {
     const [theirs, ours] = [await this.survey.ddlOf(table.name), table.ddl].map(definitionOf);
     if (theirs.essence !== ours.essence) return undefined;
-    return table.kind === 'table' ? this.partsHeld(table) : 0;
+    return table.columns.length > 0 ? this.partsHeld(table) : 0;
   }
 
   private async partsHeld({ name, columns, parts }: DumpedTable): Promise<number | undefined> {
@@ -185,7 +197,9 @@ class Restoration {
     }
     if ((await this.partsHeld(table)) === parts.length) return;
     throw new TiflightError('invalid', "its rows do not have the manifest's checksum", {
-      remedy: 'If something else has written to it, stop that, and restore again with --overwrite',
+      remedy: table.columns.some(({ isGenerated }) => isGenerated)
+        ? 'They are loaded, but a generated column may have been computed in another time zone'
+        : 'If something else has written to it, stop that, and restore again with --overwrite',
     });
   }
 
@@ -245,13 +259,11 @@ class Restoration {
     }
   }
 
-  /** A view of another view fails until that one is there. */
-  private async createViews(views: DumpedTable[]): Promise<void> {
+  /** A view of another view fails until that one is there. Gives those that fail for good. */
+  private async createViews(views: DumpedTable[]): Promise<{ view: DumpedTable; error: unknown }[]> {
     const failed: { view: DumpedTable; error: unknown }[] = [];
     for (const view of views)
       await inTable(view.name, this.say(view.ddl)).catch((error) => failed.push({ view, error }));
-    if (failed.length === 0) return;
-    if (failed.length === views.length) throw failed[0].error;
-    await this.createViews(failed.map(({ view }) => view));
+    return failed.length === views.length ? failed : this.createViews(failed.map(({ view }) => view));
   }
 }

@@ -3,6 +3,7 @@
 import { DataType, type Field } from 'apache-arrow';
 import { findKernel } from '../../codec/arrow-in/kernels/conversions.js';
 import { valueTypeOf } from '../../codec/arrow-in/values/values.js';
+import { EXACT_KEY } from '../../codec/exact-values.js';
 import { familyOf, hasFlag, isNotNull, TypeCode, TypeFlag, typeName } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
@@ -131,7 +132,8 @@ function misfitOf(table: Table, { schema, settings }: Load): string | undefined 
     const column = columnOf(field);
     if (!column) return `it has no column '${field.name}'`;
     if (column.generated) return `its column '${column.name}' is generated, and takes no value`;
-    if (!holds(column, field))
+    const usual = field.metadata.has(EXACT_KEY) ? field.type.children?.[0] : undefined;
+    if (!holds(column, usual ?? field))
       return `its column '${column.name}' is ${typeName(column.type)}, and the data has ${field.type}`;
   }
   const given = schema.fields.map(columnOf);
