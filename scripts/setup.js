@@ -1,7 +1,15 @@
 // Runs the set-up steps named as arguments, in that order. Each returns at once when it is up to date.
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { inRoot, run, SetupError, Step } from './steps.js';
-import { installJavaClient, installJdbc, installPython, installS3Server, installSpark } from './tools.js';
+import {
+  buildConnector,
+  installJavaClient,
+  installJdbc,
+  installPython,
+  installS3Server,
+  installSpark,
+  lintConnector,
+} from './tools.js';
 
 const packagesIn = (file) => (existsSync(inRoot(file)) ? JSON.parse(readFileSync(inRoot(file), 'utf8')).packages : {});
 
@@ -45,7 +53,21 @@ const java = () => installEach({ FlightSqlClient: installJavaClient });
 const spark = () => installEach({ Spark: installSpark });
 const s3 = () => installEach({ S3: installS3Server });
 
-const STEPS = new Map(Object.entries({ install, build, python: installPython, drivers, java, spark, s3 }));
+const lintJava = () => installEach({ 'Java lint': lintConnector });
+
+const STEPS = new Map(
+  Object.entries({
+    install,
+    build,
+    python: installPython,
+    drivers,
+    java,
+    spark,
+    s3,
+    connector: buildConnector,
+    'lint-java': lintJava,
+  }),
+);
 
 try {
   for (const name of process.argv.slice(2)) {

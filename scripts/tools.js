@@ -1,7 +1,7 @@
 // The Python packages and the Java clients that tests and benchmarks use. They are kept under .tools/.
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, rmSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { copyFileSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { inRoot, run, SetupError, Step, succeeds } from './steps.js';
 
 const REQUIREMENTS = 'scripts/requirements.txt';
@@ -11,10 +11,15 @@ export const venvProgram = (name) => inRoot('.tools', 'venv', 'bin', name);
 export const PYTHON = venvProgram('python');
 const venv = new Step({ name: 'venv', inputs: [REQUIREMENTS, LONE_REQUIREMENTS], output: PYTHON });
 
-const SPARK_REQUIREMENTS = 'scripts/requirements-spark.txt';
-/** A folder for PYTHONPATH, so that the environment of the quick tests stays small. */
-export const SPARK_PACKAGES = inRoot('.tools', 'spark');
-const spark = new Step({ name: 'spark', inputs: [SPARK_REQUIREMENTS], output: SPARK_PACKAGES });
+/** By major version, a folder for PYTHONPATH, so that the environment of the quick tests stays small. */
+export const SPARK_PACKAGES = { 3: inRoot('.tools', 'spark3'), 4: inRoot('.tools', 'spark') };
+const sparks = Object.entries({ 3: 'spark3', 4: 'spark' }).map(
+  ([major, name]) => new Step({ name, inputs: [`scripts/requirements-${name}.txt`], output: SPARK_PACKAGES[major] }),
+);
+
+/** The connector, where the Python package finds it. */
+export const SPARK_JAR = inRoot('python', 'src', 'tiflight', 'spark', 'tiflight-spark.jar');
+const connector = new Step({ name: 'connector', inputs: ['spark/pom.xml', 'spark/src'], output: SPARK_JAR });
 
 const JDBC_VERSION = '18.3.0';
 const JDBC_SHA256 = '3f418b46c880e263558c5de669bdbede2c5d4375527ced116fb29f795b03704c';
@@ -75,13 +80,10 @@ export const isJavaClientReady = () => javaClient.isDone() && hasJdk();
 
 export function installJavaClient() {
   javaClient.ensure(() => {
-    if (!hasJdk() || !succeeds('mvn', ['--version'])) {
-      throw new SetupError('A JDK and Maven are needed (Debian: apt-get install default-jdk-headless maven)');
-    }
     console.error("Fetching Java's Flight SQL client into .tools/flight-sql");
     rmSync(JAVA_CLIENT_JARS, { recursive: true, force: true });
     const goal = [`${MAVEN_PLUGIN}:copy-dependencies`, `-DoutputDirectory=${JAVA_CLIENT_JARS}`];
-    run('mvn', ['--batch-mode', '--quiet', '--file', JAVA_CLIENT_POM, ...goal]);
+    maven('--file', JAVA_CLIENT_POM, ...goal);
   });
 }
 
@@ -102,14 +104,40 @@ export function installS3Server() {
   run('micromamba', ['create', '--yes', '--quiet', '--prefix', SEAWEEDFS, '--channel', 'conda-forge', 'seaweedfs']);
 }
 
-export const isSparkReady = () => spark.isDone() && isPythonReady() && isJdbcReady();
+function maven(...goals) {
+  if (!hasJdk() || !succeeds('mvn', ['--version'])) {
+    throw new SetupError('A JDK and Maven are needed (Debian: apt-get install default-jdk-headless maven)');
+  }
+  run('mvn', ['--batch-mode', '--quiet', ...goals]);
+}
+
+export function buildConnector() {
+  if (!existsSync(inRoot('spark', 'target'))) rmSync(SPARK_JAR, { force: true });
+  connector.ensure(() => {
+    console.error('Building the Spark connector');
+    const target = inRoot('spark', 'target');
+    rmSync(target, { recursive: true, force: true });
+    maven('--file', 'spark/pom.xml', 'package');
+    const jar = readdirSync(target).find((name) => /^tiflight-spark.*\.jar$/.test(name));
+    copyFileSync(join(target, jar), SPARK_JAR);
+  });
+}
+
+/** The compiler's own warnings are errors in the build. */
+export const lintConnector = () => maven('--file', 'spark/pom.xml', 'spotless:check');
+
+export const isSparkReady = () =>
+  [...sparks, connector].every((step) => step.isDone()) && isPythonReady() && isJdbcReady();
 
 export function installSpark() {
   installPython();
   installJdbc();
-  spark.ensure(() => {
-    console.error('Installing PySpark into .tools/spark');
-    rmSync(SPARK_PACKAGES, { recursive: true, force: true });
-    pipInstall('--target', SPARK_PACKAGES, '-r', SPARK_REQUIREMENTS);
-  });
+  buildConnector();
+  for (const step of sparks) {
+    step.ensure(() => {
+      console.error(`Installing PySpark into ${step.output}`);
+      rmSync(step.output, { recursive: true, force: true });
+      pipInstall('--target', step.output, '-r', ...step.inputs);
+    });
+  }
 }

@@ -1,7 +1,9 @@
 """test/full/spark.test.ts starts two gateways on one cluster, and names them in the environment."""
 
 import os
+import re
 import socket
+from uuid import uuid4
 
 import pytest
 
@@ -14,15 +16,22 @@ def url():
 
 
 @pytest.fixture(scope="session")
-def client(url):
-    Client(url).query("CREATE DATABASE IF NOT EXISTS shop")
-    return Client(url, database="shop")
+def database(url):
+    name = f"tiflight_test_{uuid4().hex[:8]}"
+    Client(url).query(f"CREATE DATABASE {name}")
+    yield name
+    Client(url).query(f"DROP DATABASE {name}")
+
+
+@pytest.fixture(scope="session")
+def client(url, database):
+    return Client(url, database=database)
 
 
 @pytest.fixture
 def table(request, client):
     """A table that no other test uses, with one row."""
-    name = request.node.name[-60:]
+    name = re.sub(r"\W", "_", request.node.name[-60:])
     client.query(f"CREATE TABLE {name} (id BIGINT PRIMARY KEY, label VARCHAR(20), UNIQUE KEY (label))")
     client.query(f"INSERT INTO {name} VALUES (-1, 'stored')")
     return name

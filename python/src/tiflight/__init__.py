@@ -1,4 +1,4 @@
-"""A client for tiflight gateways. The PySpark data source is in `tiflight.spark`."""
+"""A client for tiflight gateways. `tiflight.spark` and `tiflight.iceberg` need their extras."""
 
 from tiflight.client import Client, Part, TiflightError
 from tiflight.uploads import Job, UnknownOutcomeError
