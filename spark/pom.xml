@@ -12,6 +12,19 @@
     <shaded>io.tiflight.shaded</shaded>
   </properties>
 
+  <!-- gRPC asks the class path for Netty's release, and finds Spark's. For an old one it joins buffers in a way that corrupts them in 4.1.111 and later. -->
+  <dependencyManagement>
+    <dependencies>
+      <dependency>
+        <groupId>io.netty</groupId>
+        <artifactId>netty-bom</artifactId>
+        <version>4.1.110.Final</version>
+        <type>pom</type>
+        <scope>import</scope>
+      </dependency>
+    </dependencies>
+  </dependencyManagement>
+
   <dependencies>
     <!-- The oldest Spark that it runs on. It uses no class of Scala's that differs in 2.13, so one jar serves Spark 4 too. -->
     <dependency>

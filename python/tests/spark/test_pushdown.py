@@ -134,6 +134,7 @@ def queries_of(dice, types, name):
 def test_pushed_answers_are_sparks_own(spark, database, types):
     dice, pushed, wrong = random.Random(SEED), Counter(), []
 
+    spark.sparkContext.setJobGroup("pushdown", "")
     for name in NAMES * ROUNDS:
         for clause, sql in queries_of(dice, types, name):
             ours, theirs = (
@@ -145,6 +146,10 @@ def test_pushed_answers_are_sparks_own(spark, database, types):
             pushed[clause] += f" {clause} " in ours._jdf.queryExecution().executedPlan().toString()
             assert f" {clause} " not in theirs._jdf.queryExecution().executedPlan().toString()
     assert wrong == []
+    # A second attempt would hide a read that fails now and then.
+    tracker = spark.sparkContext.statusTracker()
+    stages = [stage for job in tracker.getJobIdsForGroup("pushdown") for stage in tracker.getJobInfo(job).stageIds]
+    assert {info.numFailedTasks for info in map(tracker.getStageInfo, stages) if info} == {0}
     assert min(pushed.values()) >= 20 * ROUNDS, pushed
 
 
