@@ -20,6 +20,7 @@ parser.add_argument("--database", required=True, help="Holds TPC-H's tables, ana
 parser.add_argument("--queries", required=True, help="queries.jsonl.gz, with an `sql` on each line")
 parser.add_argument("--jars", required=True, help="The connector and MySQL's driver, with a colon between them")
 parser.add_argument("--partitions", type=int, default=4, help="Of JDBC's reads of the large tables, and of the writes")
+parser.add_argument("--only-writes", action="store_true")
 flags = parser.parse_args()
 
 host, port = flags.tidb.split(":")
@@ -62,10 +63,10 @@ def make_views(way: str) -> None:
 
 
 def is_same(ours: object, theirs: object) -> bool:
-    """The two engines give a quotient different scales."""
+    """The two engines give a quotient different scales, and the JDBC source pads a CHAR."""
     if isinstance(theirs, Decimal):
         return math.isclose(ours, theirs, rel_tol=0, abs_tol=1e-5)
-    return ours.rstrip() == theirs if isinstance(ours, str) else ours == theirs
+    return ours.rstrip() == theirs.rstrip() if isinstance(ours, str) else ours == theirs
 
 
 def time_queries(answers: dict[str, tuple[tuple[object, ...], ...]]) -> float:
@@ -85,7 +86,9 @@ def time_write(way: str, orders: object) -> float:
         if way == "tiflight":
             orders.writeTo(f"tidb.{flags.database}.written").append()
         else:
-            orders.write.format("jdbc").mode("append").save(**jdbc, dbtable="written", batchsize=10_000)
+            orders.write.format("jdbc").mode("append").save(
+                **jdbc, dbtable="written", batchsize=10_000, isolationLevel="REPEATABLE_READ"
+            )
         totals = "SELECT COUNT(*), SUM(o_totalprice) FROM "
         # The read waits for any lock that is left.
         written, seconds = ask(f"{totals} written"), time.perf_counter() - start
@@ -96,9 +99,9 @@ def time_write(way: str, orders: object) -> float:
         ask("DROP TABLE written")
 
 
-lines = gzip.decompress(Path(flags.queries).read_bytes()).splitlines()
+lines = [] if flags.only_writes else gzip.decompress(Path(flags.queries).read_bytes()).splitlines()
 answers = {sql: ask(sql) for sql in (json.loads(line)["sql"] for line in lines)}
-for turn in ("first", "second"):
+for turn in ("first", "second") if answers else ():
     for way in ("tiflight", "jdbc"):
         make_views(way)
         print(f"TPC-H, {turn} pass, {way}: {time_queries(answers):.1f} s", flush=True)

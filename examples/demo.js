@@ -1,8 +1,7 @@
 // Loads generated rows into the embedded cluster, reads them back from every region at once, and checks each one.
 import assert from 'node:assert/strict';
 import { Float64, Int32, makeVector, Table, Utf8, vectorFromArray } from 'apache-arrow';
-import { FlightClient } from '../dist/client/flight-client.js';
-import { startServe } from '../scripts/serve-process.js';
+import { connect, serve } from 'tiflight';
 
 const ROWS = 200_000;
 const BATCH_ROWS = 10_000;
@@ -33,39 +32,26 @@ async function load(client) {
   await client.execute('CREATE TABLE readings (id INT PRIMARY KEY, sensor VARCHAR(20), level DOUBLE)');
   await client.execute(`SPLIT TABLE readings BETWEEN (0) AND (${ROWS}) REGIONS ${REGIONS}`);
   const batches = Array.from({ length: ROWS / BATCH_ROWS }, (_, at) => batchFrom(at * BATCH_ROWS));
-  const upload = { table: 'readings', mode: 'append', schema: batches[0].schema, batches };
-  assert.equal(await timed('loaded', () => client.ingest(upload)), ROWS);
+  assert.equal(await timed('loaded', () => client.ingest('readings', batches, { mode: 'append' })), ROWS);
 }
 
-/** Gives each endpoint's batches. */
-async function readInParallel(client) {
-  const { tickets } = await client.execute('SELECT * FROM readings');
-  return Promise.all(
-    tickets.map(async (ticket) => {
-      const batches = [];
-      for await (const batch of client.read(ticket)) batches.push(batch);
-      return batches;
-    }),
-  );
-}
-
-function check(batches) {
-  let id = 0;
-  for (const row of new Table(batches)) {
-    assert.deepEqual(row.toArray(), [id, sensorOf(id), levelOf(id)]);
-    id++;
+/** The regions' batches come in no order. */
+function check(table) {
+  const seen = new Set();
+  for (const row of table) {
+    assert.deepEqual(row.toArray(), [row.id, sensorOf(row.id), levelOf(row.id)]);
+    seen.add(row.id);
   }
-  assert.equal(id, ROWS);
+  assert.deepEqual([table.numRows, seen.size], [ROWS, ROWS]);
 }
 
-const server = await startServe(['--embedded']);
-const client = new FlightClient(server.address);
+const server = await serve({ embedded: true });
+const client = await connect(server.url);
 try {
   await load(client);
-  const endpoints = await timed('read', () => readInParallel(client));
-  check(endpoints.flat());
-  console.log(`every row came back as it was written, from ${endpoints.length} endpoints in parallel`);
+  check(await timed('read', () => client.query('SELECT * FROM readings')));
+  console.log(`every row came back as it was written, from ${REGIONS} regions in parallel`);
 } finally {
-  client.close();
-  await server.stop();
+  await client.close();
+  await server.close();
 }

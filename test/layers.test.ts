@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 /** From the top down. */
 const LAYERS = [
   ['cli'],
-  ['transfer'],
+  ['api', 'transfer'],
   ['server'],
   ['embedded'],
   ['client'],

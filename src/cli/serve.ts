@@ -1,8 +1,6 @@
-import { startEmbedded } from '../server/embedded.js';
-import { serveGateway, serverOptions } from '../server/from-settings.js';
+import { serverOptions } from '../server/from-settings.js';
 import { runUntilSignal } from '../server/lifetime.js';
-import { Supervisor } from '../server/workers/supervisor.js';
-import { formatAddress } from '../settings/addresses.js';
+import { startParts } from '../server/start.js';
 import { configure, type Flags } from './options.js';
 
 export function serve(flags: Flags): Promise<void> {
@@ -10,12 +8,7 @@ export function serve(flags: Flags): Promise<void> {
   const { settings } = resolved;
   serverOptions(resolved);
   return runUntilSignal(async (keep) => {
-    const embedded = settings.embedded ? await startEmbedded(settings, 0, log, keep) : undefined;
-    const port =
-      settings.workers > 1
-        ? await keep(new Supervisor(resolved, embedded, log)).start()
-        : (await serveGateway(resolved, log, keep, embedded)).port;
-    const url = `${settings.tlsCert === undefined ? 'grpc' : 'grpc+tls'}://${formatAddress({ host: settings.host, port })}`;
+    const url = await startParts(resolved, log, keep);
     return `listening on ${url}${settings.sample ? `\n${pythonSnippet(url)}` : ''}`;
   });
 }

@@ -1,8 +1,40 @@
 import type { RecordBatch } from 'apache-arrow';
 import { textRows } from '../files/text/cells.js';
+import { TiflightError } from '../model/errors.js';
+import { quoteName } from '../model/names.js';
 import type { Material } from '../tls/material.js';
-import { EndpointReader } from './endpoint-reader.js';
+import { abortable } from '../util/abort.js';
+import { EndpointReader, parseLocation } from './endpoint-reader.js';
 import { FlightClient, type QueryResult } from './flight-client.js';
+
+interface Opening {
+  user?: string | undefined;
+  password?: string | undefined;
+  database?: string | undefined;
+  tls?: Material | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+/** Logs in, and chooses the database. Without either it sends nothing. */
+export async function openConnection(
+  url: string,
+  { user, password = '', database, tls, signal }: Opening,
+): Promise<Connection> {
+  const location = parseLocation(url);
+  // The URL is not quoted, since a wrong one may hold a password.
+  if (!location) throw new TiflightError('invalid', 'The URL must be grpc://HOST:PORT or grpc+tls://HOST:PORT');
+  if (tls && !location.isTls)
+    throw new TiflightError('invalid', 'Certificates need a URL that begins with grpc+tls://');
+  const connection = new Connection(location.address, location.isTls ? (tls ?? {}) : undefined);
+  try {
+    if (user) await abortable(connection.client.logIn(user, password), signal);
+    if (database) await connection.client.execute(`USE ${quoteName(database)}`, signal);
+    return connection;
+  } catch (error) {
+    await connection.close();
+    throw error;
+  }
+}
 
 export class Connection {
   readonly client: FlightClient;

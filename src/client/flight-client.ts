@@ -1,4 +1,4 @@
-// The Flight SQL client that the command line uses: it logs in, runs statements, reads tickets and loads batches.
+// The Flight SQL client behind the command line and api/: it logs in, runs statements, reads tickets and loads batches.
 // endpoint-reader.ts reads a result's tickets from the gateways that the server names.
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
@@ -10,7 +10,7 @@ import { batchMessages } from '../codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../codec/arrow-out/schema.js';
 import { asBuffer } from '../codec/bytes.js';
 import { fromLong } from '../codec/long.js';
-import { pack, SERVICE_PATH } from '../flight/transport/messages.js';
+import { pack, SERVICE_PATH, unpack } from '../flight/transport/messages.js';
 import { VERSION } from '../settings/version.js';
 import { dialing } from '../tls/grpc.js';
 import type { Material } from '../tls/material.js';
@@ -113,10 +113,50 @@ export class FlightClient {
   }
 
   /** Runs any statement. One that gives no rows has no tickets. */
-  async execute(query: string, signal?: AbortSignal, moreHeaders: Record<string, string> = {}): Promise<QueryResult> {
+  execute(query: string, signal?: AbortSignal, moreHeaders: Record<string, string> = {}): Promise<QueryResult> {
+    const descriptor = descriptorOf('CommandStatementQuery', flightsql.CommandStatementQuery.encode({ query }));
+    return this.resultOf(descriptor, signal, moreHeaders);
+  }
+
+  /** The same for a statement with a `?` for each column of `parameters`. */
+  async executeWith(query: string, parameters: RecordBatch, signal?: AbortSignal): Promise<QueryResult> {
+    const request = flightsql.ActionCreatePreparedStatementRequest.encode({ query }).finish();
+    const created = await this.doAction(
+      'CreatePreparedStatement',
+      pack('ActionCreatePreparedStatementRequest', request),
+      signal,
+    );
+    const { preparedStatementHandle } = flightsql.ActionCreatePreparedStatementResult.decode(unpack(created).body);
+    const handle = flightsql.CommandPreparedStatementQuery.encode({ preparedStatementHandle });
+    const flightDescriptor = descriptorOf('CommandPreparedStatementQuery', handle);
+    try {
+      const call = this.client.makeBidiStreamRequest(`${SERVICE_PATH}DoPut`, asBuffer, asBuffer, this.headers);
+      const messages = [
+        { flightDescriptor, dataHeader: schemaHeader(parameters.schema) },
+        ...batchMessages(parameters),
+      ];
+      for (const message of messages) call.write(flight.FlightData.encode(message).finish());
+      await call
+        .end()
+        .toArray()
+        .finally(onAbort(signal, () => call.cancel()));
+      return await this.resultOf(flightDescriptor, signal);
+    } finally {
+      const closing = flightsql.ActionClosePreparedStatementRequest.encode({ preparedStatementHandle }).finish();
+      // The statement's outcome must be told, whatever becomes of this.
+      await this.doAction('ClosePreparedStatement', pack('ActionClosePreparedStatementRequest', closing)).catch(
+        () => {},
+      );
+    }
+  }
+
+  private async resultOf(
+    descriptor: flight.FlightDescriptor.$Properties,
+    signal?: AbortSignal,
+    moreHeaders: Record<string, string> = {},
+  ): Promise<QueryResult> {
     const headers = this.headers.clone();
     for (const [name, value] of Object.entries(moreHeaders)) headers.set(name, value);
-    const descriptor = descriptorOf('CommandStatementQuery', flightsql.CommandStatementQuery.encode({ query }));
     const request = flight.FlightDescriptor.encode(descriptor).finish();
     const reply = await new Promise<Buffer | undefined>((resolve, reject) => {
       const call = this.client.makeUnaryRequest(
@@ -184,7 +224,11 @@ export class FlightClient {
 
   /** One of tiflight's own actions, which take and give JSON. */
   async act<Answer>(type: string, body: object, signal?: AbortSignal): Promise<Answer> {
-    const request = flight.Action.encode({ type, body: Buffer.from(JSON.stringify(body)) }).finish();
+    return JSON.parse(asBuffer(await this.doAction(type, Buffer.from(JSON.stringify(body)), signal)).toString());
+  }
+
+  private async doAction(type: string, body: Uint8Array, signal?: AbortSignal): Promise<Uint8Array> {
+    const request = flight.Action.encode({ type, body }).finish();
     const call = this.client.makeServerStreamRequest(
       `${SERVICE_PATH}DoAction`,
       asBuffer,
@@ -193,7 +237,7 @@ export class FlightClient {
       this.headers,
     );
     const [reply] = await call.toArray().finally(onAbort(signal, () => call.cancel()));
-    return JSON.parse(asBuffer(flight.Result.decode(reply).body).toString());
+    return reply ? flight.Result.decode(reply).body : new Uint8Array();
   }
 
   /** Has the server forget the connection and roll its transaction back. */

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { allowCollections } from '../util/collect-garbage.js';
 
 interface Closable {
   /** Lets the work in progress finish. */
@@ -8,17 +9,32 @@ interface Closable {
 
 export type Keep = <Part extends Closable>(part: Part) => Part;
 
-/** Whatever `work` keeps is closed when it ends, last first. */
-export async function runParts(work: (keep: Keep, parts: readonly Closable[]) => Promise<void>): Promise<void> {
-  const parts: Closable[] = [];
-  const keep: Keep = (part) => {
-    parts.unshift(part);
+/** What a server is made of. The last to start is the first to end. */
+export class Parts {
+  private readonly parts: Closable[] = [];
+
+  readonly keep: Keep = (part) => {
+    this.parts.unshift(part);
     return part;
   };
+
+  async drain(): Promise<void> {
+    for (const part of this.parts) await part.drain?.();
+  }
+
+  async close(): Promise<void> {
+    for (const part of this.parts.splice(0)) await part.close();
+  }
+}
+
+/** For a process that is tiflight's own. Whatever `work` keeps is closed when it ends. */
+export async function runParts(work: (keep: Keep, parts: Parts) => Promise<void>): Promise<void> {
+  allowCollections();
+  const parts = new Parts();
   try {
-    await work(keep, parts);
+    await work(parts.keep, parts);
   } finally {
-    for (const part of parts) await part.close();
+    await parts.close();
   }
 }
 
@@ -31,7 +47,7 @@ export function runUntilSignal(start: (keep: Keep) => Promise<string>): Promise<
     const announcement = await start(keep);
     const stopped = firstSignal();
     console.log(announcement);
-    if ((await stopped) === 'SIGTERM') for (const part of parts) await part.drain?.();
+    if ((await stopped) === 'SIGTERM') await parts.drain();
   });
 }
 

@@ -3,14 +3,16 @@ import { runInNewContext } from 'node:vm';
 
 let gc: ((options?: { type: 'minor' }) => void) | undefined;
 
+/** Sets flags of the whole process, and so is not for a gateway inside someone else's program. */
+export function allowCollections(): void {
+  setFlagsFromString('--expose-gc');
+  // With a heap as small as ours, V8 would otherwise begin a full collection for every few megabytes outside it.
+  setFlagsFromString('--heap-growing-percent=100');
+  gc = runInNewContext('gc');
+}
+
 /** For the few places that know better than V8 that much garbage has just been made. */
 export function collectGarbage(generation: 'young' | 'all'): void {
-  if (!gc) {
-    setFlagsFromString('--expose-gc');
-    // With a heap as small as ours, V8 would otherwise begin a full collection for every few megabytes outside it.
-    setFlagsFromString('--heap-growing-percent=100');
-    gc = runInNewContext('gc');
-  }
   if (generation === 'young') gc?.({ type: 'minor' });
   else gc?.();
 }

@@ -76,7 +76,7 @@ test('npm run demo works with only Node, and the set-up is redone only after a c
   const options = { cwd: freshClone(), env: onlyNode() };
   const demo = await runProgram('npm', ['run', 'demo'], options);
   expect(demo.stderr).toMatch(/Installing.*Building/s);
-  expect(demo.stdout).toMatch(/^loaded .* rows per second\nread .* rows per second\nevery row .* \d+ endpoints/m);
+  expect(demo.stdout).toMatch(/^loaded .* rows per second\nread .* rows per second\nevery row .* \d+ regions/m);
 
   expect((await runProgram('npm', ['run', 'build'], options)).stderr).not.toMatch(/Installing|Building/);
   writeFileSync(join(options.cwd, 'src', 'model', 'added.ts'), 'export const added = 1;\n');

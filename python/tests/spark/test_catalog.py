@@ -123,3 +123,15 @@ def test_a_password_stays_out_of_plans_and_errors(spark, sales):
     with pytest.raises(Exception, match="takes grpc://") as failure:
         spark.read.format("tidb").load(**sales, url="grpc://ana:hunter2@127.0.0.1:1")
     assert "hunter2" not in str(failure.value)
+
+
+def test_what_is_pushed_follows_a_reads_own_settings_and_a_changed_column(spark, client):
+    client.query("CREATE TABLE shifting (id INT, day DATE, word CHAR(3))")
+    client.query("SET sql_mode = ''")
+    client.query("INSERT INTO shifting VALUES (1, '0000-00-00', 'a')")
+    assert spark.read.option("tiflight.zero-dates", "null").table("shifting").filter("day IS NULL").count() == 1
+    frame = spark.table("shifting")
+    client.query("ALTER TABLE shifting DROP COLUMN word")
+    client.query("ALTER TABLE shifting ADD COLUMN word CHAR(3) COLLATE utf8mb4_general_ci DEFAULT 'A'")
+    with pytest.raises(Exception, match="'word' has changed"):
+        frame.filter("word = 'a'").count()

@@ -1,10 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { status } from '@grpc/grpc-js';
-import { Connection } from '../../client/connection.js';
+import { type Connection, openConnection } from '../../client/connection.js';
 import { parseLocation } from '../../client/endpoint-reader.js';
 import { isServiceError } from '../../client/errors.js';
 import type { FlightClient } from '../../client/flight-client.js';
-import { quoteName } from '../../model/names.js';
 import { loadMaterial, type Material } from '../../tls/material.js';
 import { askPassword } from '../hash-password.js';
 import type { ConnectionFlags } from './arguments.js';
@@ -19,12 +18,20 @@ export async function withConnection(flags: ConnectionFlags, work: Work): Promis
   const url = flags.url ?? process.env.TIFLIGHT_URL ?? DEFAULT_URL;
   const location = parseLocation(url);
   if (!location) throw invalid('--url must be grpc://HOST:PORT or grpc+tls://HOST:PORT');
-  const connection = new Connection(location.address, await materialOf(flags, location.isTls));
+  const tls = await materialOf(flags, location.isTls);
+  let connection: Connection | undefined;
   const controller = new AbortController();
   const interrupt = () => controller.abort();
   const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'];
   try {
-    await begin(connection.client, flags);
+    const user = flags.user ?? process.env.TIFLIGHT_USER;
+    connection = await openConnection(url, {
+      user,
+      password: user && (await passwordOf(flags)),
+      database: flags.database,
+      tls,
+    });
+    await setVariables(connection.client, flags);
     for (const name of signals) process.once(name, interrupt);
     await work(connection, controller.signal);
   } catch (error) {
@@ -33,7 +40,7 @@ export async function withConnection(flags: ConnectionFlags, work: Work): Promis
   } finally {
     for (const name of signals) process.off(name, interrupt);
     controller.abort();
-    await connection.close();
+    await connection?.close();
   }
 }
 
@@ -54,10 +61,7 @@ async function materialOf(flags: ConnectionFlags, isTls: boolean): Promise<Mater
   return undefined;
 }
 
-async function begin(client: FlightClient, flags: ConnectionFlags): Promise<void> {
-  const user = flags.user ?? process.env.TIFLIGHT_USER;
-  if (user) await client.logIn(user, await passwordOf(flags));
-  if (flags.database) await client.execute(`USE ${quoteName(flags.database)}`);
+async function setVariables(client: FlightClient, flags: ConnectionFlags): Promise<void> {
   for (const assignment of flags.set ?? []) {
     const [, name, value] = /^(\w+)=([^\\]*)$/.exec(assignment) ?? [];
     if (!name) throw invalid('--set takes NAME=VALUE, as in --set time_zone=+00:00');

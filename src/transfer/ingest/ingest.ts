@@ -1,5 +1,6 @@
 // Loads files into a table in one transaction: locations.ts finds them, files/dataset/ reads them for the table's
 // columns, and upload.ts sends the rows that rejects.ts does not set aside.
+
 import { resolve } from 'node:path';
 import type { ServiceError } from '@grpc/grpc-js';
 import { type RecordBatch, Schema } from 'apache-arrow';
@@ -9,10 +10,11 @@ import type { FileFormat } from '../../files/dataset/file-kinds.js';
 import { invalid } from '../../files/errors.js';
 import type { ReadOptions } from '../../files/input-file.js';
 import { foldName } from '../../model/names.js';
+import type { Progress } from '../progress.js';
 import { Locations } from './locations.js';
 import { Rejects, rowCheckOf } from './rejects.js';
 import { describeTable, type Server, type StoredColumn } from './target.js';
-import { type Progress, Upload } from './upload.js';
+import { Upload } from './upload.js';
 
 /** How the server names the rows of a load. */
 const ROW_NUMBERS = /(?<=Cannot load )row (\d+)|rows (\d+) and (\d+) of the data|row (\d+)(?= repeats a stored row)/;

@@ -1,16 +1,11 @@
-import { type Data, DataType, makeData, RecordBatch, Schema, Struct } from 'apache-arrow';
+import { makeData, RecordBatch, Schema, Struct } from 'apache-arrow';
+import { canSlice, rowsPerMessage } from '../../client/messages.js';
 import type { Dataset, Part } from '../../files/dataset/dataset.js';
 import { invalid } from '../../files/errors.js';
 import type { FileBatch } from '../../files/input-file.js';
 import { foldName } from '../../model/names.js';
+import type { Progress } from '../progress.js';
 import type { Rejects, RowCheck } from './rejects.js';
-
-const MESSAGE_BYTES = 2 << 20;
-
-export interface Progress {
-  rows: number;
-  fraction: number;
-}
 
 interface UploadOptions {
   /** As in `Reading`. */
@@ -18,10 +13,6 @@ interface UploadOptions {
   check: RowCheck | undefined;
   rejects: Rejects | undefined;
 }
-
-/** apache-arrow writes a slice of views wrongly, at any depth. */
-const canSlice = ({ type, children }: Data): boolean =>
-  !DataType.isUtf8View(type) && !DataType.isBinaryView(type) && children.every(canSlice);
 
 const unitOf = ({ file }: Part) => (file.format === 'csv' || file.format === 'jsonl' ? 'line' : 'row');
 
@@ -78,7 +69,7 @@ export class Upload {
       const bad = { place: batch.placeOf(row), cause, text: batch.textOf?.(row) };
       await this.options.rejects?.add(part.file.name, unitOf(part), bad);
     }
-    const step = Math.ceil(length / Math.max(isDivisible ? whole.data.byteLength / MESSAGE_BYTES : 1, 1));
+    const step = rowsPerMessage(whole);
     let start = 0;
     for (const end of [...causes.keys(), length]) {
       for (let row = start; row < end; row += step) {

@@ -52,7 +52,7 @@ final class Connection implements AutoCloseable {
   private final FlightSqlClient sql;
   private final String url;
   private final String subject;
-  private boolean hasState;
+  private boolean hasSession;
 
   /** Sends nothing yet. */
   Connection(Options options, String url, String subject) {
@@ -107,9 +107,11 @@ final class Connection implements AutoCloseable {
         if (options.get("sessioninitstatement") != null)
           connection.run(options.get("sessioninitstatement"));
         return connection;
-      } catch (TiflightException error) {
+      } catch (RuntimeException error) {
         connection.close();
-        if (!error.isUnanswered() || at == urls.size() - 1) throw error;
+        boolean isUnanswered =
+            error instanceof TiflightException && ((TiflightException) error).isUnanswered();
+        if (!isUnanswered || at == urls.size() - 1) throw error;
       }
     }
   }
@@ -120,20 +122,21 @@ final class Connection implements AutoCloseable {
 
   <T> T call(Supplier<T> work) {
     try {
+      hasSession = true;
       return work.get();
     } catch (FlightRuntimeException error) {
-      throw TiflightException.of(subject, url, error);
+      TiflightException failure = TiflightException.of(subject, url, error);
+      hasSession = !failure.isUnanswered();
+      throw failure;
     }
   }
 
   FlightInfo run(String statement) {
-    hasState = true;
     return call(() -> sql.execute(statement, headers));
   }
 
   /** Does not run the statement. */
   Schema describe(String statement) {
-    hasState = true;
     return call(() -> sql.getExecuteSchema(statement, headers).getSchema());
   }
 
@@ -209,7 +212,7 @@ final class Connection implements AutoCloseable {
   @Override
   public void close() {
     CallOption soon = CallOptions.timeout(CLOSE_SECONDS, TimeUnit.SECONDS);
-    if (hasState)
+    if (hasSession)
       closeQuietly(
           () ->
               flight

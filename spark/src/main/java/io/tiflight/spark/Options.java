@@ -108,6 +108,9 @@ final class Options implements Serializable {
         (name, value) -> {
           String folded = name.toLowerCase(Locale.ROOT);
           if (OF_ONE_USE.contains(folded) || folded.startsWith(SETTING)) options.put(name, value);
+          else if (KNOWN.contains(folded) && !value.equals(get(folded)))
+            throw new TiflightException(
+                "Give the option '" + name + "' to the catalog, or use the format");
         });
     return options;
   }
@@ -129,6 +132,9 @@ final class Options implements Serializable {
     List<String> own =
         List.of(values.getOrDefault("url", "grpc://127.0.0.1:31337").trim().split("\\s*,\\s*"));
     String scheme = own.stream().anyMatch(url -> url.startsWith(TLS)) ? TLS : "grpc";
+    if (!own.stream().allMatch(url -> url.startsWith(scheme)) && scheme.equals(TLS))
+      throw new TiflightException(
+          "The option 'url' has gateways with TLS and without. Give one kind");
     return Stream.concat(preferred.stream().filter(url -> url.startsWith(scheme)), own.stream())
         .distinct()
         .collect(Collectors.toList());

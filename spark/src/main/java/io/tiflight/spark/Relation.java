@@ -72,6 +72,23 @@ final class Relation {
             && columns.stream().anyMatch(column -> column.type.equals(DataTypes.TimestampType));
   }
 
+  /**
+   * What was pushed down rests on the columns' types and collations, also of those that the result
+   * lacks.
+   */
+  void checkUnchanged(Connection connection) {
+    if (isQuery()) return;
+    for (JsonNode now :
+        connection
+            .act("DescribeTable", Map.of("database", database, "table", table))
+            .path("columns")) {
+      TableColumn known = column(now.get("Field").asText());
+      if (known != null && !known.isAsIn(now))
+        throw new TiflightException(
+            name() + ": the column '" + known.name + "' has changed. Load it again");
+    }
+  }
+
   boolean isQuery() {
     return table == null;
   }

@@ -37,6 +37,16 @@ final class TableColumn {
     collation = facts.path("Collation").asText("");
   }
 
+  boolean isAsIn(JsonNode other) {
+    return Stream.of("Type", "Collation")
+        .allMatch(fact -> facts.path(fact).equals(other.path(fact)));
+  }
+
+  /** False for a view's or a query's. */
+  boolean isOfTable() {
+    return !facts.isMissingNode();
+  }
+
   boolean isGenerated() {
     return facts.path("Extra").asText("").matches("(VIRTUAL|STORED) GENERATED")
         || name.equals("_tidb_rowid");
@@ -70,7 +80,7 @@ final class TableColumn {
       return "current_timestamp()";
     boolean isComputed =
         facts.path("Extra").asText("").contains("DEFAULT_GENERATED")
-            || text.matches("(?s)CURRENT_.*|nextval\\(.*");
+            || text.matches("(?s)\\d{4}-(00|\\d\\d-00).*|CURRENT_.*|nextval\\(.*");
     if (isComputed || tidbType.equals("BIT") || type.equals(DataTypes.BinaryType))
       return "raise_error('Give a value: only TiDB knows this default')";
     String utc = type.equals(DataTypes.TimestampType) ? text + "Z" : text;

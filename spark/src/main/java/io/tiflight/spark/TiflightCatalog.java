@@ -158,6 +158,8 @@ public final class TiflightCatalog
       Identifier table, StructType schema, Transform[] partitions, Map<String, String> properties)
       throws NoSuchTableException {
     Relation old = load(table, null).relation;
+    if (!old.columns.get(0).isOfTable())
+      throw new TiflightException(old.name() + " is a view. Drop it in TiDB first");
     if (old.columns.stream().anyMatch(TableColumn::hasRules)
         && !old.options.isOn("tiflight.replace-definition", false)) {
       throw new TiflightException(

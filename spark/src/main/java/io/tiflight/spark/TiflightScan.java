@@ -108,6 +108,7 @@ final class TiflightScan
           new ArrayList<>(List.of("SET tidb_snapshot = '" + timestamp + "'", sql));
       if (relation.isReadInUtc) statements.add(0, Relation.UTC);
       FlightInfo info = EndpointReader.runAll(connection, statements);
+      relation.checkUnchanged(connection);
       select.check(info.getSchemaOptional().orElseThrow());
       // An endpoint without an expiration time is TiDB's, and ends with this connection.
       if (info.getEndpoints().stream().anyMatch(endpoint -> endpoint.getExpirationTime().isEmpty()))

@@ -49,7 +49,9 @@ final class TiflightScanBuilder
   public Predicate[] pushPredicates(Predicate[] predicates) {
     List<Predicate> left = new ArrayList<>();
     for (Predicate predicate : predicates) {
-      String condition = pushes ? translator.condition(predicate) : null;
+      boolean hasRoom =
+          select.conditions.stream().mapToInt(String::length).sum() < Translator.MOST_CHARACTERS;
+      String condition = pushes && hasRoom ? translator.condition(predicate) : null;
       (condition == null ? left : pushed).add(predicate);
       if (condition != null) select.conditions.add(condition);
     }

@@ -58,7 +58,12 @@ class TiflightTable implements SupportsRead, SupportsWrite, SupportsDeleteV2 {
 
   @Override
   public ScanBuilder newScanBuilder(CaseInsensitiveStringMap options) {
-    return new TiflightScanBuilder(relation, relation.options.and(options));
+    Options own = relation.options.and(options);
+    // A setting such as zero-dates changes what may be pushed.
+    boolean isSame = own.headers().equals(relation.options.headers());
+    return new TiflightScanBuilder(
+        isSame ? relation : new Relation(own, relation.database, relation.table, relation.asOf),
+        own);
   }
 
   @Override

@@ -90,14 +90,18 @@ final class TiflightWrite implements SupportsTruncate, BatchWrite {
           connection.act("CommitUploads", body);
           return;
         } catch (TiflightException error) {
-          if (!error.isUnanswered()) throw error;
+          if (!error.isUnanswered()) throw failure == null ? error : unknownOutcome(error);
           failure = error;
         }
       }
     }
-    throw new TiflightException(
-        "No gateway confirmed the commit, so the table has all of the job's rows or none. "
-            + failure.getMessage());
+    throw unknownOutcome(failure);
+  }
+
+  private static TiflightException unknownOutcome(TiflightException last) {
+    return new TiflightException(
+        "A commit got no answer, so the table has all of the job's rows or none. "
+            + last.getMessage());
   }
 
   @Override

@@ -45,6 +45,7 @@ final class Translator {
   // Within the gateway's limits on a statement.
   private static final int MOST_DEPTH = 40;
   private static final int MOST_VALUES = 20_000;
+  static final int MOST_CHARACTERS = 200_000;
 
   private final Relation relation;
 
@@ -83,7 +84,8 @@ final class Translator {
   }
 
   String condition(Predicate predicate) {
-    return condition(predicate, 0);
+    String sql = condition(predicate, 0);
+    return sql != null && sql.length() <= MOST_CHARACTERS ? sql : null;
   }
 
   private String condition(Expression expression, int depth) {
@@ -120,7 +122,9 @@ final class Translator {
     String collated = format(form, Sql.name(column.name), texts);
     if (collated == null) return exact;
     boolean isEnough =
-        column.tidbType.equals("CHAR") && isBytewise(column) && !texts.contains(" '");
+        column.tidbType.equals("CHAR")
+            && isBytewise(column)
+            && values.stream().noneMatch(value -> textOf(value).endsWith(" "));
     return isEnough ? collated : format("(%s AND %s)", collated, exact);
   }
 
