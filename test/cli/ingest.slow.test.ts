@@ -148,6 +148,11 @@ describe('into a table that is there', () => {
 });
 
 describe('into a new table', () => {
+  it('says that it has made one, also in a pipe', async () => {
+    const { ended } = world.spawn(['ingest', 't', world.write('a.csv', CLEAN)]);
+    expect(await ended).toEqual({ code: 0, stdout: '', stderr: 'tiflight: created the table t\n' });
+  });
+
   const DIFFER_WITHOUT_A_TABLE = /clean|tabs|commas|thousands|empty|title|days first|names of/;
 
   it.each(Object.keys(SAVED).filter((name) => DIFFER_WITHOUT_A_TABLE.test(name)))(

@@ -147,7 +147,8 @@ it('says so when it takes several empty rows for NULLs', async () => {
 
 it('reads standard input', async () => {
   const input = readFileSync(join(samples, 'rows.csv.gz'));
-  expect(await world.spawn(['ingest', 't', '-'], input).ended).toEqual({ code: 0, stdout: '', stderr: '' });
+  const stderr = 'tiflight: created the table t\n';
+  expect(await world.spawn(['ingest', 't', '-'], input).ended).toEqual({ code: 0, stdout: '', stderr });
   expect(await shown()).toBe('1');
 });
 

@@ -4,6 +4,7 @@ import type { IngestFlags } from './arguments.js';
 import { withConnection } from './connection.js';
 import { invalid } from './errors.js';
 import { parseTableName } from './names.js';
+import { printable } from './output/printable.js';
 import { countRows, withProgress } from './progress.js';
 
 export async function ingestFiles(flags: IngestFlags): Promise<void> {
@@ -43,9 +44,11 @@ export async function ingestFiles(flags: IngestFlags): Promise<void> {
   await withConnection({ ...flags, set }, (connection, signal) =>
     withProgress(async (progress) => {
       const { rows, rejected, isNewTable, isOneLoad } = await ingest(connection, { ...job, progress, signal });
+      // A misspelt name makes a table too, so this is said even where there is no summary.
+      if (isNewTable) notices.add(`created the table ${printable(flags.table)}`);
       if (rejected > 0) notices.add(`set ${countRows(rejected)} aside in ${flags.rejects}`);
       const counts = isOneLoad ? await countsOf(connection, signal) : '';
-      return `Loaded ${countRows(rows)} into ${isNewTable ? 'the new table ' : ''}${flags.table}${counts}`;
+      return `Loaded ${countRows(rows)} into ${printable(flags.table)}${counts}`;
     }),
   );
   for (const notice of notices) process.stderr.write(`tiflight: ${notice}\n`);
