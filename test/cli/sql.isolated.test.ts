@@ -58,6 +58,14 @@ SELECT s AS \`;\` FROM t ORDER BY s
     expect(await output({ file: world.write('a.sql', contents), format: 'csv' })).toBe(`";"\n"it's;"\n"é;"\n`);
   });
 
+  it('ends a statement at \\g, and at \\G gives each column a line', async () => {
+    const statement = "SELECT 'a\nb\\\\G' AS `表`, NULL AS name\\G SELECT 1 AS a\\gSELECT 1 FROM DUAL WHERE 0\\G;";
+    const stars = '*'.repeat(27);
+    expect(await output({ statement, format: 'csv' })).toBe(
+      `${stars} 1. row ${stars}\n  表: a\n      b\\G\nname: NULL\na\n1\n`,
+    );
+  });
+
   it('follows the mode for backslashes', async () => {
     const file = world.write('a.sql', "SET sql_mode = 'NO_BACKSLASH_ESCAPES';\nSELECT 'a\\' AS a; SELECT 2 AS b");
     expect(await output({ file, format: 'csv' })).toBe('a\na\\\nb\n2\n');
@@ -124,7 +132,7 @@ describe('the shell', () => {
     expect(printed.stdout).toBe('a\n1\n');
   });
 
-  it('recalls lines in a later shell, but none of a statement with a password', async () => {
+  it('recalls statements in a later shell, but none with a password', async () => {
     const first = await openShell();
     for (const line of ['SELECT 7 AS a;', 'CREATE USER u IDENTIFIED BY', "'hidden';"]) await first.type(`${line}\r`);
     await first.leave('\x04');
@@ -151,7 +159,7 @@ describe('the shell', () => {
     expect(await type('\x03')).toContain('Cancelled');
     await until(() => expect(call.signal.aborted).toBe(true));
     await type("SELECT 'open\r");
-    expect(await type('more\x03')).toMatch(/\^C\n.*tiflight> /);
+    expect(await type('more\x03')).toMatch(/\^C\n.*\w> /);
     printed.stdout = '';
     await type('SELECT 2 AS a;\r');
     await leave('\x04');

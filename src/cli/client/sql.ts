@@ -6,7 +6,6 @@ import type { SqlFlags } from './arguments.js';
 import { withConnection, withDatesAsText } from './connection.js';
 import { explain, invalid, unreadable } from './errors.js';
 import { Runner } from './runner.js';
-import { runShell } from './shell.js';
 import type { ScriptStatement } from './statements.js';
 
 export function sql(flags: SqlFlags): Promise<void> {
@@ -18,9 +17,9 @@ export function sql(flags: SqlFlags): Promise<void> {
     try {
       if (statement !== undefined) return await runScript(runner, linesOf(Readable.from([statement])), signal);
       if (!file && process.stdin.isTTY) {
-        // Better to hear of a wrong address or login now than after typing a statement.
-        await connection.rows('SELECT 1', signal);
-        return await runShell(runner, signal);
+        // A script need not wait for the parser to load.
+        const { runShell } = await import('./shell/shell.js');
+        return await runShell(connection, flags, signal);
       }
       const name = file ?? 'Standard input';
       const bytes = addAbortSignal(signal, file ? createReadStream(file) : process.stdin);
@@ -36,9 +35,9 @@ export function sql(flags: SqlFlags): Promise<void> {
 
 async function runScript(runner: Runner, lines: AsyncIterable<string>, signal: AbortSignal, name?: string) {
   const runAll = async (statements: Iterable<ScriptStatement>) => {
-    for (const { text, line } of statements) {
-      await runner.run(text, signal).catch((error) => {
-        throw name && isServiceError(error) ? invalid(`${name}, line ${line}: ${explain(error)}`) : error;
+    for (const statement of statements) {
+      await runner.run(statement, signal).catch((error) => {
+        throw name && isServiceError(error) ? invalid(`${name}, line ${statement.line}: ${explain(error)}`) : error;
       });
     }
   };

@@ -4,6 +4,8 @@ import { type ParseOptions, tokenizeUntilFault } from '../../sql/syntax/lexer.js
 export interface ScriptStatement {
   text: string;
   line: number;
+  /** It ended in `\G`. */
+  isVertical: boolean;
 }
 
 const LEADING_REMARKS = /^(?:\s|(?:#|--(?=\s))[^\n]*)*/;
@@ -38,6 +40,11 @@ export class StatementSplitter {
       this.unread = text.slice(faultAt ?? text.length);
       if (OPENING.test(this.unread)) return;
       if (!this.unread) break;
+      if (/^\\g/i.test(this.unread)) {
+        yield* this.cut(this.unread.length, this.unread.slice(0, 2));
+        this.unread = this.unread.slice(2);
+        continue;
+      }
       // Any other fault is for the server to describe.
       this.unread = this.unread.slice(1);
       this.hasTokens = true;
@@ -53,13 +60,17 @@ export class StatementSplitter {
     return [...this.cut(0)];
   }
 
-  /** Cuts off a statement at the semicolon that lies `fromEnd` characters before the end of `pending`. */
-  private *cut(fromEnd: number): Generator<ScriptStatement> {
+  /** Cuts off a statement at the `ending` that lies `fromEnd` characters before the end of `pending`. */
+  private *cut(fromEnd: number, ending = ';'): Generator<ScriptStatement> {
     const whole = this.pending.slice(0, this.pending.length - fromEnd);
     const [remarks = ''] = LEADING_REMARKS.exec(whole) ?? [];
-    const statement = { text: whole.slice(remarks.length), line: this.line + countBreaks(remarks) };
+    const statement = {
+      text: whole.slice(remarks.length),
+      line: this.line + countBreaks(remarks),
+      isVertical: ending === '\\G',
+    };
     const isEmpty = !this.hasTokens;
-    this.pending = this.pending.slice(whole.length + 1);
+    this.pending = this.pending.slice(whole.length + ending.length);
     this.line += countBreaks(whole);
     this.hasTokens = false;
     if (!isEmpty) yield statement;

@@ -6,7 +6,7 @@ export const HISTORY_LINES = 1000;
 /** Also the keys in the URL of a BACKUP or an IMPORT. */
 const SECRET = /identified|password|secret|token|(access|account)[-_]key|_(en|de)crypt/i;
 
-/** The shell's lines, newest first. A file that cannot be used only means that none are kept. */
+/** The shell's statements, a line each, newest first. A file that cannot be used only means that none are kept. */
 export class History {
   private constructor(
     private readonly path: string,
@@ -20,13 +20,11 @@ export class History {
     return history;
   }
 
-  /** Takes all the lines of a statement, since a password may be on the one after its keyword. */
-  async add(typed: readonly string[]): Promise<void> {
-    const lines = typed.filter((line) => line.trim());
-    if (lines.length === 0 || lines.some((line) => SECRET.test(line))) return;
-    this.lines.unshift(...lines.toReversed());
+  async add(statement: string): Promise<void> {
+    if (statement === this.lines[0] || SECRET.test(statement)) return;
+    this.lines.unshift(statement);
     this.lines.splice(HISTORY_LINES);
-    await this.write(lines, 'a');
+    await this.write([statement], 'a');
   }
 
   private write(lines: readonly string[], flag: 'a' | 'w'): Promise<void> {
