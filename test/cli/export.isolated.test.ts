@@ -130,7 +130,10 @@ it('shows a bar with the rate and the time left on a terminal', async () => {
   const wait = faults().before('coprocessor', () => until(showsBar));
   await save('notes', 'a.csv');
   expect(wait.hits).toBe(1);
-  expect(printed).toEqual({ stdout: '', stderr: expect.stringMatching(/Wrote 120 rows to .*a.csv in [\d.]+ s\n$/) });
+  expect(printed).toEqual({
+    stdout: '',
+    stderr: expect.stringMatching(/Wrote 120 rows as of \d+ to .*a.csv in [\d.]+ s\n$/),
+  });
 });
 
 it('is quiet in a pipe', async () => {

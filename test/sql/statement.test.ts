@@ -148,7 +148,7 @@ describe('statements that are not modelled', () => {
   test.each([
     ["grant select on *.* to 'u'@'%';", 'GRANT'],
     ['ADMIN CHECK TABLE t', 'ADMIN CHECK'],
-    ['SHOW CREATE TABLE t', 'SHOW CREATE TABLE'],
+    ['SHOW CREATE VIEW t', 'SHOW CREATE VIEW'],
     ['SHOW GLOBAL VARIABLES', 'SHOW GLOBAL VARIABLES'],
     ['ALTER SEQUENCE s START WITH 3', 'ALTER SEQUENCE'],
     ['DROP USER u', 'DROP USER'],

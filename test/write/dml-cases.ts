@@ -95,7 +95,7 @@ export const SCRIPTS = {
       ['DELETE FROM t WHERE s = 2 AND u + 0 = 20', -1292],
       ['DELETE FROM t WHERE id = 1 OR s = 2', -1292],
       ["DELETE FROM t WHERE id = '1x'", -1292],
-      ['DELETE FROM t WHERE 1 / (n - 1) > 0', -1365],
+      ['DELETE FROM t WHERE 1 / (n - 1) > 0', 'needs-tidb'],
       ['UPDATE t SET n = u % (n - 1)', -1365],
       ["UPDATE t SET u = CAST('1.5' AS SIGNED) WHERE id = 1", -1292],
       ["UPDATE t SET s = CAST('abc' AS CHAR(2))", -1406],

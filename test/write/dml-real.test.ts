@@ -13,7 +13,6 @@ import { connect, outcomeOf } from './dml-support.js';
 
 // The differences that docs/writing.md states.
 const BAD_VALUE = [-1264, -1292, -1366];
-const DIVISION_BY_ZERO = -1365;
 
 if (!realTidb) test.skip('needs a real cluster: set TIFLIGHT_TEST_PD and TIFLIGHT_TEST_TIDB', () => {});
 
@@ -53,7 +52,7 @@ describe.runIf(realTidb)('against a real TiDB', { timeout: 120_000 }, () => {
     for (const sql of ['DROP TABLE IF EXISTS t', ddl]) await Promise.all([run(sql), tidb.query(sql)]);
     for (const sql of statements) {
       const outcome = await outcomeOf(run(sql));
-      if (outcome === 'needs-tidb' || (outcome === DIVISION_BY_ZERO && sql.startsWith('DELETE'))) continue;
+      if (outcome === 'needs-tidb') continue;
       const expected = await tidb.query(sql).then(
         ([{ affectedRows }]) => affectedRows,
         ({ errno }) => -errno,

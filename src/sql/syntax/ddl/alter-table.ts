@@ -21,7 +21,7 @@ const OTHER_DROPPED = wordSet('PARTITION STATS_EXTENDED CHECK CONSTRAINT');
 const WITH_LISTS = wordSet('PARTITION ORDER TIFLASH HYPO');
 
 export function parseAlter(cursor: Cursor): AlterTable | OtherStatement {
-  if (atOtherObject(cursor) || cursor.at('ALTER', 'DATABASE') || cursor.at('ALTER', 'SCHEMA'))
+  if (atOtherObject(cursor) || ['DATABASE', 'SCHEMA', 'SEQUENCE'].includes(cursor.peek(1).key))
     return parseOther(cursor);
   const { start } = cursor.next();
   cursor.accept('IGNORE');
