@@ -31,7 +31,9 @@ export function interrupt(child, ended) {
 
 /** Resolves when it listens, on a free port of loopback. */
 export async function startServe(flags) {
-  const args = ['serve', '--port', '0', '--log-level', 'warn', ...flags];
+  // Its standard error is ours, where a line for each write would bury what the caller prints.
+  const audit = flags.some((flag) => flag.includes('audit')) ? [] : ['--no-audit'];
+  const args = ['serve', '--port', '0', '--log-level', 'warn', ...audit, ...flags];
   const child = fork(inRoot('dist', 'cli', 'main.js'), args, {
     execArgv: ['--import', new URL('leave-with-parent.js', import.meta.url).href],
     stdio: ['ignore', 'pipe', 'inherit', 'ipc'],

@@ -5,13 +5,12 @@ import { IpcDecoder } from '../../dist/codec/arrow-in/ipc/ipc-decoder.js';
 import { PageConverter } from '../../dist/codec/arrow-out/page-converter.js';
 import { arrowSchema, schemaHeader } from '../../dist/codec/arrow-out/schema.js';
 import { openServices } from '../../dist/server/gateway.js';
-import { RunningStatements } from '../../dist/session/running/statements.js';
 import { Session } from '../../dist/session/session.js';
 import { SILENT_LOG } from '../../dist/telemetry/log.js';
 
 const [pd, database] = process.argv.slice(2);
 const services = await openServices({ pd: pd.split(','), log: SILENT_LOG });
-const session = new Session(services, new RunningStatements(SILENT_LOG));
+const session = new Session(services);
 const { signal } = new AbortController();
 const execute = async (sql) => session.execute(await session.parse(sql, signal), session.context(signal));
 

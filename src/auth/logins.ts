@@ -7,6 +7,7 @@ import { LRUCache } from 'lru-cache';
 import type { Catalog } from '../catalog/catalog.js';
 import { TiflightError } from '../model/errors.js';
 import type { Log } from '../telemetry/log.js';
+import { outcomeOf } from '../telemetry/traces.js';
 import { FailedLogins, isRefusedLogin } from './failed-logins.js';
 import { type Credentials, Tokens } from './tokens.js';
 import type { ClientSocket, Directory, User } from './users/user.js';
@@ -14,6 +15,8 @@ import type { ClientSocket, Directory, User } from './users/user.js';
 export const DEFAULT_TOKEN_SECONDS = 86_400;
 export const DEFAULT_FAILED_LOGINS = 10;
 const MAX_CREDENTIALS_BYTES = 1024;
+/** TiDB's longest user name. */
+const LONGEST_NAME = 32;
 
 export interface LoginOptions {
   /** Without it there are no logins, and every client may do everything. */
@@ -44,6 +47,9 @@ interface IncomingCall {
   signal: AbortSignal;
 }
 
+/** What a call's header holds, and its `text`. */
+type Presented = Credentials & { isToken: boolean; text: string };
+
 const ANYONE: Caller = { loginId: '', credentialsId: '' };
 
 export const addressOf = (peer: string): string => peer.slice(0, peer.lastIndexOf(':'));
@@ -60,7 +66,7 @@ export class Logins {
 
   constructor(
     options: LoginOptions & { secret: Uint8Array },
-    private readonly services: { log: Log; catalog: Catalog },
+    private readonly services: { audit: Log; catalog: Catalog },
     private readonly sockets: { of(peer: string): ClientSocket | undefined },
   ) {
     this.directory = options.directory;
@@ -69,7 +75,21 @@ export class Logins {
   }
 
   async admit(call: IncomingCall): Promise<void> {
-    if (this.directory) this.callers.set(call.headers, await this.identify(call, this.directory));
+    if (!this.directory) return;
+    let name: string | undefined;
+    try {
+      const credentials = this.credentialsOf(call);
+      name = credentials.user.slice(0, LONGEST_NAME);
+      this.callers.set(call.headers, await this.identify(call, credentials, this.directory));
+    } catch (error) {
+      this.services.audit.warn({ user: name, address: call.peer, outcome: outcomeOf(error) }, 'failed login');
+      throw error;
+    }
+  }
+
+  /** Empty if the call has no user, or has not been admitted. */
+  nameOf(call: IncomingCall): string {
+    return this.callers.get(call.headers)?.user?.name ?? '';
   }
 
   of(call: IncomingCall): Caller {
@@ -78,12 +98,16 @@ export class Logins {
     return caller;
   }
 
-  private async identify(call: IncomingCall, directory: Directory): Promise<Caller> {
+  private credentialsOf(call: IncomingCall): Presented {
     // After a dot, a bearer token may name a connection.
     const [, scheme, text] = /^(basic|bearer) +([\w+/=-]+)/i.exec(String(call.headers.get('authorization')[0])) ?? [];
     if (!scheme) throw new TiflightError('unauthenticated', 'This server needs a login. Give a user name and password');
     const isToken = scheme.toLowerCase() === 'bearer';
-    const { stamp, ...login } = isToken ? this.tokens.open(text) : basicLogin(text);
+    return { ...(isToken ? this.tokens.open(text) : basicLogin(text)), isToken, text };
+  }
+
+  private async identify(call: IncomingCall, presented: Presented, directory: Directory): Promise<Caller> {
+    const { stamp, isToken, text, ...login } = presented;
     const loginId = this.idOf(`${login.user}:${login.password}`);
     const known = this.users.get(loginId);
     const user = known ?? directory(login, this.services.catalog);
@@ -101,16 +125,7 @@ export class Logins {
   }
 
   private confirmPassword(user: User, socket: ClientSocket | undefined, { peer, signal }: IncomingCall): Promise<void> {
-    return this.failures.attempt(addressOf(peer), user.name, signal, () =>
-      user.confirm({ socket }).catch((error) => {
-        // The user name is not logged: it may be a password typed in the wrong field.
-        this.services.log.warn(
-          { peer, reason: isRefusedLogin(error) ? 'refused' : 'could not be checked' },
-          'a login failed',
-        );
-        throw error;
-      }),
-    );
+    return this.failures.attempt(addressOf(peer), user.name, signal, () => user.confirm({ socket }));
   }
 
   private idOf(text: string): string {

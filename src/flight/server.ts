@@ -5,12 +5,15 @@
 
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { type LoginOptions, Logins } from '../auth/logins.js';
+import type { Activity } from '../session/running/overseen.js';
+import { SnapshotOwners } from '../session/running/snapshot-owners.js';
 import { RunningStatements } from '../session/running/statements.js';
 import type { Services } from '../session/services.js';
 import { Session } from '../session/session.js';
 import { servicesOf } from '../session/user-services.js';
 import { SpoolSpace } from '../spool/space.js';
 import { offerGauges } from '../telemetry/metrics.js';
+import { offerReadiness } from '../telemetry/readiness.js';
 import { Connections } from './connections/connections.js';
 import { watchLockHolders } from './connections/lock-holders.js';
 import type { Fleet } from './fleet.js';
@@ -19,6 +22,7 @@ import { Cancellations } from './tickets/cancellations.js';
 import { Tickets } from './tickets/tickets.js';
 import { after, type Method, registerMethod, type ServerCall } from './transport/calls.js';
 import { ClientSockets } from './transport/client-sockets.js';
+import { auditingDenials } from './transport/denied-calls.js';
 import { DEFAULT_DRAIN_SECONDS, drain } from './transport/drain.js';
 import { Health } from './transport/health.js';
 import { type Listening, listen } from './transport/listener.js';
@@ -79,14 +83,19 @@ export async function startFlightServer(
   const logins = new Logins({ ...options, secret }, services, sockets);
   const { log } = services;
   const statements = new RunningStatements(log, options.slowQueryMs);
+  const activity: Activity = {
+    statements,
+    snapshots: new SnapshotOwners(services.cluster),
+    clients: () => connections.all,
+  };
   const connections = new Connections(
-    (user) => new Session(servicesOf(services, user), statements),
+    (user) => new Session(servicesOf(services, user), activity),
     logins,
     services.serverLimits,
   );
   const { queries, tidbResults, writeLimits } = services;
   const cancellations = new Cancellations();
-  const tracker = new StatementTracker(statements, logins, cancellations, tidbResults);
+  const tracker = new StatementTracker(activity, logins, cancellations, tidbResults);
   const flightServices: FlightServices = {
     connections,
     tickets: new Tickets(secret, logins, services.memory.results),
@@ -107,12 +116,18 @@ export async function startFlightServer(
   const { statementSeconds } = services.serverLimits;
   const running = new Set<Promise<void>>();
   const uploads = { memory: services.memory.uploads, userOf: (call: ServerCall) => logins.of(call).user?.name ?? '' };
+  const failed = auditingDenials(services.audit, (call) => logins.nameOf(call));
   for (const [name, method] of Object.entries(methodsOf(flightServices))) {
     const admitted = after(method, async (call) => {
       await logins.admit(call);
       if (name !== 'DoGet' && name !== 'Handshake') await connections.findLosses(call, (peer) => sockets.answers(peer));
     });
-    registerMethod(server, SERVICE_PATH + name, observed(admitted), { log, running, statementSeconds, uploads });
+    registerMethod(server, SERVICE_PATH + name, observed(admitted, failed), {
+      log,
+      running,
+      statementSeconds,
+      uploads,
+    });
   }
   const health = new Health(services.cluster, log, options.pdSilenceSeconds);
   for (const [path, method] of Object.entries(health.methods)) {
@@ -149,6 +164,7 @@ export async function startFlightServer(
     spool_memory_bytes: () => SpoolSpace.of(services.spool).memoryUsed,
     spool_disk_bytes: () => SpoolSpace.of(services.spool).diskUsed,
   });
+  const withdrawReadiness = offerReadiness(() => health.isServing);
   return {
     port: listener.port,
     drain() {
@@ -159,6 +175,7 @@ export async function startFlightServer(
       server.forceShutdown();
       listener.close();
       withdrawGauges();
+      withdrawReadiness();
       await Promise.all([health.close(), ...running]);
       stopWatching();
       await connections.closeAll();

@@ -153,6 +153,16 @@ export class Cluster {
     return this.services.safePoint.hold(ts, signal);
   }
 
+  /** The timestamps that GC is held back for, each with the time at which that ends if nothing reads at it. */
+  heldSnapshots(): Map<bigint, number | undefined> {
+    return this.services.safePoint.held();
+  }
+
+  /** Holds GC back at `ts` only for as long as something reads there. */
+  stopLingering(ts: bigint): void {
+    this.services.safePoint.stopLingering(ts);
+  }
+
   /**
    * Writes all or nothing, and returns the commit timestamp. Unless the error's kind is 'undetermined', a rejection
    * means that nothing was written. Either way no lock is left on any store that can be reached.

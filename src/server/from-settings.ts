@@ -3,7 +3,9 @@ import { parseTimeZone } from '../codec/time-zone.js';
 import { messageOf, TiflightError } from '../model/errors.js';
 import { refuseContradictions } from '../settings/contradictions.js';
 import type { Resolved } from '../settings/resolve.js';
+import { shownSettings } from '../settings/shown.js';
 import { VERSION } from '../settings/version.js';
+import { openAuditLog } from '../telemetry/audit-log.js';
 import type { Log } from '../telemetry/log.js';
 import { startTelemetry } from '../telemetry/telemetry.js';
 import { connectBackend } from './backend.js';
@@ -24,6 +26,7 @@ export async function serveGateway(
 ): Promise<RunningGateway> {
   const { settings } = resolved;
   const options = serverOptions(resolved);
+  const oversight = { audit: openAuditLog(settings, log), shownSettings: shownSettings(resolved) };
   const { otlpEndpoint, metricsHost, metricsPort, tracePercent } = settings;
   const telemetry = { otlpEndpoint, metricsHost, metricsPort, traceRatio: tracePercent / 100, version: VERSION };
   keep(await startTelemetry(telemetry, log));
@@ -31,7 +34,7 @@ export async function serveGateway(
   const backend = embedded ?? (await connectBackend(settings, keep, log));
   const catalogs = Object.keys(options.catalogs);
   const logins = await loginOptions(settings, { tidb: backend.sqlServer?.tidb, catalogs, log });
-  return keep(await startGateway({ ...options, ...backend, ...logins, tls, log }));
+  return keep(await startGateway({ ...options, ...backend, ...logins, ...oversight, tls, log }));
 }
 
 /** Throws for all that can be found wrong without the cluster. */

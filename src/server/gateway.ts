@@ -20,6 +20,7 @@ import { TidbResults } from '../session/routing/tidb-results.js';
 import type { Services } from '../session/services.js';
 import { DEFAULT_QUERY_SETTINGS, type QuerySettings } from '../settings/query-settings.js';
 import { DEFAULT_SERVER_LIMITS, type ServerLimits } from '../settings/server-limits.js';
+import type { ShownSetting } from '../settings/shown.js';
 import { DEFAULT_WRITE_LIMITS, type WriteLimits } from '../settings/write-limits.js';
 import { largePages } from '../spool/large-pages.js';
 import { DEFAULT_SPOOL_SETTINGS, type SpoolSettings } from '../spool/settings.js';
@@ -48,6 +49,10 @@ interface ServiceOptions extends SchemaOptions {
   /** Whether `sqlServer` was named apart from `pd`, and so may belong to another cluster. */
   checksSqlServer?: boolean;
   log: Log;
+  /** Takes the audit trail. Without it `log` does. */
+  audit?: Log;
+  /** For SHOW TIFLIGHT SETTINGS. */
+  shownSettings?: readonly ShownSetting[];
   settings?: Partial<QuerySettings>;
   compute?: typeof DEFAULT_COMPUTE;
   cacheBytes?: number;
@@ -139,6 +144,8 @@ export async function openServices(options: ServiceOptions): Promise<Services & 
     serverLimits: { ...DEFAULT_SERVER_LIMITS, ...options.serverLimits },
     pendingStatistics,
     log,
+    audit: options.audit ?? log,
+    shownSettings: options.shownSettings ?? [],
     async close() {
       await Promise.all([compute.close(), pendingStatistics.close(), sweeper?.close()]);
       await Promise.all([cluster.close(), cache?.close()]);

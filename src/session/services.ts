@@ -5,6 +5,8 @@ import type { FileCatalogs } from '../query/file-catalogs.js';
 import type { QueryRunner } from '../query/query-runner.js';
 import type { QuerySettings } from '../settings/query-settings.js';
 import type { ServerLimits } from '../settings/server-limits.js';
+import type { ShownSetting } from '../settings/shown.js';
+import type { Log } from '../telemetry/log.js';
 import type { MemoryBudget } from '../util/memory-budget.js';
 import type { WriteServices } from '../write/services.js';
 import type { TidbResults } from './routing/tidb-results.js';
@@ -25,4 +27,6 @@ export interface Services extends WriteServices {
   settings: QuerySettings;
   serverLimits: ServerLimits;
   memory: MemoryBudget;
+  audit: Log;
+  shownSettings: readonly ShownSetting[];
 }

@@ -8,6 +8,8 @@ import { thenYield } from '../util/time-slice.js';
 import { ingestInChunks } from '../write/ingest/chunks.js';
 import type { Loaded } from '../write/ingest/counts.js';
 import { type IngestRequest, refuseUpdateOfNewTable } from '../write/ingest/request.js';
+import { changesCluster, qualified, type Subject, subjectOf } from './audit/subject.js';
+import { AuditTrail } from './audit/trail.js';
 import { ConnectionState, DEFAULT_DATABASE } from './connection-state.js';
 import type { Place } from './names/client-names.js';
 import type { Listing } from './names/listing.js';
@@ -15,7 +17,7 @@ import { namedTables, refuseLostDatabase } from './names/lost-database.js';
 import { dispatch } from './routing/dispatch.js';
 import { describeOnTidb, executeOnTidb } from './routing/tidb-statements.js';
 import { processColumns, processCommandOf, runProcessCommand } from './running/commands.js';
-import type { RunningStatements } from './running/statements.js';
+import type { Activity } from './running/overseen.js';
 import type { Services } from './services.js';
 import { noProgress, type StatementContext } from './statement-context.js';
 import { DirectStatements } from './statements/direct-statements.js';
@@ -43,18 +45,21 @@ export class Session {
   readonly transactions: Transactions;
   readonly state: ConnectionState;
   readonly temporary: TemporaryStatements;
+  readonly trail: AuditTrail;
   /** The current database of an earlier connection that lost its socket, and may have been this client's. */
   private lostDatabase: string | undefined;
   private readonly direct: DirectStatements;
 
   constructor(
     readonly services: Services,
-    private readonly statements: RunningStatements,
+    private readonly activity: Activity,
   ) {
     this.state = new ConnectionState(services);
     this.transactions = this.state.transactions;
     this.direct = new DirectStatements(this.state);
     this.temporary = new TemporaryStatements(this.state);
+    this.trail = new AuditTrail(services);
+    this.transactions.onEvent = (event) => this.trail.transactionEvent(event);
   }
 
   /** Makes the statement context of one call. `overrides` are `tiflight_…` variables that hold for that call only. */
@@ -96,16 +101,21 @@ export class Session {
     if (this.temporary.dropOf(parsed)) return undefined;
     const context = await this.state.history.enter(parsed, call, 'describe');
     await checkQuotedColumns(this.state, parsed, context);
-    return dispatch(this.state, parsed, context, {
-      direct: () => this.direct.describe(parsed, context),
-      tidb: (route, request) => describeOnTidb(route, request, context),
-    });
+    return this.trail.checking(
+      () => subjectOf(parsed, this.state.database),
+      context,
+      () =>
+        dispatch(this.state, parsed, context, {
+          direct: () => this.direct.describe(parsed, context),
+          tidb: (route, request) => describeOnTidb(route, request, context),
+        }),
+    );
   }
 
   /** Anything but a query has had its effect when this returns: drivers may never fetch its result. */
   async execute(given: ParsedStatement, call: StatementContext): Promise<StatementResult> {
     const command = processCommandOf(given);
-    if (command) return runProcessCommand(command, { ...this.services, statements: this.statements });
+    if (command) return runProcessCommand(command, { ...this.services, ...this.activity }, call, this.trail.address);
     const parsed = await this.temporary.confine(given, call);
     const parameterRows = checkedParameters(parsed);
     await this.refuseLostDatabase(() => namedTables(parsed.statement), call);
@@ -113,11 +123,18 @@ export class Session {
     if (drop) return this.temporary.drop(drop, call).then(() => DONE);
     const context = await this.state.history.enter(parsed, call, 'execute');
     await checkQuotedColumns(this.state, parsed, context);
-    return dispatch(this.state, parsed, context, {
-      executions: parameterRows.length,
-      direct: () => this.direct.execute(parsed, parameterRows, context),
-      tidb: (route, request) => executeOnTidb(this.state, route, request, parameterRows, context),
-    });
+    const run = () =>
+      dispatch(this.state, parsed, context, {
+        executions: parameterRows.length,
+        direct: () => this.direct.execute(parsed, parameterRows, context),
+        tidb: (route, request) => executeOnTidb(this.state, route, request, parameterRows, context),
+      });
+    const { database } = this.state;
+    // In text that does not parse, a bare word may be a value whose quotes were forgotten.
+    const isWrite = (error?: unknown) =>
+      !(error && parsed.syntaxError) && changesCluster(parsed, context.progress.route === 'tidb');
+    const writtenBy = (result: StatementResult) => ({ rows: result.kind === 'done' ? result.affectedRows : undefined });
+    return this.trail.writing(() => subjectOf(parsed, database), context, run, writtenBy, isWrite);
   }
 
   /** The stored name of a load's database, and what its values are cast under. */
@@ -125,6 +142,10 @@ export class Session {
     this.state.history.refuseWrite(context);
     const database = this.state.names.loadTarget({ catalog, database: written }, this.state.database);
     return { database, binding: (await this.state.bindContext(context, undefined)).binding };
+  }
+
+  loadSubject(action: string, { database, table }: Pick<Upload, 'database' | 'table'>): Subject {
+    return { action, tables: [qualified(database ?? this.state.database, table)] };
   }
 
   async ingest(upload: Upload, context: StatementContext): Promise<number> {
@@ -180,7 +201,15 @@ export class Session {
     refuseUpdateOfNewTable(request);
     if (upload.isTemporary) return this.temporary.load(request, upload.database !== undefined, context);
     await this.temporary.refuseHidden({ database: request.database, name: request.table }, context);
-    const load = (part: IngestRequest) => runLoad(this.state, part, context);
+    const method = context.settings.loadMethod === 'import' ? 'import' : 'load';
+    const subject = () => this.loadSubject(upload.ifPresent === 'replace' ? `replace by ${method}` : method, request);
+    const load = (part: IngestRequest) =>
+      this.trail.writing(
+        subject,
+        context,
+        () => runLoad(this.state, part, context),
+        ({ rows }) => ({ rows }),
+      );
     if (context.settings.chunkRows === 0) return load(request);
     if (!this.transactions.isOpen) return ingestInChunks(request, context.settings.chunkRows, load);
     throw new TiflightError(

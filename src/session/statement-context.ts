@@ -11,6 +11,12 @@ export interface StatementProgress {
   route: Route;
   rows: number;
   bytes: number;
+  /** The id of the open transaction that its write has joined. */
+  transaction?: number;
+  /** Set once a direct write has committed by itself. */
+  commitTs?: bigint | undefined;
+  /** The snapshot of a write that commits by itself, while it has one. */
+  writeSnapshotTs?: (() => bigint | undefined) | undefined;
 }
 
 /** What a statement runs under. The Flight verb makes it, and it is passed down to whatever does the work. */

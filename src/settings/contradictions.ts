@@ -36,6 +36,8 @@ export function refuseContradictions({ settings, origins }: Resolved): void {
       `${origins.peers} needs the secret that the gateways share. Pass --secret-file, or set TIFLIGHT_SECRET`,
     );
   }
+  if (!settings.audit && settings.auditFile !== undefined)
+    throw refusal(`${origins.auditFile} cannot be used with the audit trail off (${origins.audit}). Keep one`);
   const { port, metricsPort = 0, workers } = settings;
   if (Math.max(port, metricsPort, settings.advertise?.port ?? 0) + workers > 65_536) {
     throw refusal(`${origins.workers} takes ${workers} ports in a row, which would pass 65535. Begin at a lower one`);

@@ -177,6 +177,8 @@ export const LOGS = {
 };
 
 export const OVERSIGHT = {
+  audit: flag('Log each write, denied call and failed login, whatever the log level'),
+  auditFile: path('Append the audit trail to this file, and not to standard error'),
   slowQueryMs: count(5000, 1e9, 'Log the statements that take this long; 0 logs all', 0),
   otlpEndpoint: optional(
     word(
@@ -187,8 +189,8 @@ export const OVERSIGHT = {
     ),
   ),
   tracePercent: count(100, 100, 'The share of calls to trace, of those without a traceparent', 0),
-  metricsPort: optional(count(0, 65_535, 'Serve /metrics for Prometheus on this port', 0)),
-  metricsHost: word('127.0.0.1', 'The address on which /metrics is served'),
+  metricsPort: optional(count(0, 65_535, 'Serve /metrics for Prometheus, and /health, on this port', 0)),
+  metricsHost: word('127.0.0.1', 'The address on which /metrics and /health are served'),
   drainTimeout: seconds(20, DAY, 'How long SIGTERM lets running statements go on', 0),
   healthPdTimeout: seconds(15, DAY, 'Without an answer from PD, before health checks fail'),
 };

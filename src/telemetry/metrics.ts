@@ -7,6 +7,10 @@ export const COUNTERS = {
   retries: 'Pauses before another attempt at PD or TiKV, by cause',
   locks: "Other transactions' locks that were looked into, by what was found",
   cache_regions: 'Regions read through the column cache, by outcome: hit, fill or bypass',
+  user_statements: 'Statements that have ended, by user and outcome',
+  user_rows: 'Rows sent to each user, and rows that each has written',
+  table_reads: 'Direct queries, by each table that they read',
+  table_rows_written: 'Rows that statements and loads have written, by table',
   tidb_loads: 'Loads that went through TiDB',
 };
 
@@ -27,7 +31,7 @@ export const GAUGES = {
   gc_hold_age_seconds: 'The age of the oldest snapshot for which GC is held back',
 };
 
-/** Only values from small, fixed sets: nothing that a client chooses. */
+/** Only values from small, fixed sets. A name that a client chooses must pass through bounded-labels.ts. */
 export type Labels = Record<string, string>;
 
 export interface Recorder {

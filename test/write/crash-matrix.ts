@@ -85,7 +85,7 @@ async function writeTo(world, names, { prepare, write }, beforeWrite) {
   const { faults, pdAddress } = world.embedded;
   const cluster = await Cluster.connect({ pd: [pdAddress], limits: IMPATIENT });
   const transactions = new Transactions({ ...world.services, cluster, catalog: new Catalog(cluster) });
-  const scope = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal };
+  const scope = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal, progress: {} };
   try {
     await prepare?.(world, names, transactions, scope);
     await beforeWrite();

@@ -117,7 +117,7 @@ export async function expectModelHolds(world, shape, seed, rounds) {
   const dice = diceOf(seed);
   const spool = { memoryBytes: seed % 2 ? 4096 : 2 ** 25, diskBytes: 2 ** 30, directory: tmpdir() };
   const transactions = new Transactions({ ...world.services, spool });
-  const scope = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal };
+  const scope = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal, progress: {} };
   const expectRows = async (rows) => expect(await world.checkedRows('t')).toEqual(rows.map(textOf).sort());
   await world.ddl(`CREATE TABLE t ${shape.sql}`);
   let committed = [];

@@ -82,7 +82,7 @@ export function useCluster(limits = {}) {
       }
       const schema = steps.find((step) => step.schema)?.schema;
       const binding = testBinding({ timeZone, nowMicros: Date.now() * 1000 });
-      const defaults = { database: 'test', binding, signal: new AbortController().signal, schema };
+      const defaults = { database: 'test', binding, signal: new AbortController().signal, schema, progress: {} };
       const whole = { ...defaults, ...MODES[mode], table, batches: batches(), ...request };
       whole.settings = { ...DEFAULT_QUERY_SETTINGS, ...settings };
       const connection = transactions ?? new Transactions({ ...world.services, ...services });

@@ -8,7 +8,7 @@ import { column } from '../codec/arrow-in/columns.js';
 import { batchOf, useCluster } from './harness.js';
 
 const world = useCluster({ safePointTtlSeconds: 3 });
-const scope = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal };
+const scope = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal, progress: {} };
 
 async function transactionWithRow(id, services = {}) {
   const transactions = new Transactions({ ...world.services, ...services });

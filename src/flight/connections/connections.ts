@@ -62,6 +62,7 @@ export class Connections {
     this.usage.enter(connection, call);
     connection.session.transactions.mayHaveForgotten = false;
     connection.peer = call.peer;
+    connection.session.trail.address = call.peer;
     // A socket may carry other clients too, through a proxy.
     const onSocket = this.bySocket.get(call.peer);
     for (const [id, other] of onSocket ?? []) if (other === connection) onSocket?.delete(id);
@@ -157,6 +158,7 @@ export class Connections {
     const { user, loginId } = this.logins.of(call);
     const token = TOKEN_PREFIX + randomBytes(18).toString('base64url');
     const session = this.newSession(user);
+    session.trail.address = call.peer;
     return {
       token,
       loginId,

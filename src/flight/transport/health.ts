@@ -38,6 +38,10 @@ export class Health {
     private readonly pdSilenceSeconds = DEFAULT_PD_SILENCE_SECONDS,
   ) {}
 
+  get isServing(): boolean {
+    return this.status() === SERVING;
+  }
+
   drain(): void {
     this.isDraining = true;
     this.changes.wake();

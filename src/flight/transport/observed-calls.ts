@@ -20,17 +20,19 @@ export const progressOf = (call: ServerCall): Progress => progress.get(call) ?? 
 export const traceIdOf = ({ headers }: ServerCall): string | undefined =>
   activeSpan()?.spanContext().traceId ?? TRACEPARENT.exec(String(headers.get('traceparent')[0]))?.[1];
 
-/** Gives each call of the method a span, a duration and an outcome. */
-export function observed(method: Method): Method {
+type Failed = (call: ServerCall, error: unknown) => void;
+
+/** Gives each call of the method a span, a duration and an outcome, and tells `failed` of its error. */
+export function observed(method: Method, failed: Failed): Method {
   if (method.kind === 'unary')
-    return { kind: method.kind, handle: (request, call) => unary(call, () => method.handle(request, call)) };
+    return { kind: method.kind, handle: (request, call) => unary(call, failed, () => method.handle(request, call)) };
   if (method.kind === 'duplex') {
     return {
       kind: method.kind,
-      handle: (requests, call) => stream(call, () => method.handle(counted(requests, call), call)),
+      handle: (requests, call) => stream(call, failed, () => method.handle(counted(requests, call), call)),
     };
   }
-  return { kind: method.kind, handle: (request, call) => stream(call, () => method.handle(request, call)) };
+  return { kind: method.kind, handle: (request, call) => stream(call, failed, () => method.handle(request, call)) };
 }
 
 function begin(call: ServerCall) {
@@ -47,7 +49,7 @@ function begin(call: ServerCall) {
   return { span, own };
 }
 
-async function unary(call: ServerCall, handle: () => Promise<Uint8Array>): Promise<Uint8Array> {
+async function unary(call: ServerCall, failed: Failed, handle: () => Promise<Uint8Array>): Promise<Uint8Array> {
   const { span, own } = begin(call);
   try {
     const reply = await within(span, handle);
@@ -55,11 +57,16 @@ async function unary(call: ServerCall, handle: () => Promise<Uint8Array>): Promi
     return reply;
   } catch (error) {
     own.outcome = outcomeOf(error);
+    failed(call, error);
     throw error;
   }
 }
 
-async function* stream(call: ServerCall, replies: () => AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+async function* stream(
+  call: ServerCall,
+  failed: Failed,
+  replies: () => AsyncIterable<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
   const { span, own } = begin(call);
   let outcome: string | undefined;
   try {
@@ -67,6 +74,7 @@ async function* stream(call: ServerCall, replies: () => AsyncIterable<Uint8Array
     outcome = 'ok';
   } catch (error) {
     outcome = outcomeOf(error);
+    failed(call, error);
     throw error;
   } finally {
     // With no outcome yet, the call was stopped while it waited for its client.

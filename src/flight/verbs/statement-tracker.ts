@@ -8,9 +8,9 @@ import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { TidbResults } from '../../session/routing/tidb-results.js';
 import { processCommandOf } from '../../session/running/commands.js';
+import type { Activity } from '../../session/running/overseen.js';
 import { withoutLiterals } from '../../session/running/redact.js';
 import type { RunningStatement } from '../../session/running/statement.js';
-import type { RunningStatements } from '../../session/running/statements.js';
 import type { Session, Upload } from '../../session/session.js';
 import {
   noProgress,
@@ -19,7 +19,9 @@ import {
   type StatementProgress,
 } from '../../session/statement-context.js';
 import type { ParsedStatement, StatementResult } from '../../session/statements/result.js';
+import type { Transactions } from '../../session/transaction/transactions.js';
 import { isDml } from '../../sql/ast/statement-kinds.js';
+import { userLabel } from '../../telemetry/bounded-labels.js';
 import { metrics } from '../../telemetry/metrics.js';
 import { activeSpan } from '../../telemetry/traces.js';
 import { pulling } from '../../util/pull.js';
@@ -37,7 +39,7 @@ export class StatementTracker {
   private readonly ofCall = new WeakMap<ServerCall, RunningStatement>();
 
   constructor(
-    private readonly statements: RunningStatements,
+    private readonly activity: Activity,
     private readonly logins: Logins,
     private readonly cancellations: Cancellations,
     private readonly tidbResults: TidbResults,
@@ -51,7 +53,7 @@ export class StatementTracker {
   ): Promise<StatementResult> {
     const { sql, options, statement } = parsed;
     if (statement.kind !== 'commit' && statement.kind !== 'rollback' && !processCommandOf(parsed)) this.admit();
-    const running = this.begin(call, () => withoutLiterals(sql, options), context.progress);
+    const running = this.begin(call, () => withoutLiterals(sql, options), context.progress, session.transactions);
     if (isDml(statement)) running.progress.route = 'write';
     const outcome = await session.execute(parsed, context);
     if (outcome.kind === 'done') wrote(running, outcome.affectedRows);
@@ -59,7 +61,7 @@ export class StatementTracker {
   }
 
   async ingest(session: Session, upload: Upload, context: StatementContext, call: ServerCall): Promise<number> {
-    const running = this.beginLoad('load into', upload, call, context.progress);
+    const running = this.beginLoad('load into', upload, call, context.progress, session.transactions);
     const rows = await session.ingest({ ...upload, batches: received(upload.batches, running, call) }, context);
     wrote(running, rows);
     return rows;
@@ -95,7 +97,7 @@ export class StatementTracker {
     call: ServerCall,
     frames: (progress: StatementProgress) => AsyncIterable<Uint8Array>,
   ) {
-    let running = this.statements.ofResult(subject.resultId);
+    let running = this.activity.statements.ofResult(subject.resultId);
     if (running) this.attach(running, call);
     else {
       running = this.begin(call, () => '(a ticket from earlier, or from another gateway)');
@@ -124,18 +126,27 @@ export class StatementTracker {
     { database, table }: Target,
     call: ServerCall,
     progress?: StatementProgress,
+    transactions?: Transactions,
   ): RunningStatement {
     this.admit();
     const target = [database, table].filter(Boolean).join('.').slice(0, 200);
-    const running = this.begin(call, () => `(${what} ${target})`, progress);
+    const running = this.begin(call, () => `(${what} ${target})`, progress, transactions);
     running.state = 'loading';
     running.progress.route = 'write';
     return running;
   }
 
-  private begin(call: ServerCall, text: () => string, progress = noProgress()): RunningStatement {
+  private begin(
+    call: ServerCall,
+    text: () => string,
+    progress = noProgress(),
+    transactions?: Transactions,
+  ): RunningStatement {
     const user = this.logins.of(call).user?.name ?? '';
-    const running = this.statements.begin({ user, peer: call.peer, traceId: traceIdOf(call), text }, progress);
+    const running = this.activity.statements.begin(
+      { user, peer: call.peer, traceId: traceIdOf(call), text, transactions },
+      progress,
+    );
     activeSpan()?.setAttributes({ 'db.query.text': text(), 'user.name': user });
     this.attach(running, call);
     return running;
@@ -155,11 +166,15 @@ export class StatementTracker {
     const { resultId } = subject;
     const fromTidb = subject.kind === 'tidb' ? subject : undefined;
     if (running.progress.route !== 'tidb') running.progress.route = routeOf(subject);
-    this.statements.gaveResult(running, resultId);
-    running.issued(tickets, () => {
+    this.activity.statements.gaveResult(running, resultId);
+    const revokeTickets = () => {
       this.cancellations.cancel(resultId);
       if (fromTidb) this.tidbResults.drop(fromTidb);
-    });
+    };
+    running.issued(tickets, revokeTickets);
+    if (subject.kind !== 'query') return;
+    const { user, peer } = running.origin;
+    this.activity.snapshots.note({ id: running.id, user, peer, ts: subject.snapshotTs, revokeTickets });
   }
 }
 
@@ -171,6 +186,7 @@ function routeOf(subject: Subject): Route {
 function wrote(running: RunningStatement, rows: number): void {
   running.progress.rows = rows;
   metrics?.count('rows', rows, { direction: 'written' });
+  metrics?.count('user_rows', rows, { user: userLabel(running.origin.user), direction: 'written' });
 }
 
 function sent(running: RunningStatement, frame: Uint8Array): void {
@@ -179,6 +195,7 @@ function sent(running: RunningStatement, frame: Uint8Array): void {
   running.progress.rows += rows;
   running.progress.bytes += frame.length;
   metrics?.count('rows', rows, { direction: 'sent' });
+  metrics?.count('user_rows', rows, { user: userLabel(running.origin.user), direction: 'sent' });
   metrics?.count('bytes', frame.length, { direction: 'sent' });
 }
 

@@ -45,7 +45,13 @@ export async function putUpload(
   call: ServerCall,
 ): Promise<Uint8Array> {
   const tracked = { ...tracker.receiving('upload for', upload, call), deduplicates };
-  const result = await receiveUpload(session, fleet.uploads, tracked, contextOf(session, call, settings));
+  const context = contextOf(session, call, settings);
+  const result = await session.trail.writing(
+    () => session.loadSubject('upload', upload),
+    context,
+    () => receiveUpload(session, fleet.uploads, tracked, context),
+    (staged) => ({ ...staged, outcome: 'staged' }),
+  );
   return flight.PutResult.encode({ appMetadata: jsonBytes(result) }).finish();
 }
 
@@ -58,7 +64,15 @@ export async function commitUploads(
   const body = jsonBody('CommitUploads', bytes, fields);
   const request = { ...body, database: body.database ?? undefined, overwrite: body.overwrite ?? false };
   const { session } = services.connections.of(call);
-  const commit = () => commitJob(session, services.fleet, request, contextOf(session, call));
+  const context = contextOf(session, call);
+  const subject = () => session.loadSubject(request.overwrite ? 'overwrite with uploads' : 'commit uploads', request);
+  const commit = () =>
+    session.trail.writing(
+      subject,
+      context,
+      () => commitJob(session, services.fleet, request, context),
+      ({ rows, commitTs }) => ({ rows, commitTs }),
+    );
   return jsonBytes(await services.tracker.writing('commit of uploads to', request, call, commit));
 }
 

@@ -12,6 +12,9 @@ const RENEWALS_PER_TTL = 10;
 /** Leaves room for clocks that run at different rates. */
 const TRUSTED_SHARE_OF_TTL = 0.9;
 const REMOVAL_TIMEOUT_MS = 2000;
+/** More than one, so that the next can take over when the lowest is killed. */
+const LINGERING_PER_SECOND = 8;
+const MOST_UNWANTED = 1000;
 
 function collectedError(ts: bigint): TiflightError {
   const taken = new Date(physicalMs(ts)).toISOString();
@@ -36,8 +39,10 @@ export class OverageSnapshotError extends TiflightError {
 export class SafePoint {
   private readonly service = `tiflight-${randomUUID()}`;
   private readonly holds = new Set<{ ts: bigint }>();
-  /** The lowest released timestamp for each second in which lingering ends, so that its size ignores the load. */
-  private readonly lingering = new Map<number, bigint>();
+  /** The lowest released timestamps for each second in which lingering ends, so that its size ignores the load. */
+  private readonly lingering = new Map<number, bigint[]>();
+  /** Timestamps that must not linger when their last readers, who are being stopped, release them. */
+  private readonly unwanted = new Set<bigint>();
   private readonly closing = new AbortController();
   private readonly timer: NodeJS.Timeout;
   private readonly withdrawGauges = offerGauges({
@@ -67,6 +72,7 @@ export class SafePoint {
     throwIfAborted(signal);
     const hold = { ts };
     this.holds.add(hold);
+    this.unwanted.delete(ts);
     try {
       await this.protect(ts, signal);
     } catch (error) {
@@ -79,6 +85,29 @@ export class SafePoint {
         if (this.holds.delete(hold) && lingerMs > 0) this.linger(ts, lingerMs);
       },
     };
+  }
+
+  /** Each timestamp that GC is held back for, with the time at which that ends if it only lingers. */
+  held(): Map<bigint, number | undefined> {
+    const held = new Map<bigint, number | undefined>();
+    for (const [second, timestamps] of this.lingering) {
+      if (second * 1000 <= Date.now()) this.lingering.delete(second);
+      else for (const ts of timestamps) held.set(ts, Math.max(second * 1000, held.get(ts) ?? 0));
+    }
+    for (const { ts } of this.holds) held.set(ts, undefined);
+    for (const ts of held.keys()) if (ts < this.passed || this.isOverage(ts)) held.delete(ts);
+    return held;
+  }
+
+  /** PD learns of it at the next renewal. */
+  stopLingering(ts: bigint): void {
+    if (this.unwanted.size >= MOST_UNWANTED) this.unwanted.clear();
+    this.unwanted.add(ts);
+    for (const [second, timestamps] of this.lingering)
+      this.lingering.set(
+        second,
+        timestamps.filter((other) => other !== ts),
+      );
   }
 
   async close(): Promise<void> {
@@ -113,18 +142,14 @@ export class SafePoint {
 
   private linger(ts: bigint, ms: number): void {
     const second = Math.ceil((Date.now() + ms) / 1000);
-    const other = this.lingering.get(second);
-    if (other === undefined || ts < other) this.lingering.set(second, ts);
+    const others = this.lingering.get(second) ?? [];
+    if (this.unwanted.has(ts) || others.includes(ts)) return;
+    this.lingering.set(second, [...others, ts].sort((a, b) => Number(a - b)).slice(0, LINGERING_PER_SECOND));
   }
 
   private lowestWanted(): bigint | undefined {
-    for (const second of this.lingering.keys()) {
-      if (second * 1000 <= Date.now()) this.lingering.delete(second);
-    }
     let lowest: bigint | undefined;
-    for (const ts of [...this.lingering.values(), ...Array.from(this.holds, (hold) => hold.ts)]) {
-      if (ts >= this.passed && !this.isOverage(ts) && (lowest === undefined || ts < lowest)) lowest = ts;
-    }
+    for (const ts of this.held().keys()) if (lowest === undefined || ts < lowest) lowest = ts;
     return lowest;
   }
 

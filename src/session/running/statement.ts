@@ -1,5 +1,6 @@
 import type { TiflightError } from '../../model/errors.js';
 import type { StatementProgress } from '../statement-context.js';
+import type { Transactions } from '../transaction/transactions.js';
 
 /** How long a statement is kept while none of its tickets is being read. The tickets themselves last longer. */
 const UNREAD_MS = 60_000;
@@ -9,6 +10,8 @@ export interface Origin {
   user: string;
   peer: string;
   traceId: string | undefined;
+  /** Its connection's, if it may work in a transaction. */
+  transactions?: Transactions | undefined;
   /** Without literals. It is worked out only if somebody looks. */
   text(): string;
 }

@@ -1,7 +1,8 @@
-import { randomInt } from 'node:crypto';
+import { userLabel } from '../../telemetry/bounded-labels.js';
 import type { Log } from '../../telemetry/log.js';
 import { metrics } from '../../telemetry/metrics.js';
 import type { StatementProgress } from '../statement-context.js';
+import { nextId } from './ids.js';
 import { type Origin, RunningStatement } from './statement.js';
 
 export const DEFAULT_SLOW_QUERY_MS = 5000;
@@ -14,8 +15,6 @@ export class RunningStatements {
   private readonly byId = new Map<number, RunningStatement>();
   private readonly byResult = new Map<string, RunningStatement>();
   private readonly resultIds = new WeakMap<RunningStatement, string>();
-  /** Ids start at random, so that a KILL which a balancer sends to another gateway finds nothing there. */
-  private lastId = randomInt(1, 1e6) * 1e9;
   private whenEmpty: (() => void) | undefined;
 
   constructor(
@@ -30,7 +29,7 @@ export class RunningStatements {
 
   begin(origin: Origin, progress: StatementProgress): RunningStatement {
     if (this.byId.size >= MOST_LISTED) this.all.find(({ state }) => state === 'unread')?.forget('unread');
-    const statement = new RunningStatement(++this.lastId, origin, progress, (ended) => this.end(ended));
+    const statement = new RunningStatement(nextId(), origin, progress, (ended) => this.end(ended));
     this.byId.set(statement.id, statement);
     return statement;
   }
@@ -64,6 +63,7 @@ export class RunningStatements {
     const { route, rows, bytes } = statement.progress;
     const ms = endedAt - startedAt;
     metrics?.count('statements', 1, { route, outcome });
+    metrics?.count('user_statements', 1, { user: userLabel(origin.user), outcome });
     metrics?.time('statement_seconds', ms / 1000, { route });
     if (ms < this.slowQueryMs) return;
     const { user, peer, traceId } = origin;

@@ -1,13 +1,17 @@
 // Plans a query, by way of the plan cache if it is a point query. A kept plan is used only by the same user, for the
 // same text, settings and variables, and while the statement's own schema has the very same table definition.
 // Privileges are checked each time. Statistics do not matter, since they only choose among ways to the same rows.
+
 import type { QueryPlan } from '../../planner/plan.js';
 import { isTiny } from '../../planner/point-get.js';
 import { PointPlan, type PointQuery, pointQueryOf } from '../../planner/point-plan.js';
 import type { Page } from '../../query/query-runner.js';
 import type { Query } from '../../sql/ast/query.js';
 import type { Constant } from '../../sql/bound/expr.js';
+import { stepsOf } from '../../sql/bound/relation-tree.js';
 import type { Binding } from '../../sql/functions/definition.js';
+import { tableLabel } from '../../telemetry/bounded-labels.js';
+import { metrics } from '../../telemetry/metrics.js';
 import { traced } from '../../telemetry/traces.js';
 import type { ConnectionState } from '../connection-state.js';
 import type { StatementContext } from '../statement-context.js';
@@ -31,6 +35,14 @@ interface Started {
 const variablesOf = ({ timeZone, sqlMode, shownDatabase }: Binding): string =>
   JSON.stringify([timeZone.name, shownDatabase, ...sqlMode]);
 
+function countReads({ relation }: QueryPlan): void {
+  if (!metrics) return;
+  const tables = stepsOf(relation).flatMap((step) =>
+    step.kind === 'read' && step.account ? [step.account.table] : [],
+  );
+  for (const table of new Set(tables)) metrics.count('table_reads', 1, { table: tableLabel(table.toLowerCase()) });
+}
+
 export class QueryPlanning {
   constructor(
     private readonly state: ConnectionState,
@@ -49,6 +61,7 @@ export class QueryPlanning {
       return this.runPoint(point, JSON.stringify([sql, options, state.database, point.table, context.settings]));
     const binder = await (needsSnapshot ? state.readContext(context) : state.describeContext(context));
     const plan = await traced('plan', async () => binder.plan(await binder.bind(this.query, this.parameters)));
+    countReads(plan);
     return { binder, plan, rows: await this.start(plan).rows };
   }
 
@@ -78,6 +91,9 @@ export class QueryPlanning {
       const reusable = PointPlan.of(bound, plan, binder.binding);
       if (reusable) plans.set(key, { plan: reusable, variables });
       return this.start(plan);
+    });
+    metrics?.count('table_reads', 1, {
+      table: tableLabel(`${point.table.database ?? this.state.database}.${point.table.name}`.toLowerCase()),
     });
     return { binder, plan, rows: await rows };
   }

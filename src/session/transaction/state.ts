@@ -9,7 +9,21 @@ export type Isolation = (typeof ISOLATION_LEVELS)[number];
 export type Ending = 'commit' | 'rollback';
 export type EndOnTidb = (ending: Ending) => Promise<void>;
 
+/** For the audit trail: the end of a transaction that has written, or a savepoint in it. */
+export interface TransactionEvent {
+  id: number;
+  isDirect: boolean;
+  event: 'transaction' | 'savepoint';
+  /** `committed`, `rolled back`, `killed`, or the kind of the commit's error. */
+  outcome?: string;
+  commitTs?: bigint | undefined;
+  action?: string;
+  name?: string;
+}
+
 export interface OpenTransaction {
+  id: number;
+  openedAt: number;
   transaction: Transaction;
   savepoints: Savepoints;
   isReadOnly: boolean;
@@ -31,7 +45,7 @@ export type TransactionState =
   | { kind: 'none' }
   | LiveState
   // Its writes are gone, and every statement fails until the client ends it.
-  | { kind: 'rolled-back' | 'deadlocked' }
+  | { kind: 'rolled-back' | 'deadlocked' | 'killed' }
   // ADBC forgets the id of a transaction that fails to end, and begins no other, but its user still has autocommit off.
   | { kind: 'commit-failed'; flightId: Uint8Array }
   // A transaction from this address was rolled back with its socket, and this may be the same client, unaware of that.
@@ -66,9 +80,11 @@ export const perhapsLost = (isChained: boolean): TiflightError =>
     `Send ${isChained ? 'SET autocommit' : 'ROLLBACK'}, and start again. ${KEEP_COOKIE}`,
   );
 
-/** The error for a statement in `rolled-back`, `deadlocked`, `commit-failed` or `perhaps-lost`. */
+/** The error for a statement in `rolled-back`, `deadlocked`, `killed`, `commit-failed` or `perhaps-lost`. */
 export function refusalIn(state: TransactionState, idleSeconds: number): TiflightError {
   if (state.kind === 'commit-failed') return afterFailedCommit();
+  if (state.kind === 'killed')
+    return conflict('The transaction has been rolled back by KILL TIFLIGHT', 'Roll back, and run it again');
   if (state.kind === 'deadlocked')
     return conflict('The transaction has been rolled back, to end a deadlock', 'Roll back, and run it again');
   return state.kind === 'perhaps-lost' ? perhapsLost(state.isChained) : rolledBack(idleSeconds);

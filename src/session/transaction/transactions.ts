@@ -3,11 +3,13 @@ import { equalBytes } from '../../codec/bytes.js';
 import { isDeadlock, isLostRace } from '../../kv/errors.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
+import { outcomeOf } from '../../telemetry/traces.js';
 import { Semaphore } from '../../util/semaphore.js';
 import { refuseReadOnlyServer } from '../../write/read-only.js';
 import type { WriteServices } from '../../write/services.js';
 import { TemporaryTables } from '../../write/temporary/tables.js';
 import { Transaction } from '../../write/transaction/transaction.js';
+import { nextId } from '../running/ids.js';
 import type { StatementContext } from '../statement-context.js';
 import { type SavepointStep, Savepoints, unknownSavepoint } from './savepoints.js';
 import {
@@ -20,6 +22,7 @@ import {
   type OpenTransaction,
   refusalIn,
   strayCommit,
+  type TransactionEvent,
   type TransactionState,
 } from './state.js';
 
@@ -50,6 +53,7 @@ export class Transactions {
   readonly chosenIsolation: { always?: Isolation | undefined; once?: Isolation | undefined } = {};
   /** Called before the transaction first holds resources (`isHolding`). It throws if too many transactions do. */
   beforeHolding = (): void => {};
+  onEvent = (_event: TransactionEvent): void => {};
   /**
    * Set while a client that is known only by its socket has begun no transaction here. It may have begun one before the
    * gateway restarted, so a COMMIT from it must not report success.
@@ -62,6 +66,8 @@ export class Transactions {
   /** A lock that writes, commits and rollbacks take. Reads do not. */
   private readonly turn = new Semaphore(1);
   private idleTimer: NodeJS.Timeout | undefined;
+  /** Nothing while a write, or a statement on TiDB, is at work. */
+  private idleSince: number | undefined;
 
   constructor(
     private readonly services: WriteServices,
@@ -106,6 +112,21 @@ export class Transactions {
     return this.isOnTidb || this.open?.transaction.holdsAnything === true;
   }
 
+  /** For SHOW TIFLIGHT TRANSACTIONS. Nothing unless it holds resources. */
+  get summary() {
+    const { open, idleSince } = this;
+    if (!open || !this.isHolding) return undefined;
+    const now = performance.now();
+    return {
+      id: open.id,
+      state: this.state.kind,
+      ageMs: now - open.openedAt,
+      idleMs: idleSince === undefined ? undefined : now - idleSince,
+      snapshotTs: open.transaction.pastTs ?? open.transaction.startTs,
+      locksRows: this.holdsRowLocks,
+    };
+  }
+
   get holdsRowLocks(): boolean {
     return this.open?.transaction.holdsRowLocks === true;
   }
@@ -139,13 +160,14 @@ export class Transactions {
   /** Has the rest of the open transaction, if any, run on TiDB. It must have written nothing that TiDB would miss. */
   moveToTidb(
     { reason, writes }: { reason: string; writes: boolean },
-    { signal }: StatementContext,
+    { signal, progress }: StatementContext,
     begin: (handover: Handover) => Promise<EndOnTidb>,
   ): Promise<void> {
     if (!this.isOpen) return Promise.resolve();
     return this.inTurn(signal, async () => {
       const state = await this.toWriteIn();
       if (!state) return;
+      progress.transaction = state.open.id;
       if (state.kind === 'on-tidb') {
         state.hasWritten ||= writes;
         return;
@@ -192,7 +214,7 @@ export class Transactions {
   /** Runs a write in the open transaction, or in autocommit in a transaction of its own. */
   async write<Result>(context: StatementContext, work: Work<Result>): Promise<Result> {
     refuseReadOnlyServer(this.services);
-    const byItself = () => this.commitAfter(new Transaction(this.services), context, work);
+    const byItself = () => this.writeByItself(context, work);
     if (!this.isOpen) return byItself();
     return this.inTurn(context.signal, async () => {
       const state = await this.toWriteIn();
@@ -260,11 +282,16 @@ export class Transactions {
       await state.open.savepoints.release();
       const { transaction } = state.open;
       let isCommitted = false;
+      let commitTs: bigint | undefined;
       try {
         if (state.kind === 'on-tidb') await state.end(ending).finally(() => transaction.close());
         else if (ending === 'rollback') await transaction.close();
-        else await this.commitAfter(transaction, context, async () => {});
+        else commitTs = await this.commit(transaction, context).finally(() => transaction.close());
         isCommitted = ending === 'commit';
+        this.tell(state, { event: 'transaction', outcome: isCommitted ? 'committed' : 'rolled back', commitTs });
+      } catch (error) {
+        this.tell(state, { event: 'transaction', outcome: outcomeOf(error) });
+        throw error;
       } finally {
         await this.temporaryTables.settle(isCommitted);
       }
@@ -281,6 +308,7 @@ export class Transactions {
       const state = this.current();
       if (state) await state.open.savepoints.run(step, state.kind === 'on-tidb' ? runOnTidb : undefined);
       else if (step.kind !== 'savepoint') throw unknownSavepoint(step.name);
+      if (state) this.tell(state, { event: 'savepoint', action: step.kind, name: step.name.slice(0, 64) });
     });
   }
 
@@ -351,10 +379,18 @@ export class Transactions {
     return this.inTurn(undefined, async () => this.open && this.rollBack({ kind: 'rolled-back' }));
   }
 
+  /** Rolls back that transaction, unless it ends first. */
+  kill(id: number): Promise<void> {
+    return this.inTurn(undefined, async () => {
+      if (this.open?.id === id) await this.rollBack({ kind: 'killed' });
+    });
+  }
+
   /** Stops the idle timer during work that runs outside `turn`, such as a statement on TiDB. */
   async whileBusy<Result>(work: () => Promise<Result>): Promise<Result> {
     clearTimeout(this.idleTimer);
     this.idleTimer = undefined;
+    this.idleSince = undefined;
     return work().finally(() => this.restartIdleTimer());
   }
 
@@ -369,7 +405,7 @@ export class Transactions {
   /** The transaction that the next statement belongs to. With autocommit off there always is one. */
   private current(): LiveState | undefined {
     if (this.state.kind === 'none' && !this.autocommit) this.state = { kind: 'unused', open: this.opened() };
-    if (this.state.kind === 'rolled-back' || this.state.kind === 'deadlocked')
+    if (['rolled-back', 'deadlocked', 'killed'].includes(this.state.kind))
       throw refusalIn(this.state, this.idleSeconds);
     return 'open' in this.state ? this.state : undefined;
   }
@@ -413,6 +449,7 @@ export class Transactions {
     }
     if (!this.isHolding) this.beforeHolding();
     await this.settleIsolation(open, context.signal);
+    context.progress.transaction = open.id;
     const hadSnapshot = transaction.startTs !== undefined;
     await transaction.beginWrite(context.signal);
     transaction.resourceGroup = context.settings.resourceGroup;
@@ -436,31 +473,54 @@ export class Transactions {
   private opened(pastTs?: bigint): OpenTransaction {
     const transaction = new Transaction(this.services, pastTs);
     const savepoints = new Savepoints([transaction, this.temporaryTables]);
-    return { transaction, savepoints, isReadOnly: false, isExplicit: false, isolation: undefined };
+    return {
+      id: nextId(),
+      openedAt: performance.now(),
+      transaction,
+      savepoints,
+      isReadOnly: false,
+      isExplicit: false,
+      isolation: undefined,
+    };
   }
 
-  private async commitAfter<Result>(
-    transaction: Transaction,
-    { settings, signal }: StatementContext,
-    work: Work<Result>,
-  ): Promise<Result> {
+  private async writeByItself<Result>(context: StatementContext, work: Work<Result>): Promise<Result> {
+    const { settings, progress } = context;
+    const transaction = new Transaction(this.services);
     transaction.resourceGroup = settings.resourceGroup;
+    progress.writeSnapshotTs = () => transaction.startTs;
     try {
       const result = await work(transaction, true);
-      this.lastCommitTs = (await transaction.commit(settings, signal)) ?? this.lastCommitTs;
+      progress.commitTs = await this.commit(transaction, context);
       return result;
     } finally {
       await transaction.close();
     }
   }
 
+  private async commit(transaction: Transaction, { settings, signal }: StatementContext): Promise<bigint | undefined> {
+    transaction.resourceGroup = settings.resourceGroup;
+    const commitTs = await transaction.commit(settings, signal);
+    this.lastCommitTs = commitTs ?? this.lastCommitTs;
+    return commitTs;
+  }
+
+  private tell(state: LiveState, event: Omit<TransactionEvent, 'id' | 'isDirect'>): void {
+    const isDirect = state.kind === 'writing';
+    if (isDirect || state.kind === 'on-tidb') this.onEvent({ id: state.open.id, isDirect, ...event });
+  }
+
   private inTurn<Result>(signal: AbortSignal | undefined, work: () => Promise<Result>): Promise<Result> {
-    return this.turn.run(1, signal, () => work().finally(() => this.restartIdleTimer()));
+    return this.turn.run(1, signal, () => {
+      this.idleSince = undefined;
+      return work().finally(() => this.restartIdleTimer());
+    });
   }
 
   private restartIdleTimer(): void {
     clearTimeout(this.idleTimer);
     this.idleTimer = undefined;
+    this.idleSince = performance.now();
     if (!this.isHolding) return;
     // A write that was running when the time was up has set a new timer.
     const expireIfStillIdle = async () => this.idleTimer === timer && this.expire();
@@ -488,6 +548,7 @@ export class Transactions {
     const { state } = this;
     this.state = next;
     if (!('open' in state)) return;
+    this.tell(state, { event: 'transaction', outcome: next.kind === 'killed' ? 'killed' : 'rolled back' });
     const { transaction, savepoints } = state.open;
     await this.temporaryTables.settle(false);
     await Promise.all([savepoints.release(), transaction.close(), state.kind === 'on-tidb' && state.end('rollback')]);

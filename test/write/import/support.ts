@@ -3,7 +3,7 @@ import { DEFAULT_QUERY_SETTINGS } from '../../../src/settings/query-settings.js'
 import { batchOf } from '../harness.js';
 
 export const IMPORT = { settings: { loadMethod: 'import' } };
-export const SCOPE = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal };
+export const SCOPE = { settings: DEFAULT_QUERY_SETTINGS, signal: new AbortController().signal, progress: {} };
 
 export const range = (count, first = 0) => Array.from({ length: count }, (_, at) => first + at);
 
