@@ -4,6 +4,7 @@ import { MysqlCode } from '../model/mysql-codes.js';
 import type { ResultColumn } from '../model/result-column.js';
 import type { TableName } from '../sql/ast/node.js';
 import type { Constant } from '../sql/bound/expr.js';
+import { outcomeOf } from '../telemetry/traces.js';
 import { thenYield } from '../util/time-slice.js';
 import { ingestInChunks } from '../write/ingest/chunks.js';
 import type { Loaded } from '../write/ingest/counts.js';
@@ -132,7 +133,8 @@ export class Session {
     const { database } = this.state;
     // In text that does not parse, a bare word may be a value whose quotes were forgotten.
     const isWrite = (error?: unknown) =>
-      !(error && parsed.syntaxError) && changesCluster(parsed, context.progress.route === 'tidb');
+      !(parsed.syntaxError && error && outcomeOf(error) !== 'undetermined') &&
+      changesCluster(parsed, context.progress.route === 'tidb');
     const writtenBy = (result: StatementResult) => ({ rows: result.kind === 'done' ? result.affectedRows : undefined });
     return this.trail.writing(() => subjectOf(parsed, database), context, run, writtenBy, isWrite);
   }
