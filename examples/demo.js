@@ -45,7 +45,7 @@ function check(table) {
   assert.deepEqual([table.numRows, seen.size], [ROWS, ROWS]);
 }
 
-const server = await serve({ embedded: true });
+const server = await serve({ embedded: true, audit: false });
 const client = await connect(server.url);
 try {
   await load(client);

@@ -5,7 +5,7 @@ import { connect, serve, TiflightError } from '../../src/api/index.js';
 let server;
 let client;
 beforeAll(async () => {
-  server = await serve({ embedded: true, maxEndpoints: 3, 'log-level': 'error', secret: 'x'.repeat(40) });
+  server = await serve({ embedded: true, audit: false, maxEndpoints: 3, 'log-level': 'error', secret: 'x'.repeat(40) });
   client = await connect(server.url, { database: 'test' });
 });
 afterAll(async () => {

@@ -37,7 +37,7 @@ export function firstNamed(tables: readonly FullName[], text: StatementText, cur
 function namesIn(statement: StatementBody): TableName[] | undefined {
   if (statement.kind === 'explain') return namesIn(statement.statement);
   if (statement.kind === 'drop-table') return statement.tables;
-  if (statement.kind === 'other' || isDdl(statement)) return undefined;
+  if (statement.kind === 'other' || statement.kind === 'show-create-table' || isDdl(statement)) return undefined;
   if (statement.kind === 'show-columns' || statement.kind === 'insert')
     return [statement.table, ...tableNamesIn(statement)];
   return tableNamesIn(statement);
