@@ -5,7 +5,7 @@ import { PreparedStatements } from '../../src/flight/connections/prepared-statem
 import { readStatement } from '../../src/session/statements/statement-text.js';
 import { DEFAULT_SPOOL_SETTINGS } from '../../src/spool/settings.js';
 import { SpoolSpace } from '../../src/spool/space.js';
-import { collectGarbage } from '../../src/util/collect-garbage.js';
+import { allowCollections, collectGarbage } from '../../src/util/collect-garbage.js';
 import { MemoryBudget } from '../../src/util/memory-budget.js';
 import { embeddedBackend } from '../support/backend.js';
 import { createNotes, loadNotes, notes, openGateway, rowsOf, selectRows } from '../support/gateway.js';
@@ -126,6 +126,7 @@ test("a long prepared statement's tree is collected, and comes back the same", a
   const kept = prepared.get(prepared.add(parse()));
   const tree = new WeakRef(kept.statement);
   await setImmediate();
+  allowCollections();
   collectGarbage('all');
   expect(tree.deref()).toBeUndefined();
   expect(kept.statement).toEqual(parse().statement);
