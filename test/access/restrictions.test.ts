@@ -152,7 +152,7 @@ describe.skipIf(!realTidb && !hasMariadb())("the server's accounts", () => {
       const client = clientOf(first);
       const token = await client.logIn(name, PASSWORD);
       await admin(`ALTER USER ${name} IDENTIFIED BY 'another'`);
-      await expect(client.execute('SELECT CURRENT_USER()')).rejects.toThrow(/has changed.*Log in again/);
+      await expect(client.execute('SELECT TIDB_VERSION()')).rejects.toThrow(/has changed.*Log in again/);
       await expect(clientOf(second, `Bearer ${token}`).execute('SELECT 1')).rejects.toThrow(/has changed/);
       await expect(loggedIn(second, name, 'another')).resolves.toBeDefined();
     });

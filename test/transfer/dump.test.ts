@@ -268,6 +268,7 @@ describe('a restore', () => {
     await dumpTo(gateway, folder);
     await restoreFrom(gateway, folder, copy);
     await restoreFrom(gateway, folder, copy);
+    await run("SET tiflight_route = 'auto'");
     expect(await selectRows(gateway.client, `SHOW CREATE TABLE ${copy}.expiring`)).toEqual([
       ['expiring', expect.stringContaining("TTL_ENABLE='ON'")],
     ]);
