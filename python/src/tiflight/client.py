@@ -1,4 +1,4 @@
-"""Queries over Arrow Flight."""
+"""Queries and loads over Arrow Flight."""
 
 import json
 from base64 import b64encode
@@ -7,12 +7,14 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import pyarrow as pa
 from pyarrow import flight
 
+from tiflight.batches import open_source
 from tiflight.connection_state import SessionCookie, is_lasting, needs_own_connection
+from tiflight.ingest_command import Mode, ingest_command, record_count
 
 DEFAULT_URL = "grpc://127.0.0.1:31337"
 _TLS = "grpc+tls://"
@@ -25,6 +27,10 @@ _Result = TypeVar("_Result")
 
 class TiflightError(Exception):
     """A failure that this package found. The server's own arrive as pyarrow's exceptions."""
+
+
+class UnknownOutcomeError(TiflightError):
+    """The table has all of the rows or none. For a job, repeating `Job.commit` tells which."""
 
 
 def quote_name(*parts: str) -> str:
@@ -99,11 +105,56 @@ class Client:
         else:
             yield from self._read_ticket(part)
 
+    def load(
+        self,
+        table: str,
+        data: object,
+        *,
+        mode: Mode = "append",
+        on_duplicate: Literal["fail", "replace", "ignore", "merge", "update"] | None = None,
+        database: str | None = None,
+    ) -> int:
+        """Writes all rows or none, and counts them. `data` is a frame, Arrow data, or an iterable of those."""
+        command = ingest_command(database, table, {"on_duplicate": on_duplicate} if on_duplicate else {}, mode)
+        schema, batches = open_source(data)
+        # pyarrow cannot cancel an upload, so a broken one would look complete. Closing the session rolls it back.
+        with self.session() as connection:
+            self._execute(connection, "SET autocommit = 0")
+            rows = self._put(connection, command, schema, batches)
+            try:
+                self._execute(connection, "COMMIT")
+            except (flight.FlightUnavailableError, flight.FlightCancelledError) as error:
+                problem = f"The gateway did not confirm the commit to {table}, which has all of the rows or none"
+                raise UnknownOutcomeError(f"{problem}: {error}") from error
+        return rows
+
+    def _put(
+        self, connection: flight.FlightClient, command: bytes, schema: pa.Schema, batches: Iterator[pa.RecordBatch]
+    ) -> int:
+        writer, results = connection.do_put(flight.FlightDescriptor.for_command(command), schema, self.call_options())
+        try:
+            for batch in batches:
+                writer.write_batch(batch)
+        except BaseException:
+            # What the server thinks of half an upload must not hide why it broke off.
+            with suppress(pa.ArrowException):
+                writer.close()
+            raise
+        with writer:
+            writer.done_writing()
+            result = results.read()
+        if result is None:
+            raise TiflightError("The gateway did not confirm the load, so nothing was written")
+        return record_count(result.to_pybytes())
+
+    def _execute(self, connection: flight.FlightClient, sql: str) -> flight.FlightInfo:
+        return connection.get_flight_info(flight.FlightDescriptor.for_command(sql), self.call_options())
+
     def _run(self, connection: flight.FlightClient, sql: str) -> flight.FlightInfo:
         if needs_own_connection(sql):
             problem = "This client has a new connection for each statement, so it has no transactions or user variables"
             raise TiflightError(f"{problem}. Use ADBC for them, or a Job for an atomic write")
-        info = connection.get_flight_info(flight.FlightDescriptor.for_command(sql), self.call_options())
+        info = self._execute(connection, sql)
         if is_lasting(sql):
             self.setup.append(sql)
         return info
@@ -199,7 +250,7 @@ class Client:
             try:
                 use = [] if self.database is None else [f"USE {quote_name(self.database)}"]
                 for sql in (*use, *self.setup):
-                    connection.get_flight_info(flight.FlightDescriptor.for_command(sql), self.call_options())
+                    self._execute(connection, sql)
                 yield connection
             finally:
                 # A server that cannot be told ends the connection when it has been idle.

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
@@ -11,16 +11,12 @@ from uuid import uuid4
 import pyarrow as pa
 from pyarrow import flight
 
-from tiflight.client import Client, TiflightError
+from tiflight.batches import pieces_of
+from tiflight.client import Client, TiflightError, UnknownOutcomeError
 from tiflight.ingest_command import ingest_command
 
-_MESSAGE_BYTES = 2 << 20
 _COMMIT_PAUSES = (0, 1, 4)
 _DISCARD_SECONDS = 30
-
-
-class UnknownOutcomeError(TiflightError):
-    """The table has all of the job's rows or none. Repeating `Job.commit` tells which."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,7 @@ class Job:
 
     def upload(self, batches: Iterable[pa.RecordBatch], turn: int = 0) -> str | None:
         """Gives the upload's id, or None without rows. Consecutive turns go to different gateways."""
-        pieces = chain.from_iterable(map(_pieces, batches))
+        pieces = chain.from_iterable(map(pieces_of, batches))
         first = next(pieces, None)
         if first is None:
             return None
@@ -84,12 +80,3 @@ class Job:
 
     def _committers(self) -> list[str]:
         return list(dict.fromkeys([*self.client.candidates(), *self.client.candidates(self.gateways)]))
-
-
-def _pieces(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
-    """Spark sizes batches by their rows, so one can exceed the largest message that a gateway takes."""
-    if batch.nbytes > _MESSAGE_BYTES and batch.num_rows > 1:
-        yield from _pieces(batch.slice(0, batch.num_rows // 2))
-        yield from _pieces(batch.slice(batch.num_rows // 2))
-    elif batch.num_rows > 0:
-        yield batch
