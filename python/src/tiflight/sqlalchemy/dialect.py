@@ -29,9 +29,10 @@ class _Preparer(MySQLIdentifierPreparer):
 
 class _Compiler(MySQLCompiler):
     def _render_json_extract_from_binary(self, *args: Any, **kwargs: Any) -> str:
-        """MySQL's compiler finds JSON's null by comparing it with 'null', which here does not match."""
+        """MySQL's compiler compares JSON's null with 'null', which here matches only as text."""
         sql = super()._render_json_extract_from_binary(*args, **kwargs)
-        return re.sub(r"^CASE (.*?) WHEN 'null' THEN", r"CASE JSON_TYPE(\1) WHEN 'NULL' THEN", sql, flags=re.S)
+        sql = re.sub(r"^CASE (.*?) WHEN 'null' THEN", r"CASE CAST(\1 AS CHAR) WHEN 'null' THEN", sql, flags=re.S)
+        return re.sub(r"WHEN true( THEN true ELSE false END)$", r"WHEN 'true'\1", sql)
 
 
 class _ExecutionContext(MySQLExecutionContext):
