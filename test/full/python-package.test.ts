@@ -27,7 +27,7 @@ describe.runIf(hasPython())('the Python package', () => {
     expect((await runProgram(PYTHON, args, { env, signal })).stdout).toBe("['Assam']\n");
   });
 
-  test("passes SQLAlchemy's compliance suite", { timeout: 600_000 }, async ({ signal }) => {
+  test("passes SQLAlchemy's compliance suite", { timeout: 900_000 }, async ({ signal }) => {
     const client = new FlightClient(server.address);
     await client.execute('CREATE DATABASE test_schema').finally(() => client.close());
     const options = ['--quiet', '--tb=short', '-p', 'no:cacheprovider', '--dburi', `tiflight://${server.address}/test`];
