@@ -122,7 +122,7 @@ test.runIf(hasPython())('the Python package, installed from its wheel, answers a
   const script = `import importlib.resources, sys, tiflight
 files = importlib.resources.files(tiflight)
 print(tiflight.Client(sys.argv[1]).query("SELECT 6 * 7 AS n").to_pylist())
-print([files.joinpath(name).is_file() for name in ("py.typed", "spark/source.py")])`;
+print([files.joinpath(name).is_file() for name in ("py.typed", "spark/__init__.py")])`;
   const { stdout } = await runProgram(python, ['-I', '-c', script, url]);
   expect(stdout).toBe("[{'n': 42}]\n[True, True]\n");
 });

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { startServe } from '../../scripts/serve-process.js';
 import { inRoot } from '../../scripts/steps.js';
 import { PYTHON } from '../../scripts/tools.js';
@@ -11,10 +11,11 @@ const env = { ...process.env, ...variables };
 
 describe.runIf(hasPython())('the Python package', () => {
   let server;
-  beforeAll(async () => {
+  // One for each test, since the compliance suite wants its database empty.
+  beforeEach(async () => {
     server = await startServe(['--embedded']);
   });
-  afterAll(() => server?.stop());
+  afterEach(() => server?.stop());
 
   test('loads frames and Arrow data', ({ signal }) =>
     expectPytestPasses(inRoot('python', 'tests', 'test_load.py'), { url: server.url, variables }, signal));
