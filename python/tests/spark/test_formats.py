@@ -1,5 +1,7 @@
 """The formats `tiflight` and `tidb`, and the Python package over them."""
 
+import subprocess
+import sys
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
@@ -136,3 +138,22 @@ def test_the_jdbc_source_reads_and_appends(spark, client, url, database, sales, 
     moments = spark.read.format("jdbc").load(**options, dbtable=f'"{database}"."moments"')
     assert moments.dtypes == [("at", "timestamp")]
     assert moments.selectExpr("unix_seconds(at)").first()[0] == 86400
+
+
+BARE_SESSION = """
+import sys
+from pyspark.sql import SparkSession
+from tiflight.spark import register
+
+url, database, table = sys.argv[1:]
+settings = {"spark.master": "local[1]", "spark.ui.enabled": "false", "spark.driver.host": "127.0.0.1"}
+spark = SparkSession.builder.config(map=settings).getOrCreate()
+register(spark, {"url": url, "database": database, "table": table})
+frame = spark.read.format("tiflight").load()
+frame.selectExpr("id + 2 AS id", "'copied' AS label").write.format("tidb").mode("append").save()
+"""
+
+
+def test_register_adds_the_connector_to_a_session_that_lacks_it(url, database, table, rows):
+    subprocess.run([sys.executable, "-B", "-c", BARE_SESSION, url, database, table], check=True)
+    assert rows() == [STORED, (1, "copied")]

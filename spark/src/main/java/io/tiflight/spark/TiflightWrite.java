@@ -128,8 +128,8 @@ final class TiflightWrite implements SupportsTruncate, BatchWrite {
   private static List<String> uploadsIn(WriterCommitMessage[] messages) {
     return Stream.of(messages)
         .filter(Objects::nonNull)
-        .map(message -> ((UploadWriter.Uploaded) message).id)
-        .filter(Objects::nonNull)
+        .map(Object::toString)
+        .filter(id -> !id.isEmpty())
         .collect(Collectors.toList());
   }
 }

@@ -116,7 +116,7 @@ final class UploadWriter implements DataWriter<InternalRow> {
   @Override
   public WriterCommitMessage commit() throws IOException {
     if (rows > 0) send();
-    if (upload == null) return new Uploaded(null);
+    if (upload == null) return new Uploaded("");
     upload.completed();
     connection.call(
         () -> {
@@ -146,11 +146,20 @@ final class UploadWriter implements DataWriter<InternalRow> {
   static final class Uploaded implements WriterCommitMessage {
     private static final long serialVersionUID = 1;
 
-    /** Null if the task had no rows. */
-    final String id;
+    /** Empty if the task had no rows. */
+    private final String id;
 
     Uploaded(String id) {
       this.id = id;
+    }
+
+    /**
+     * The driver reads it by this and not by a cast: after ADD JAR it may have this class from
+     * another loader.
+     */
+    @Override
+    public String toString() {
+      return id;
     }
   }
 
