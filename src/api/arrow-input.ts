@@ -16,10 +16,8 @@ import {
   vectorFromArray,
 } from 'apache-arrow';
 import { inMessages } from '../client/messages.js';
-import { TiflightError } from '../model/errors.js';
+import { invalid } from '../files/errors.js';
 import type { ArrowSource, Parameter } from './types.js';
-
-const invalid = (message: string): TiflightError => new TiflightError('invalid', message);
 
 function typed(value: Parameter, at: number): [unknown, DataType] {
   if (value === null || typeof value === 'string') return [value, new Utf8()];

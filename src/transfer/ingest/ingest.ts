@@ -4,6 +4,7 @@
 import { resolve } from 'node:path';
 import type { ServiceError } from '@grpc/grpc-js';
 import { type RecordBatch, Schema } from 'apache-arrow';
+import type { Connection } from '../../client/connection.js';
 import type { Load } from '../../client/flight-client.js';
 import { Dataset } from '../../files/dataset/dataset.js';
 import type { FileFormat } from '../../files/dataset/file-kinds.js';
@@ -13,7 +14,7 @@ import { foldName } from '../../model/names.js';
 import type { Progress } from '../progress.js';
 import { Locations } from './locations.js';
 import { Rejects, rowCheckOf } from './rejects.js';
-import { describeTable, type Server, type StoredColumn } from './target.js';
+import { describeTable, type StoredColumn } from './target.js';
 import { Upload } from './upload.js';
 
 /** How the server names the rows of a load. */
@@ -34,7 +35,7 @@ export interface IngestJob {
   signal: AbortSignal;
 }
 
-export async function ingest(server: Server, job: IngestJob) {
+export async function ingest(server: Connection, job: IngestJob) {
   const { signal, mode, options } = job;
   const rejects = job.rejects && new Rejects(job.rejects.location, job.rejects.most);
   const locations = new Locations(job.format, job.standardInput, signal);
@@ -75,7 +76,7 @@ export async function ingest(server: Server, job: IngestJob) {
 }
 
 /** The table's columns, by which text files are read. Nothing if the load will make a new definition. */
-async function targetOf(server: Server, { name, mode, options, signal }: IngestJob) {
+async function targetOf(server: Connection, { name, mode, options, signal }: IngestJob) {
   const columns = mode === 'create' ? undefined : await describeTable(server, name.quoted, signal);
   if (mode !== 'replace' || options.keep_definition) return columns;
   if (columns?.every(({ isPlain }) => isPlain)) return undefined;
@@ -85,7 +86,7 @@ async function targetOf(server: Server, { name, mode, options, signal }: IngestJ
 
 /** One load. An error names the places in the files of the rows that the server numbers. */
 async function send(
-  server: Server,
+  server: Connection,
   job: IngestJob,
   upload: Upload,
   rows: Pick<Load, 'schema' | 'batches'>,
@@ -106,7 +107,7 @@ async function send(
 }
 
 /** A merge sets all the columns of its load, so rows that give different ones go in several loads of one transaction. */
-async function sendInRuns(server: Server, job: IngestJob, upload: Upload): Promise<number> {
+async function sendInRuns(server: Connection, job: IngestJob, upload: Upload): Promise<number> {
   const batches = upload.batches(job.progress);
   const columnsOf = ({ schema }: RecordBatch) => JSON.stringify(schema.names);
   let [next, sent, loaded] = [await batches.next(), 0, 0];

@@ -1,15 +1,9 @@
-import type { ServiceError } from '@grpc/grpc-js';
-import type { FlightClient } from '../../client/flight-client.js';
+import type { Connection } from '../../client/connection.js';
+import { mysqlCodeOf } from '../../client/errors.js';
 import { kindOf, type TargetColumn } from '../../files/target.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 
 const OWN_TYPES = /^(mediumint|year|bit|enum|set|(var)?char|varbinary|(tiny|medium)?(text|blob))\b/;
-
-export interface Server {
-  client: FlightClient;
-  /** All of a small result, as text. */
-  rows(query: string, signal: AbortSignal): Promise<(string | null)[][]>;
-}
 
 export interface StoredColumn extends TargetColumn {
   /** As in a CREATE TABLE. */
@@ -22,9 +16,9 @@ export interface StoredColumn extends TargetColumn {
 }
 
 /** Nothing if there is no such table. */
-export async function describeTable(server: Server, quotedName: string, signal: AbortSignal) {
-  const rows = await server.rows(`SHOW FULL COLUMNS FROM ${quotedName}`, signal).catch((error: ServiceError) => {
-    if (Number(error.metadata?.get('x-mysql-code')[0]) !== MysqlCode.NoSuchTable) throw error;
+export async function describeTable(server: Connection, quotedName: string, signal: AbortSignal) {
+  const rows = await server.rows(`SHOW FULL COLUMNS FROM ${quotedName}`, signal).catch((error) => {
+    if (mysqlCodeOf(error) !== MysqlCode.NoSuchTable) throw error;
   });
   return rows?.map((row): StoredColumn => {
     const [name, type, collation, nullable, key, given, extra] = row.map((cell) => cell ?? '');
