@@ -10,7 +10,7 @@ import { batchMessages } from '../codec/arrow-out/batch-messages.js';
 import { schemaHeader } from '../codec/arrow-out/schema.js';
 import { asBuffer } from '../codec/bytes.js';
 import { fromLong } from '../codec/long.js';
-import { pack, SERVICE_PATH, unpack } from '../flight/transport/messages.js';
+import { END_MARK, pack, SERVICE_PATH, unpack } from '../flight/transport/messages.js';
 import { VERSION } from '../settings/version.js';
 import { dialing } from '../tls/grpc.js';
 import type { Material } from '../tls/material.js';
@@ -50,7 +50,8 @@ export interface QueryResult {
 }
 
 const IPC_PREFIX_BYTES = 8;
-const CLOSE_TIMEOUT_MS = 2000;
+/** The server may first have to drop the table of a cancelled load. */
+const CLOSE_TIMEOUT_MS = 10_000;
 
 function descriptorOf(name: string, command: { finish(): Uint8Array }): flight.FlightDescriptor.$Properties {
   return { type: flight.FlightDescriptor.DescriptorType.CMD, cmd: pack(name, command.finish()) };
@@ -262,7 +263,7 @@ export class FlightClient {
     const reply = once(call, 'data');
     const stopListening = onAbort(signal, () => call.cancel());
     try {
-      call.write(flight.FlightData.encode(first).finish());
+      call.write(flight.FlightData.encode({ ...first, appMetadata: END_MARK }).finish());
       await Promise.race([reply, upload(call, batches, reply)]);
       const { appMetadata } = flight.PutResult.decode((await reply)[0]);
       return Number(fromLong(flightsql.DoPutUpdateResult.decode(appMetadata).recordCount));
@@ -284,5 +285,5 @@ async function upload(
       await Promise.race([sent, reply]);
     }
   }
-  call.end();
+  call.end(flight.FlightData.encode({ appMetadata: END_MARK }).finish());
 }

@@ -5,6 +5,7 @@ import type { ResultColumn } from '../model/result-column.js';
 import type { TableName } from '../sql/ast/node.js';
 import type { Constant } from '../sql/bound/expr.js';
 import { outcomeOf } from '../telemetry/traces.js';
+import { abortable } from '../util/abort.js';
 import { thenYield } from '../util/time-slice.js';
 import { ingestInChunks } from '../write/ingest/chunks.js';
 import type { Loaded } from '../write/ingest/counts.js';
@@ -50,6 +51,8 @@ export class Session {
   /** The current database of an earlier connection that lost its socket, and may have been this client's. */
   private lostDatabase: string | undefined;
   private readonly direct: DirectStatements;
+  /** The loads that are running or cleaning up, each with its signal. */
+  private readonly loads = new Map<Promise<Loaded>, AbortSignal>();
 
   constructor(
     readonly services: Services,
@@ -117,6 +120,7 @@ export class Session {
   async execute(given: ParsedStatement, call: StatementContext): Promise<StatementResult> {
     const command = processCommandOf(given);
     if (command) return runProcessCommand(command, { ...this.services, ...this.activity }, call, this.trail.address);
+    await this.awaitCancelledLoads(call.signal);
     const parsed = await this.temporary.confine(given, call);
     const parameterRows = checkedParameters(parsed);
     await this.refuseLostDatabase(() => namedTables(parsed.statement), call);
@@ -151,13 +155,27 @@ export class Session {
   }
 
   async ingest(upload: Upload, context: StatementContext): Promise<number> {
+    await this.awaitCancelledLoads(context.signal);
     this.state.lastLoad = undefined;
-    const { rows, counts } = await this.load(upload, context);
+    const load = this.load(upload, context);
+    this.loads.set(load, context.signal);
+    const { rows, counts } = await load.finally(() => this.loads.delete(load));
     this.state.lastLoad = counts;
     return rows;
   }
 
-  listing(signal: AbortSignal): Promise<Listing> {
+  /** A client learns of its cancel at once, while the table that its load made has still to be dropped. */
+  private async awaitCancelledLoads(signal: AbortSignal): Promise<void> {
+    const cancelled = [...this.loads].flatMap(([load, { aborted }]) => (aborted ? [load] : []));
+    if (cancelled.length > 0) await abortable(Promise.allSettled(cancelled), signal);
+  }
+
+  async awaitLoads(): Promise<void> {
+    await Promise.allSettled(this.loads.keys());
+  }
+
+  async listing(signal: AbortSignal): Promise<Listing> {
+    await this.awaitCancelledLoads(signal);
     return this.state.listing(signal);
   }
 

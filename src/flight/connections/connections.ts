@@ -110,6 +110,8 @@ export class Connections {
     if (!connection) return;
     this.byToken.delete(connection.token);
     this.usage.leave(connection);
+    // So that a command whose load failed exits only when nothing is left of it.
+    await connection.session.awaitLoads();
   }
 
   get all(): Iterable<Connection> {

@@ -37,3 +37,9 @@ export function pack(name: string, body: Uint8Array): Uint8Array {
 export function notServed(what: string): TiflightError {
   return new TiflightError('unsupported', `tiflight does not serve ${what}`);
 }
+
+/**
+ * When grpc-js cancels a call it first ends the stream, so half an upload would look whole until the reset arrives. A
+ * client that gives this as the app_metadata of its first message must give it again in its last.
+ */
+export const END_MARK: Uint8Array = Buffer.from('tiflight-end-mark');

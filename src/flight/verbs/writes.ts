@@ -1,6 +1,7 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { flight, flightsql } from '#proto';
 import { IpcDecoder } from '../../codec/arrow-in/ipc/ipc-decoder.js';
+import { equalBytes } from '../../codec/bytes.js';
 import { toInt64 } from '../../codec/long.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Session, Upload } from '../../session/session.js';
@@ -10,7 +11,7 @@ import { collectSocketBuffers } from '../../util/collect-garbage.js';
 import { pulling } from '../../util/pull.js';
 import type { FlightServices } from '../services.js';
 import type { ServerCall } from '../transport/calls.js';
-import { decode } from '../transport/messages.js';
+import { decode, END_MARK } from '../transport/messages.js';
 import { boundRows } from './requests/bound-rows.js';
 import { contextOf } from './requests/context.js';
 import { commandToWrite } from './requests/descriptors.js';
@@ -29,6 +30,7 @@ const IF_PRESENT = new Map<number, Upload['ifPresent']>([
 ]);
 
 type ArrowStream = Pick<Upload, 'schema' | 'batches'>;
+type NextMessage = () => Promise<flight.FlightData | undefined>;
 
 export async function* doPut(
   services: FlightServices,
@@ -40,23 +42,18 @@ export async function* doPut(
     const remedy = 'ADBC sends nothing for a source without batches: give it one, which may be empty';
     throw new TiflightError('invalid', `The upload does not begin with a command`, { remedy });
   }
+  const rest = messagesAfter(first, requests);
   const command = commandToWrite(first.flightDescriptor);
   const connection = services.connections.of(call);
   if (command.name === 'CommandStatementIngest') {
     const ingest = decode(flightsql.CommandStatementIngest, command.body);
-    yield await runIngest(
-      services,
-      connection.session,
-      ingest,
-      await openStream(first, requests, services.limits),
-      call,
-    );
+    yield await runIngest(services, connection.session, ingest, await openStream(first, rest, services.limits), call);
     return;
   }
   const parsed = await statementOf(command, connection, call);
   // Java never ends the stream of an unprepared update, so that is not read.
   const takesRows = command.name.startsWith('CommandPrepared') || command.isPlainText;
-  if (takesRows) parsed.parameters = await readParameters(first, requests, services.limits);
+  if (takesRows) parsed.parameters = await readParameters(first, rest, services.limits);
   if (command.name.endsWith('Query')) return;
   const outcome = await services.tracker.execute(connection.session, parsed, contextOf(connection.session, call), call);
   // Never -1, after which JDBC would run the statement a second time.
@@ -95,22 +92,34 @@ async function nextMessage(requests: AsyncIterator<Uint8Array>): Promise<flight.
   return decode(flight.FlightData, value);
 }
 
+/** Throws at the end of an upload that promised an end mark and lacks it. */
+function messagesAfter(first: flight.FlightData, requests: AsyncIterator<Uint8Array>): NextMessage {
+  const promisesMark = equalBytes(first.appMetadata, END_MARK);
+  let isWhole = !promisesMark;
+  return async () => {
+    const message = await nextMessage(requests);
+    if (!message && !isWhole) throw new TiflightError('cancelled', 'The upload was cut short, so nothing was written');
+    if (message && promisesMark) isWhole = equalBytes(message.appMetadata, END_MARK);
+    return message;
+  };
+}
+
 /** Reads up to the schema, which comes with the command or after it. */
 async function readSchema(
   decoder: IpcDecoder,
   first: flight.FlightData,
-  requests: AsyncIterator<Uint8Array>,
+  next: NextMessage,
 ): Promise<Schema | undefined> {
-  for (let message: flight.FlightData | undefined = first; message; message = await nextMessage(requests)) {
+  for (let message: flight.FlightData | undefined = first; message; message = await next()) {
     if (message.dataHeader.length > 0) await decoder.push(message.dataHeader, message.dataBody);
     if (decoder.schema) break;
   }
   return decoder.schema;
 }
 
-function readBatches(decoder: IpcDecoder, requests: AsyncIterator<Uint8Array>): AsyncIterable<RecordBatch> {
+function readBatches(decoder: IpcDecoder, next: NextMessage): AsyncIterable<RecordBatch> {
   return pulling(async () => {
-    for (let message = await nextMessage(requests); message; message = await nextMessage(requests)) {
+    for (let message = await next(); message; message = await next()) {
       const isMetadataOnly = message.dataHeader.length === 0 && message.dataBody.length === 0;
       const batch = isMetadataOnly ? undefined : await decoder.push(message.dataHeader, message.dataBody);
       if (batch) return batch;
@@ -119,23 +128,19 @@ function readBatches(decoder: IpcDecoder, requests: AsyncIterator<Uint8Array>): 
   });
 }
 
-async function openStream(
-  first: flight.FlightData,
-  requests: AsyncIterator<Uint8Array>,
-  limits: ServerLimits,
-): Promise<ArrowStream> {
+async function openStream(first: flight.FlightData, next: NextMessage, limits: ServerLimits): Promise<ArrowStream> {
   const decoder = new IpcDecoder(limits);
-  const schema = await readSchema(decoder, first, requests);
+  const schema = await readSchema(decoder, first, next);
   if (!schema) throw new TiflightError('invalid', 'The upload ended before its Arrow schema');
-  return { schema, batches: readBatches(decoder, requests) };
+  return { schema, batches: readBatches(decoder, next) };
 }
 
 async function readParameters(
   first: flight.FlightData,
-  requests: AsyncIterator<Uint8Array>,
+  next: NextMessage,
   limits: ServerLimits,
 ): Promise<Constant[][]> {
   const decoder = new IpcDecoder(limits);
-  if (!(await readSchema(decoder, first, requests))?.fields.length) return [];
-  return boundRows(readBatches(decoder, requests), limits.parameterBytes);
+  if (!(await readSchema(decoder, first, next))?.fields.length) return [];
+  return boundRows(readBatches(decoder, next), limits.parameterBytes);
 }
