@@ -21,6 +21,15 @@ SELECT region, year, SUM(amount), GROUPING(region), GROUPING(year), GROUPING(yea
 SELECT region, COUNT(*) FROM sales GROUP BY region WITH ROLLUP HAVING GROUPING(region) = 0 ORDER BY region;
 SELECT year, RANK() OVER (PARTITION BY GROUPING(year) ORDER BY COUNT(*)) AS place FROM sales GROUP BY year WITH ROLLUP;
 SELECT GROUPING(year) FROM sales GROUP BY region WITH ROLLUP;
+SELECT region FROM sales GROUP BY region WITH ROLLUP HAVING GROUPING(year) = 0;
+SELECT year + 1 AS next FROM sales GROUP BY year + 1 WITH ROLLUP HAVING GROUPING(year + 1) = 0;
+SELECT year + id AS sum, COUNT(*) FROM sales GROUP BY year, year + id, id WITH ROLLUP HAVING sum > 2028 AND GROUPING(sum) = 0;
+-- needs TiDB
+SELECT year + id AS sum, COUNT(*) FROM sales GROUP BY year, year + id, id WITH ROLLUP HAVING year + id > 2028;
+-- needs TiDB
+SELECT year, COUNT(*) FROM sales GROUP BY year, year + 1 WITH ROLLUP ORDER BY GROUPING(year + 1);
+-- needs TiDB
+SELECT RANK() OVER (ORDER BY year + id) AS place FROM sales GROUP BY year, year + id, id WITH ROLLUP;
 -- needs TiDB
 SELECT SUM(GROUPING(year)) FROM sales GROUP BY year WITH ROLLUP;
 

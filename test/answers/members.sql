@@ -29,3 +29,5 @@ SELECT IF(TRUE, size, x'31') FROM shirts;
 CREATE TABLE blanks (flags SET('a', '', 'c'));
 -- needs TiDB
 SELECT flags FROM blanks WHERE flags;
+-- needs TiDB
+SELECT SUM(ANY_VALUE(size)) FROM shirts;

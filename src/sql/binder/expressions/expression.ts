@@ -5,7 +5,7 @@ import { type Constant, constant, type Expr, sizeOf } from '../../bound/expr.js'
 import { bindLiteral, integerConstant, stringConstant } from '../../bound/literals.js';
 import { invalid, unsupported } from '../../errors.js';
 import { bindCast } from '../../functions/conversions/explicit.js';
-import { integerType, stringType } from '../../functions/conversions/types.js';
+import { integerType, isEnumOrSet, stringType } from '../../functions/conversions/types.js';
 import type { Binding } from '../../functions/definition.js';
 import { misplacedAggregate, misplacedWindow, operandColumns } from '../errors.js';
 import { compareOperands, type Operand, operandIn, scalarOf } from './row-comparison.js';
@@ -189,7 +189,7 @@ function bindCall({ name, database, args }: ast.FunctionCall, context: Expressio
   // Their arguments are not values, so they are refused before those are bound.
   if (['values', 'nextval', 'lastval', 'setval'].includes(name))
     throw unsupported(`the function ${name.toUpperCase()}`);
-  if (name === 'any_value' && args.length === 1) return bindExpression(args[0], context);
+  if (name === 'any_value' && args.length === 1) return anyValue(bindExpression(args[0], context));
   const values: ast.Expression[] = [];
   let option: string | undefined;
   for (const arg of args) {
@@ -201,6 +201,12 @@ function bindCall({ name, database, args }: ast.FunctionCall, context: Expressio
     throw unsupported(`${name.toUpperCase()} in backticks as a function`);
   }
   return call(name, values, context, option);
+}
+
+/** TiDB types ANY_VALUE of an ENUM or SET as one but evaluates it as text, and so fails where it is used as a number. */
+function anyValue(value: Expr): Expr {
+  if (isEnumOrSet(value.type)) throw unsupported('ANY_VALUE of an ENUM or SET');
+  return value;
 }
 
 const MAX_TERMS = 1_000_000;

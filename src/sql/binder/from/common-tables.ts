@@ -67,6 +67,9 @@ function bindRecursion(table: CommonTable, environment: StatementEnvironment): B
   const { seedParts, stepParts } = splitRecursion(table);
   const { limit } = table.query;
   const bounds = bindLimit({ kind: 'one-row' }, limit, environment.parameters);
+  // TiDB then skips the offset's rows before it sees that none is wanted, and may fail at its depth limit.
+  if (bounds.kind === 'limit' && bounds.count === 0n && bounds.offset > 0n)
+    throw unsupported('LIMIT 0 with an offset in a recursive table');
   const enoughRows = bounds.kind === 'limit' ? bounds.offset + bounds.count : undefined;
   const seed = named(table, bindSetOperation(seedParts, environment));
   checkSeedLengths(seedParts, seed);

@@ -2,7 +2,7 @@ import { isNotNull } from '../../../model/column-type.js';
 import { MysqlCode } from '../../../model/mysql-codes.js';
 import type * as ast from '../../ast/expression.js';
 import type { OrderItem, Select } from '../../ast/query.js';
-import { type Expr, nullable } from '../../bound/expr.js';
+import { columnIdsOf, type Expr, nullable } from '../../bound/expr.js';
 import { integerConstant } from '../../bound/literals.js';
 import { invalid, unsupported } from '../../errors.js';
 import { castTo } from '../../functions/conversions/convert.js';
@@ -45,6 +45,8 @@ export class SelectBlock {
   private readonly groupedColumns: SourceColumn[];
   /** Whether a column can be NULL in a row that aggregation makes, whatever its type says. */
   private readonly addsNulls: boolean;
+  /** WITH ROLLUP: the columns that its keys are computed from. */
+  private readonly keyOperands: Set<number>;
 
   constructor(
     private readonly select: Select,
@@ -67,6 +69,7 @@ export class SelectBlock {
     if (rollup && keys.some((key) => key.kind === 'constant' || isNotNull(key.type))) {
       throw unsupported('WITH ROLLUP over a constant, or over a function that is never NULL');
     }
+    this.keyOperands = columnIdsOf(rollup ? keys.filter(({ kind }) => kind === 'call') : []);
     const isAbove = (id: number) =>
       scope.outerIds.has(id) || this.windows.gives(id) || this.subqueries.output.results.some((it) => it.id === id);
     this.grouping = aggregates ? new Grouping(keys, rollup, environment.newColumnId, isAbove) : undefined;
@@ -84,7 +87,7 @@ export class SelectBlock {
   having(expression: ast.Expression): Expr {
     return this.bind(
       { expression },
-      (reference) => this.names.havingTarget(reference, this.groupedColumns),
+      this.afterSelectList((reference) => this.names.havingTarget(reference, this.groupedColumns)),
       'groups',
       'having clause',
     );
@@ -96,7 +99,7 @@ export class SelectBlock {
     if (!field && this.select.distinct) this.refuseUnselectedVirtual(item);
     return field
       ? this.field(this.names.reused(field))
-      : this.bind(item, this.names.sourceFirst('order clause'), 'groups', 'order clause');
+      : this.bind(item, this.afterSelectList(this.names.sourceFirst('order clause')), 'groups', 'order clause');
   }
 
   checkFullGroupBy(): void {
@@ -132,6 +135,19 @@ export class SelectBlock {
       throw unsupported('DISTINCT in the order of a virtual column');
   }
 
+  /**
+   * Only in the select list does TiDB match an expression with a key of ROLLUP. HAVING, ORDER BY and windows compute it
+   * again from its columns, which gives another value in the rows of totals.
+   */
+  private afterSelectList(resolve: Resolve): Resolve {
+    return (reference) => {
+      const target = resolve(reference);
+      const expr = target.column?.expr();
+      if (expr?.kind !== 'column' || !this.keyOperands.has(expr.id)) return target;
+      throw unsupported(`'${reference.name}' after WITH ROLLUP over an expression of it; name that by an alias`);
+    };
+  }
+
   private bind(target: Target, resolve: Resolve, level: Level, clause?: Clause): Expr {
     if (!target.column) return bindExpression(target.expression, this.context(resolve, level, clause));
     const expr = target.column.expr();
@@ -148,13 +164,14 @@ export class SelectBlock {
       column: (reference) => this.bind(resolve(reference), this.names.sourceOnly('field list'), level),
       computed: (node) => {
         if (node.kind === 'window' && level === 'groups' && clause !== 'having clause') {
-          return this.windows.bind(node, this.context(this.names.sourceOnly(clause ?? 'field list'), level, clause));
+          const inWindow = this.afterSelectList(this.names.sourceOnly(clause ?? 'field list'));
+          return this.windows.bind(node, this.context(inWindow, level, clause));
         }
         if (node.kind === 'aggregate') this.refuseOuterAggregate(node);
         if (this.select.rollup && level === 'rows' && clause === undefined && isCallOf(node, 'grouping')) {
           throw unsupported('GROUPING within an aggregate');
         }
-        return level === 'groups' ? this.groupValue(node, clause) : undefined;
+        return level === 'groups' ? this.groupValue(node, resolve, clause) : undefined;
       },
       subquery: (node) => this.subquery(node, context, level, clause),
     };
@@ -197,17 +214,17 @@ export class SelectBlock {
     throw unsupported("an aggregate of an outer query's columns");
   }
 
-  /** The arguments may name fields if `clause` comes after the select list. */
-  private groupValue(node: ast.Expression, clause: Clause | undefined): Expr | undefined {
+  /** An aggregate's arguments may name fields if `clause` comes after the select list. */
+  private groupValue(node: ast.Expression, resolve: Resolve, clause: Clause | undefined): Expr | undefined {
     if (!this.grouping) return undefined;
-    const resolve = () => (clause ? this.names.sourceFirst(clause) : this.names.sourceOnly('field list'));
+    const inAggregate = () => (clause ? this.names.sourceFirst(clause) : this.names.sourceOnly('field list'));
     // Where TiDB makes a join of the subquery, it aggregates a row of NULLs in the place of none.
     if (node.kind === 'aggregate' && node.name.startsWith('json_') && this.scope.outerIds.size > 0) {
       throw unsupported(`${node.name.toUpperCase()} in a correlated subquery`);
     }
-    if (node.kind === 'aggregate') return bindAggregate(node, this.context(resolve(), 'rows'), this.grouping);
+    if (node.kind === 'aggregate') return bindAggregate(node, this.context(inAggregate(), 'rows'), this.grouping);
     const isGrouping = node.kind === 'call' && node.name === 'grouping' && node.args.length > 0;
-    return isGrouping && this.select.rollup ? this.rolledUpBits(node.args, resolve(), this.grouping) : undefined;
+    return isGrouping && this.select.rollup ? this.rolledUpBits(node.args, resolve, this.grouping) : undefined;
   }
 
   /** GROUPING: a bit for each argument, which is set in the rows that total over it. */
