@@ -4,7 +4,7 @@ import { invalid, orPass } from '../errors.js';
 import { type Entry, pathIn, type Storage } from '../storage/storage.js';
 import { type FileFormat, formatByName, isPartitionName, isPassedOver, nameIn, parentOf } from './file-kinds.js';
 import { type Partition, partitionsIn } from './partitions.js';
-import { dumpedTables, foreignFormatOf } from './table-formats.js';
+import { dumpedTables, foreignFormatOf, lossyColumnOf } from './table-formats.js';
 
 /** Hive's transactional tables keep their changes in such folders. */
 const HIVE_DELTA = /^(delete_)?delta_\d+_\d+/;
@@ -87,8 +87,9 @@ async function currentParts({ storage, entry, name }: Location): Promise<Entry[]
     if (!tables) continue;
     const table = tables.find((it) => pathIn(folder, it.folder) === entry.path);
     if (!table) throw invalid(`${name} is in a dump, and may be outdated. Name the folder of one of its tables`);
-    if (table.lossyColumn !== undefined) {
-      const problem = `${name} has values of '${table.lossyColumn}' that Parquet cannot hold, such as zero dates`;
+    const lossyColumn = lossyColumnOf(table);
+    if (lossyColumn !== undefined) {
+      const problem = `${name} has values of '${lossyColumn}' that Parquet cannot hold, such as zero dates`;
       throw invalid(`${problem}. Use tiflight restore, which gives them back`);
     }
     const partAt = async (path: string) => {
@@ -96,7 +97,7 @@ async function currentParts({ storage, entry, name }: Location): Promise<Entry[]
       if (part && !part.isUnreadable) return part;
       throw invalid(`The dump's part ${path} is missing. Run the dump again`);
     };
-    return Promise.all(table.paths.map(partAt));
+    return Promise.all(table.parts.map(({ file }) => file.path).map(partAt));
   }
   return undefined;
 }

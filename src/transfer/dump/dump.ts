@@ -1,5 +1,6 @@
 import type { Connection } from '../../client/connection.js';
 import { inTable } from '../../client/errors.js';
+import { type DumpedTable, FORMAT, folderOf, type Manifest } from '../../files/dataset/manifest.js';
 import type { Storage } from '../../files/storage/storage.js';
 import { physicalMs } from '../../kv/timestamp.js';
 import type { TableRegions } from '../../model/table-regions.js';
@@ -7,7 +8,6 @@ import { LinkedAbortController, throwIfAborted } from '../../util/abort.js';
 import { mapInParallel } from '../../util/semaphore.js';
 import type { Progress } from '../progress.js';
 import { DumpFolder } from './folder.js';
-import { type DumpedTable, FORMAT, folderOf, type Manifest } from './manifest.js';
 import { PartWriter } from './part-writer.js';
 import { byStart, planTable, type Reading } from './plan.js';
 import { checkPatterns, matcherOf, Survey } from './survey.js';

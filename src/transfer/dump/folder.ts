@@ -1,9 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Entry, Storage } from '../../files/storage/storage.js';
-import { TiflightError } from '../../model/errors.js';
-import { sameName } from '../../model/names.js';
-import { mapInParallel } from '../../util/semaphore.js';
-import { FolderLock } from './lock.js';
 import {
   type DumpedTable,
   filesOf,
@@ -13,7 +8,12 @@ import {
   pathsOf,
   readManifest,
   writeManifest,
-} from './manifest.js';
+} from '../../files/dataset/manifest.js';
+import type { Entry, Storage } from '../../files/storage/storage.js';
+import { TiflightError } from '../../model/errors.js';
+import { sameName } from '../../model/names.js';
+import { mapInParallel } from '../../util/semaphore.js';
+import { FolderLock } from './lock.js';
 import { EXACT_FOLDER, PART_NAME } from './part-writer.js';
 import { byStart, overlapping } from './plan.js';
 import { faultOf } from './stored-files.js';

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import type { RecordBatch } from 'apache-arrow';
 import { toHex } from '../../codec/bytes.js';
+import type { Part, StoredFile } from '../../files/dataset/manifest.js';
 import { parquetChunks } from '../../files/parquet/write.js';
 import type { Storage } from '../../files/storage/storage.js';
 import type { Progress } from '../progress.js';
 import { addChecksums } from './checksum.js';
 import { HeldFile } from './held-file.js';
-import type { Part, StoredFile } from './manifest.js';
 import type { Reading, Versioned } from './plan.js';
 import { storeFile } from './stored-files.js';
 import type { Rows, TableReader } from './table-reader.js';

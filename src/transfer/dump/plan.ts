@@ -1,6 +1,7 @@
 // Which parts of a table stay, and which key ranges must be read. Keys are in hexadecimal, and so compare as text.
+
+import type { Part } from '../../files/dataset/manifest.js';
 import type { RegionVersion, TableRegions } from '../../model/table-regions.js';
-import type { Part } from './manifest.js';
 import type { Range } from './table-reader.js';
 
 export type Versioned = Pick<Part, 'start' | 'end' | 'version'>;

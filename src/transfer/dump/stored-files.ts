@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
+import type { StoredFile } from '../../files/dataset/manifest.js';
 import type { Storage } from '../../files/storage/storage.js';
-import type { StoredFile } from './manifest.js';
 
 export async function storeFile(
   storage: Storage,

@@ -1,10 +1,10 @@
 // What a dump and a restore ask about a database.
 
 import type { Connection } from '../../client/connection.js';
+import type { DumpedTable } from '../../files/dataset/manifest.js';
 import { TiflightError } from '../../model/errors.js';
 import { quoteName } from '../../model/names.js';
 import type { TableRegions } from '../../model/table-regions.js';
-import type { DumpedTable } from './manifest.js';
 
 export type Listed = Pick<DumpedTable, 'name' | 'kind'>;
 

@@ -3,9 +3,9 @@ import { Readable } from 'node:stream';
 import { Binary, type Data, Field, makeData, RecordBatch, Schema, Struct, vectorFromArray } from 'apache-arrow';
 import { inMessages } from '../../client/messages.js';
 import { EXACT_KEY } from '../../codec/exact-values.js';
+import type { DumpedTable, Part } from '../../files/dataset/manifest.js';
 import { openParquet } from '../../files/parquet/read.js';
 import type { Storage } from '../../files/storage/storage.js';
-import type { DumpedTable, Part } from '../dump/manifest.js';
 import type { ExactValue } from '../dump/part-writer.js';
 
 async function* exactValuesOf(storage: Storage, { exact }: Part): AsyncGenerator<ExactValue> {

@@ -1,13 +1,20 @@
 import { status } from '@grpc/grpc-js';
 import type { Connection } from '../../client/connection.js';
 import { detailsOf, inTable, isServiceError, mysqlCodeOf } from '../../client/errors.js';
+import {
+  type DumpedTable,
+  filesOf,
+  MANIFEST,
+  type Manifest,
+  type Part,
+  readManifest,
+} from '../../files/dataset/manifest.js';
 import type { Storage } from '../../files/storage/storage.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import { quoteName, sameName } from '../../model/names.js';
 import { mapInParallel } from '../../util/semaphore.js';
 import { addChecksums, NO_ROWS } from '../dump/checksum.js';
-import { type DumpedTable, filesOf, MANIFEST, type Manifest, type Part, readManifest } from '../dump/manifest.js';
 import { faultOf } from '../dump/stored-files.js';
 import { checkPatterns, type Listed, matcherOf, Survey } from '../dump/survey.js';
 import { TableReader, useExactSettings } from '../dump/table-reader.js';

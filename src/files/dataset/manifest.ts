@@ -1,8 +1,8 @@
 // What a dump holds. docs/dump.md gives the format, which every later release must read.
 import { createHash } from 'node:crypto';
-import { readWhole, type Storage } from '../../files/storage/storage.js';
 import { messageOf, TiflightError } from '../../model/errors.js';
 import type { StoredColumnFacts } from '../../model/table-regions.js';
+import { readWhole, type Storage } from '../storage/storage.js';
 
 export const FORMAT = 1;
 export const MANIFEST = 'manifest.json';
@@ -119,19 +119,23 @@ function checkShape(value: unknown, shape: Shape, place: string): void {
 /** Nothing if there is no such file. */
 export async function readManifest(storage: Storage, path = MANIFEST): Promise<Manifest | undefined> {
   if (!(await storage.stat(path))) return undefined;
-  const text = new TextDecoder().decode(await readWhole(storage, path));
+  return parseManifest(new TextDecoder().decode(await readWhole(storage, path)), storage.nameOf(path));
+}
+
+/** `name` is the file's in messages. */
+export function parseManifest(text: string, name: string): Manifest {
   try {
     const manifest: Manifest = JSON.parse(text);
     checkShape(manifest, { format: 'number' }, '');
     if (manifest.format > FORMAT) {
-      const problem = `${storage.nameOf(path)} has format ${manifest.format}, and this tiflight reads up to ${FORMAT}`;
+      const problem = `${name} has format ${manifest.format}, and this tiflight reads up to ${FORMAT}`;
       throw new TiflightError('unsupported', problem, { remedy: 'Use a newer tiflight' });
     }
     checkShape(manifest, SHAPE, '');
     return manifest;
   } catch (error) {
     if (error instanceof TiflightError) throw error;
-    throw new TiflightError('invalid', `${storage.nameOf(path)} is damaged, or is not a dump's: ${messageOf(error)}`, {
+    throw new TiflightError('invalid', `${name} is damaged, or is not a dump's: ${messageOf(error)}`, {
       remedy: 'Put a good copy back, or dump into another folder',
     });
   }
