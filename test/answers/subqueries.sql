@@ -36,3 +36,17 @@ WITH RECURSIVE fib (a, b) AS (SELECT 0, 1 UNION ALL SELECT b, a + b FROM fib LIM
 SELECT /*+ SET_VAR(div_precision_increment = 8) */ 1 / 3;
 -- needs TiDB
 SELECT (SELECT JSON_ARRAYAGG(team) FROM players WHERE team = teams.id) FROM teams;
+
+-- What TiDB accepts or refuses by the way that it plans.
+-- needs TiDB
+SELECT (SELECT COUNT(*) + teams.id FROM players) AS sum FROM teams;
+-- needs TiDB
+SELECT DISTINCT team FROM players ORDER BY (SELECT MAX(id) FROM teams), team;
+-- needs TiDB
+SELECT DISTINCT COUNT(*) + 1 AS more FROM players ORDER BY COUNT(*) IS NULL;
+-- needs TiDB
+SELECT team + 1 AS next FROM players ORDER BY (SELECT next);
+-- needs TiDB
+SELECT team AS side FROM players GROUP BY team HAVING EXISTS (SELECT 1 FROM teams WHERE id = team);
+-- needs TiDB
+SELECT (SELECT COUNT(*) FROM teams WHERE id = l.team) AS own FROM players AS l RIGHT JOIN players AS r USING (team);

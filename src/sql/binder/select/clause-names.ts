@@ -79,14 +79,22 @@ export class ClauseNames {
     );
   }
 
-  /** A subquery in HAVING or ORDER BY sees the select list. */
+  /**
+   * A subquery in HAVING or ORDER BY sees the select list. Which other names it sees depends in TiDB on the helper
+   * columns that the rest of the query has added.
+   */
   subqueryTarget(reference: ColumnReference, clause: Clause): Target | undefined {
     const seesFields = clause === 'having clause' || clause === 'order clause';
     const field = seesFields ? fieldNamed(this.fields, reference, clause) : undefined;
+    const doubt = () => unsupported(`'${writtenName(reference)}' in a subquery of the ${clause}`);
+    const isPlain = (it: Field) => it.column !== undefined && sameName(it.name, it.column.name);
+    if (field && !isPlain(field) && (clause === 'order clause' || this.scope.findUnique(reference))) throw doubt();
     if (field) return this.reused(field);
     const column = this.scope.lookUp(reference, clause);
-    if (clause === 'having clause' && column && !column.isOuter && !this.fields.some((it) => it.column === column)) {
-      throw unknownColumn(writtenName(reference), clause);
+    if (column && !column.isOuter) {
+      const isSelected = this.fields.some((it) => it.column === column && isPlain(it));
+      if (clause === 'having clause' && !isSelected) throw doubt().with({ mysqlCode: MysqlCode.BadField });
+      if (this.scope.isRedundant(column)) throw doubt();
     }
     return column && { expression: reference, column };
   }

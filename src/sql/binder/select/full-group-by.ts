@@ -49,6 +49,11 @@ export function checkGrouped(select: Select, scope: Scope, grouped: SourceColumn
 
 /** ONLY_FULL_GROUP_BY for a query without GROUP BY. */
 export function checkUngrouped(select: Select, scope: Scope, fields: readonly Field[]): void {
+  const isOuter = (it: ColumnReference) => !scope.findUnique(it) && scope.mayBeOuter(it);
+  const expressions = fields.map(({ expression }) => expression);
+  // MySQL allows this, but TiDB takes it for an ungrouped column.
+  if (expressions.some(hasAggregate) && expressions.flatMap(bareColumnsOf).some(isOuter))
+    throw unsupported("an outer query's column beside an aggregate");
   if (fields.every((field) => bareSourceColumns(field, scope).length === 0)) return;
   const ordering = select.orderBy.findIndex(({ expression }) => hasAggregate(expression));
   if (ordering >= 0) {
