@@ -13,13 +13,12 @@ import { hasPython, hasS3Server, runProgram } from '../support/tools.js';
 import { expectDumpsFollow } from './history.js';
 import { contentsOf, dumpTo, filesIn, manifestIn, newFolder } from './support.js';
 
-async function readLake(folder, warehouse) {
-  const env = { ...process.env, PYTHONPATH: inRoot('python', 'src') };
-  const { stdout } = await runProgram(PYTHON, ['-B', inRoot('test', 'transfer', 'read_lake.py'), folder, warehouse], {
-    env,
-  });
-  return JSON.parse(stdout);
+async function runScript(name, args, variables = {}) {
+  const env = { ...process.env, ...variables, PYTHONPATH: inRoot('python', 'src') };
+  return JSON.parse((await runProgram(PYTHON, ['-B', inRoot('test', 'transfer', name), ...args], { env })).stdout);
 }
+
+const readLake = (folder, warehouse) => runScript('read_lake.py', [folder, warehouse]);
 
 const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
 
@@ -105,7 +104,7 @@ test('a dump and a restore that are killed at random points end as if they had n
   }
 });
 
-test.runIf(hasS3Server())('a dump, a refresh, a restore and exports work in S3', async () => {
+test.runIf(hasS3Server() && hasPython())('a dump, a refresh, Iceberg, a restore and exports work in S3', async () => {
   const { env, stop } = await startS3();
   onTestFinished(stop);
   const { gateway, copy, start } = await withTables();
@@ -117,6 +116,8 @@ test.runIf(hasS3Server())('a dump, a refresh, a restore and exports work in S3',
   await run('dump', gateway.database, '-o', 's3://lake/shop');
   await gateway.client.execute('DELETE FROM keyed WHERE id = 20000');
   expect(await run('dump', gateway.database, '-o', 's3://lake/shop', '--grace', '0')).toMatch(/wrote 1 of 25 parts/);
+  const counts = await runScript('count_on_s3.py', ['s3://lake/shop', newFolder()], env);
+  expect(counts).toEqual({ keyed: 29_999, keyless: 30_000, tree: 0 });
   await run('restore', 's3://lake/shop', copy);
   const expected = await contentsOf(gateway, gateway.database);
   expect(await contentsOf(gateway, copy)).toEqual(expected);
