@@ -39,6 +39,12 @@ describe('a statement', () => {
     const query = "SELECT CAST('1:00' AS TIME) AS a, CAST('1:00' AS TIME(2)) AS a";
     expect(await output({ statement: query, format: 'csv' })).toBe('a,a\n01:00:00,01:00:00.00\n');
   });
+
+  it('does not blame the server for a region that it cannot read', async () => {
+    await output({ statement: 'CREATE TABLE far (id INT)' });
+    const set = ['tiflight_replica_read=learner'];
+    await expect(output({ statement: 'SELECT * FROM far', set })).rejects.toThrow(/^ERROR 9005/);
+  });
 });
 
 describe('a script', () => {

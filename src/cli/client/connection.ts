@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { status } from '@grpc/grpc-js';
 import { type Connection, openConnection } from '../../client/connection.js';
 import { parseLocation } from '../../client/endpoint-reader.js';
-import { isServiceError } from '../../client/errors.js';
+import { isServiceError, mysqlCodeOf } from '../../client/errors.js';
 import type { FlightClient } from '../../client/flight-client.js';
 import { loadMaterial, type Material } from '../../tls/material.js';
 import { askPassword } from '../hash-password.js';
@@ -35,7 +35,8 @@ export async function withConnection(flags: ConnectionFlags, work: Work): Promis
     for (const name of signals) process.once(name, interrupt);
     await work(connection, controller.signal);
   } catch (error) {
-    const isUnreached = isServiceError(error) && error.code === status.UNAVAILABLE;
+    // An error with a code is the server's own answer, such as that a region has no replica.
+    const isUnreached = isServiceError(error) && error.code === status.UNAVAILABLE && !mysqlCodeOf(error);
     throw invalid(isUnreached ? `The server at ${url} is not available: ${explain(error)}` : explain(error));
   } finally {
     for (const name of signals) process.off(name, interrupt);
