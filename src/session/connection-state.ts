@@ -1,4 +1,5 @@
 import type { Schema } from '../catalog/catalog.js';
+import type { WriteResult } from '../model/write-result.js';
 import type { LinkContext } from '../tidb/link.js';
 import type { RowCounts } from '../write/ingest/counts.js';
 import type { Transaction } from '../write/transaction/transaction.js';
@@ -29,6 +30,8 @@ export class ConnectionState {
   chosenDatabase: string | undefined;
   /** Nothing if there has been no load, if the last one failed, or if its counts are not known. */
   lastLoad: RowCounts | undefined;
+  /** Of the last statement that wrote, on either route. Nothing if it failed. */
+  lastWrite: WriteResult | undefined;
 
   constructor(readonly services: Services) {
     this.names = new ClientNames(services);
@@ -89,17 +92,18 @@ export class ConnectionState {
 
   private async contextAt(
     schema: Schema,
-    { settings, signal, past }: StatementContext,
+    { settings, signal, past, progress }: StatementContext,
     transaction: Transaction | undefined,
     isForWrite: boolean,
   ): Promise<BindContext> {
+    progress.snapshots.add(schema.reader.snapshot.ts);
     const globals = await this.globals(signal);
     const resultSettings = this.variables.resultSettings(globals);
     const variable = (name: string) =>
       this.transactionVariables.read(name, schema.reader.snapshot.ts, globals) ??
       this.history.read(name) ??
       this.variables.read(name, settings, resultSettings) ??
-      readRowCount(name, this.lastLoad);
+      readRowCount(name, this.lastLoad, this.lastWrite);
     const shown = { shownDatabase: this.names.current(this.database).database, showsRowId: settings.showRowid };
     const { user, housekeeper, sqlServer } = this.services;
     const identity = (housekeeper ?? sqlServer)?.identity();

@@ -13,8 +13,10 @@ export interface StatementProgress {
   bytes: number;
   /** The id of the open transaction that its write has joined. */
   transaction?: number;
-  /** Set once a direct write has committed by itself. */
+  /** Set once a write has committed by itself. */
   commitTs?: bigint | undefined;
+  /** The timestamps that it has been planned at. Reading there holds GC back, even after the statement. */
+  snapshots: Set<bigint>;
   /** The snapshot of a write that commits by itself, while it has one. */
   writeSnapshotTs?: (() => bigint | undefined) | undefined;
 }
@@ -30,4 +32,4 @@ export interface StatementContext {
   past?: Past;
 }
 
-export const noProgress = (): StatementProgress => ({ route: 'gateway', rows: 0, bytes: 0 });
+export const noProgress = (): StatementProgress => ({ route: 'gateway', rows: 0, bytes: 0, snapshots: new Set() });

@@ -4,6 +4,7 @@ import { type TimeZone, UTC } from '../codec/time-zone.js';
 import { TiflightError } from '../model/errors.js';
 import { MysqlCode } from '../model/mysql-codes.js';
 import { quoteName } from '../model/names.js';
+import type { WriteResult } from '../model/write-result.js';
 import { throwIfAborted } from '../util/abort.js';
 import { resultColumnOf, type TidbColumn } from './columns.js';
 import { reasonOf, refusalIn } from './mysql-errors.js';
@@ -123,9 +124,20 @@ export class Link {
 
   /** Gives the number of rows affected. */
   async execute(request: Request): Promise<number> {
+    return (await this.write(request)).affected;
+  }
+
+  async write(request: Request): Promise<WriteResult> {
     const reply = await this.start(request);
     await reply.settle(request.signal);
-    return reply.affectedRows;
+    return reply.result;
+  }
+
+  /** Of the last commit since the link was opened, if that wrote. It never fails, since the commit stands. */
+  async lastCommitTs(): Promise<bigint | undefined> {
+    const row = await this.firstRow({ sql: 'SELECT @@tidb_last_txn_info' }).catch(() => undefined);
+    const [, ts] = /"commit_ts":([1-9]\d*)/.exec(row?.[0] ?? '') ?? [];
+    return ts === undefined ? undefined : BigInt(ts);
   }
 
   /** The first row of a short result, as text. */

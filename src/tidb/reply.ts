@@ -2,6 +2,7 @@ import type { FieldPacket, Query, ResultSetHeader } from 'mysql2';
 import type { TimeZone } from '../codec/time-zone.js';
 import { TiflightError } from '../model/errors.js';
 import { MysqlCode } from '../model/mysql-codes.js';
+import type { WriteResult } from '../model/write-result.js';
 import { abortError, onAbort } from '../util/abort.js';
 import { WakeUps } from '../util/wake-ups.js';
 import { resultColumnOf, type TidbColumn, withShownScale } from './columns.js';
@@ -33,7 +34,7 @@ const CELL_BYTES = 100;
 /** TiDB's answer to one statement. It reads a page ahead, and then leaves the rest in the socket. */
 export class Reply {
   columns: TidbColumn[] | undefined;
-  affectedRows = 0;
+  result: WriteResult = { affected: 0 };
   /** What an INSERT of several rows says of them: with ON DUPLICATE KEY UPDATE, how many stored rows it changed. */
   duplicates = 0;
   /** Resolves when the connection is free for another statement. */
@@ -129,7 +130,7 @@ export class Reply {
 
   private receive(result: RawRow | ResultSetHeader): void {
     if (!Array.isArray(result)) {
-      this.affectedRows = Number(result.affectedRows);
+      this.result = writeResultOf(result);
       this.duplicates = Number(/Duplicates: (\d+)/.exec(result.info)?.[1] ?? 0);
       if (this.source.isAssignment) this.assignmentWarnings = result.warningStatus;
     } else if (!this.loss) this.keep(result);
@@ -166,6 +167,16 @@ export class Reply {
   private async until(isReady: () => boolean): Promise<void> {
     while (!isReady()) await this.changes.wait();
   }
+}
+
+function writeResultOf({ affectedRows, insertId, info }: ResultSetHeader): WriteResult {
+  const [, matched] = /Rows matched: (\d+)/.exec(info) ?? [];
+  return {
+    affected: Number(affectedRows),
+    matched: matched === undefined ? undefined : Number(matched),
+    // mysql2 gives a signed id, which above 2^53 is text, or a number that only prints as the id.
+    insertId: BigInt.asUintN(64, BigInt(String(insertId))) || undefined,
+  };
 }
 
 function tooLargeToKeep(): TiflightError {

@@ -220,6 +220,20 @@ describe('with users', () => {
     expect((await shown(eye, 'GC HOLDS')).map((hold) => hold.Snapshot_ts)).not.toContain(holds[0].Snapshot_ts);
   });
 
+  it.each(['DELETE FROM ticketless WHERE id > 1', 'EXPLAIN ANALYZE SELECT * FROM ticketless'])(
+    'names the owner of the GC hold that %s leaves',
+    async (sql) => {
+      const [cyd, eye, boss] = await Promise.all(['cyd', 'eye', 'boss'].map(as));
+      await cyd.execute('CREATE TABLE IF NOT EXISTS ticketless (id INT)');
+      for (const { Id } of await shown(eye, 'GC HOLDS')) if (Id) await boss.execute(`KILL TIFLIGHT ${Id}`);
+      await readBatches(cyd, (await cyd.execute(sql)).tickets);
+      const holds = await shown(cyd, 'GC HOLDS');
+      expect(holds).toMatchObject([{ User: 'cyd', Host: address, Kind: 'tickets' }]);
+      await cyd.execute(`KILL TIFLIGHT ${holds[0].Id}`);
+      expect((await shown(eye, 'GC HOLDS')).map((hold) => hold.Snapshot_ts)).not.toContain(holds[0].Snapshot_ts);
+    },
+  );
+
   it('shows the settings only by right', async () => {
     expect(await shown(await as('eye'), 'SETTINGS')).toEqual([{ Name: 'port', Value: '1', Source: '--port' }]);
     await expect(shown(await as('ana'), 'SETTINGS')).rejects.toThrow('PROCESS');
@@ -243,11 +257,23 @@ it.runIf(realTidb)('logs what TiDB writes, and kills a transaction there', async
   await client.execute('ROLLBACK');
   const common = { route: 'tidb', tables: [`${database}.notes`], rows: 3 };
   expect(events('write')).toMatchObject([
-    { ...common, action: 'load', outcome: 'committed' },
+    { ...common, action: 'load', outcome: 'committed', commitTs },
     { ...common, action: 'update', outcome: 'pending' },
     { ...common, action: 'delete', outcome: 'pending' },
   ]);
-  expect(events('transaction')).toMatchObject([{ outcome: 'committed' }, { outcome: 'killed' }]);
+  expect(events('transaction')).toMatchObject([{ outcome: 'committed', commitTs }, { outcome: 'killed' }]);
   expect(await selectRows(client, 'SELECT id FROM notes')).toHaveLength(3);
   expect(lines.join('')).not.toContain(SECRET);
+
+  for (const _ of [1, 2]) await client.execute('DELETE FROM notes');
+  const [deleted, idle] = events('write').slice(-2);
+  expect(idle).not.toHaveProperty('commitTs');
+  for (const [ts, count] of [
+    [BigInt(deleted.commitTs) - 1n, 3],
+    [deleted.commitTs, 0],
+  ]) {
+    await client.execute(`SET tidb_snapshot = '${ts}'`);
+    expect(await selectRows(client, 'SELECT id FROM notes')).toHaveLength(count);
+  }
+  await client.execute("SET tidb_snapshot = ''");
 });

@@ -55,7 +55,7 @@ export class StatementTracker {
     if (statement.kind !== 'commit' && statement.kind !== 'rollback' && !processCommandOf(parsed)) this.admit();
     const running = this.begin(call, () => withoutLiterals(sql, options), context.progress, session.transactions);
     if (isDml(statement)) running.progress.route = 'write';
-    const outcome = await session.execute(parsed, context);
+    const outcome = await session.execute(parsed, context).finally(() => this.activity.snapshots.noteReads(running));
     if (outcome.kind === 'done') wrote(running, outcome.affectedRows);
     return outcome;
   }

@@ -2,6 +2,7 @@ import { familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { foldName, isSystemSchema } from '../../model/names.js';
 import type { ResultColumn } from '../../model/result-column.js';
+import { bothWrites, type WriteResult } from '../../model/write-result.js';
 import type { Statement } from '../../sql/ast/statement.js';
 import { tableNamesIn } from '../../sql/binder/from/table-names.js';
 import type { Constant } from '../../sql/bound/expr.js';
@@ -19,7 +20,7 @@ import type { Services } from '../services.js';
 import type { StatementContext } from '../statement-context.js';
 import type { StatementResult } from '../statements/result.js';
 import { isShow } from '../statements/show.js';
-import { cannotMove } from '../transaction/state.js';
+import { cannotMove, type Ending } from '../transaction/state.js';
 import type { Transactions } from '../transaction/transactions.js';
 import { mayChangeSequence } from './sequences.js';
 import { calls, type Effect, effectOf, isQueryText, leavesState, recollection } from './statement-effects.js';
@@ -33,6 +34,7 @@ export interface TidbStatement {
 }
 
 interface ConnectionSettings {
+  lastWrite: WriteResult | undefined;
   linkContext(signal: AbortSignal): Promise<LinkContext>;
   globals(signal: AbortSignal): Promise<ReadonlyMap<string, string>>;
 }
@@ -71,12 +73,14 @@ export class TidbRoute {
     const { signal } = context;
     const effect = effectOf(statement, tokens);
     const pins = leavesState(statement, tokens);
+    if (effect === 'write') this.connection.lastWrite = undefined;
     const snapshotTs = await this.enter(effect, request, pins, context);
     const recalled = recollection(tokens);
     if (recalled && !this.held && effect !== 'definition') throw forgotten(recalled);
     if (parameterRows.length !== 1) {
       if (effect !== 'write') throw new TiflightError('invalid', 'This statement takes one row of parameters');
-      return { kind: 'done', affectedRows: await this.executeEach(sql, parameterRows, context) };
+      this.connection.lastWrite = await this.executeEach(sql, parameterRows, context);
+      return { kind: 'done', affectedRows: this.connection.lastWrite.affected };
     }
     const isRead = effect === 'read';
     const isPrepared = isQueryText(tokens) && effect !== 'write';
@@ -94,9 +98,12 @@ export class TidbRoute {
       if (pins) [this.held, this.pinnedBy] = [link, this.pinnedBy ?? reason];
       return reply;
     };
-    const reply = await this.withLink(context, run, snapshotTs);
+    const reply = await (effect === 'write'
+      ? this.writeWithLink(context, run)
+      : this.withLink(context, run, snapshotTs));
+    if (effect === 'write') this.connection.lastWrite = reply.result;
     const columns = reply.shownColumns();
-    if (!columns) return { kind: 'done', affectedRows: reply.affectedRows };
+    if (!columns) return { kind: 'done', affectedRows: reply.result.affected };
     const result = this.services.tidbResults.add(this, reply, columns);
     result.columns = await this.withDimensions(columns, signal);
     return { kind: 'tidb', result };
@@ -123,7 +130,7 @@ export class TidbRoute {
       this.withLink(context, async (link) => {
         await link.begin([`SET TRANSACTION ISOLATION LEVEL ${isolation.replace('-', ' ')}`, begin, ...savepoints]);
         this.held = link;
-        return (outcome) => this.turn.run(1, undefined, () => link.end(outcome).finally(() => this.letGo()));
+        return (ending) => this.turn.run(1, undefined, () => this.end(link, ending));
       }),
     );
   }
@@ -146,6 +153,15 @@ export class TidbRoute {
     });
   }
 
+  /** The same for a write, whose timestamp it notes if that commits by itself. */
+  writeWithLink<T>(context: StatementContext, work: (link: Link) => Promise<T>): Promise<T> {
+    return this.withLink(context, async (link) => {
+      const result = await work(link);
+      if (!this.transactions.isOnTidb) context.progress.commitTs = await this.commitTsOn(link);
+      return result;
+    });
+  }
+
   dropResults(): void {
     this.services.tidbResults.dropAll(this);
   }
@@ -156,6 +172,20 @@ export class TidbRoute {
    */
   close(): void {
     this.held?.destroy();
+  }
+
+  private async end(link: Link, ending: Ending): Promise<bigint | undefined> {
+    try {
+      await link.end(ending);
+      return ending === 'commit' ? await this.commitTsOn(link) : undefined;
+    } finally {
+      this.letGo();
+    }
+  }
+
+  /** On a pinned connection, asking would reset what ROW_COUNT(), FOUND_ROWS() and SHOW WARNINGS give the client. */
+  private async commitTsOn(link: Link): Promise<bigint | undefined> {
+    return this.pinnedBy ? undefined : link.lastCommitTs();
   }
 
   private letGo(): void {
@@ -253,13 +283,14 @@ export class TidbRoute {
     return false;
   }
 
-  private executeEach(sql: string, parameterRows: Constant[][], context: StatementContext): Promise<number> {
+  private executeEach(sql: string, parameterRows: Constant[][], context: StatementContext): Promise<WriteResult> {
     const { signal } = context;
-    return this.withLink(context, (link) =>
+    return this.writeWithLink(context, (link) =>
       link.atomically(signal, async () => {
-        let affected = 0;
-        for (const parameters of parameterRows) affected += await link.execute({ sql, parameters, signal });
-        return affected;
+        let result: WriteResult = { affected: 0 };
+        for (const parameters of parameterRows)
+          result = bothWrites(result, await link.write({ sql, parameters, signal }));
+        return result;
       }),
     );
   }

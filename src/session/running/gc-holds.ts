@@ -2,7 +2,7 @@ import { type Overseen, openTransactions } from './overseen.js';
 
 export interface GcHold {
   ts: bigint;
-  /** `tickets` are those of a query that has ended, and `gateway` is work that KILL cannot name. */
+  /** `tickets` are those of a statement that has ended, and `gateway` is work that KILL cannot name. */
   kind: 'transaction' | 'statement' | 'tickets' | 'gateway';
   id?: number;
   user?: string;
@@ -30,6 +30,12 @@ export function gcHolds(overseen: Overseen): GcHold[] {
     holds.push({ ts, kind: running.has(id) ? 'statement' : 'tickets', id, user, peer, untilMs: held.get(ts) });
     named.add(ts);
   }
-  for (const [ts, untilMs] of held) if (!named.has(ts)) holds.push({ ts, kind: 'gateway', untilMs });
+  for (const [ts, untilMs] of held) {
+    if (named.has(ts)) continue;
+    const reader = statements.find(({ progress }) => progress.snapshots.has(ts));
+    if (reader)
+      holds.push({ ts, kind: 'statement', id: reader.id, user: reader.origin.user, peer: reader.origin.peer });
+    else holds.push({ ts, kind: 'gateway', untilMs });
+  }
   return holds.sort((a, b) => Number(a.ts - b.ts));
 }

@@ -32,12 +32,12 @@ export async function kill(id: number, overseen: Overseen, context: StatementCon
 
 function queryOrWrite(id: number, { statements, snapshots }: Overseen): Victim | undefined {
   const statement = statements.all.find((running) => running.id === id);
-  const owner = snapshots.all.find((other) => other.id === id);
-  const user = statement?.origin.user ?? owner?.user;
+  const owners = snapshots.all.filter((other) => other.id === id);
+  const user = statement?.origin.user ?? owners.at(0)?.user;
   if (user === undefined) return undefined;
   const end = () => {
     statement?.kill(killed());
-    if (owner) snapshots.release(owner.ts, user);
+    for (const { ts } of owners) snapshots.release(ts, user);
   };
   return { kind: statement ? 'statement' : 'tickets', user, end };
 }

@@ -1,4 +1,5 @@
 import type { Cluster } from '../../kv/cluster.js';
+import type { RunningStatement } from './statement.js';
 
 /** A user's latest query at a snapshot. GC is held back for its tickets, even after it has ended. */
 export interface SnapshotOwner {
@@ -6,7 +7,7 @@ export interface SnapshotOwner {
   user: string;
   peer: string;
   ts: bigint;
-  revokeTickets(): void;
+  revokeTickets?(): void;
 }
 
 /** About twice what the safe point keeps for queries that have ended. */
@@ -30,10 +31,17 @@ export class SnapshotOwners {
     this.owners.set(`${owner.ts} ${owner.user}`, owner);
   }
 
+  /** For a statement that has read without tickets, as a DELETE or a point query does. */
+  noteReads({ id, origin: { user, peer }, progress }: RunningStatement): void {
+    for (const ts of progress.snapshots) {
+      if (!this.owners.has(`${ts} ${user}`)) this.note({ id, user, peer, ts });
+    }
+  }
+
   /** Lets GC pass the snapshot once nothing reads at it, unless another user has it too. */
   release(ts: bigint, user: string): void {
     const key = `${ts} ${user}`;
-    this.owners.get(key)?.revokeTickets();
+    this.owners.get(key)?.revokeTickets?.();
     this.owners.delete(key);
     if (!this.all.some((other) => other.ts === ts)) this.cluster.stopLingering(ts);
   }

@@ -142,12 +142,15 @@ export class DirectStatements {
     }
   }
 
-  private write(statement: Dml, parameterRows: Constant[][], context: StatementContext): Promise<number> {
+  private async write(statement: Dml, parameterRows: Constant[][], context: StatementContext): Promise<number> {
     const { queries } = this.state.services;
-    return this.state.transactions.writeRepeatably(context, (transaction, isLast) => {
+    this.state.lastWrite = undefined;
+    const result = await this.state.transactions.writeRepeatably(context, (transaction, isLast) => {
       const binderOf = () => this.state.writeContext(context, transaction);
       return runDml({ statement, parameterRows, transaction, isLast, binderOf, queries, signal: context.signal });
     });
+    this.state.lastWrite = result;
+    return result.affected;
   }
 
   private async use(statement: Use, signal: AbortSignal): Promise<void> {

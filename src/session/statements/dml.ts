@@ -3,6 +3,7 @@ import type { User } from '../../auth/users/user.js';
 import { isRecordKey } from '../../codec/table-keys.js';
 import { TiflightError } from '../../model/errors.js';
 import type { Table } from '../../model/table.js';
+import { bothWrites, type WriteResult } from '../../model/write-result.js';
 import type { QueryPlan } from '../../planner/plan.js';
 import type { QueryRunner } from '../../query/query-runner.js';
 import type { TableName } from '../../sql/ast/node.js';
@@ -48,10 +49,10 @@ interface Prepared {
   queries: QueryRunner;
 }
 
-/** Gives the number of rows affected. If it throws, the transaction is as it was. */
-export async function runDml(request: DmlRequest): Promise<number> {
+/** If it throws, the transaction is as it was. */
+export async function runDml(request: DmlRequest): Promise<WriteResult> {
   const name = targetOf(request.statement);
-  if (request.parameterRows.length === 0) return 0;
+  if (request.parameterRows.length === 0) return { affected: 0 };
   let latest: Prepared | undefined;
   try {
     return await runPrepared(request, async () => {
@@ -63,7 +64,7 @@ export async function runDml(request: DmlRequest): Promise<number> {
   }
 }
 
-async function runPrepared(request: DmlRequest, prepareAnew: () => Promise<Prepared>): Promise<number> {
+async function runPrepared(request: DmlRequest, prepareAnew: () => Promise<Prepared>): Promise<WriteResult> {
   const { statement, parameterRows, transaction, signal } = request;
   const runOf = ({ binder }: Prepared, isLast: boolean): Run => ({
     transaction,
@@ -113,14 +114,14 @@ async function prepare({ statement, transaction, binderOf, queries }: DmlRequest
 /** Each run sees what the one before it wrote. */
 async function forEachRow(
   { parameterRows, transaction, isLast }: DmlRequest,
-  work: (parameters: Constant[], isLast: boolean) => Promise<number>,
-): Promise<number> {
+  work: (parameters: Constant[], isLast: boolean) => Promise<WriteResult>,
+): Promise<WriteResult> {
   if (parameterRows.length === 1) return work(parameterRows[0], isLast);
   const savepoint = transaction.savepoint();
   try {
-    let affected = 0;
-    for (const parameters of parameterRows) affected += await work(parameters, false);
-    return affected;
+    let result: WriteResult = { affected: 0 };
+    for (const parameters of parameterRows) result = bothWrites(result, await work(parameters, false));
+    return result;
   } catch (error) {
     await savepoint.restore();
     throw error;
@@ -134,7 +135,7 @@ async function insertSelected(
   parameters: Constant[],
   { binder, strict, table, queries }: Prepared,
   run: Run,
-): Promise<number> {
+): Promise<WriteResult> {
   const target = bindInsertTarget(statement, table);
   const query = await binder.bind(statement.source as Query, parameters, strict);
   const values = selectedValues(query, target);
@@ -147,7 +148,7 @@ async function changeRows(
   parameters: Constant[],
   { binder, strict, table, queries }: Prepared,
   run: Run,
-): Promise<number> {
+): Promise<WriteResult> {
   const choice = new RowChoice(statement, table, {
     binding: strict,
     parameters,
@@ -155,7 +156,10 @@ async function changeRows(
   });
   let plan = await binder.plan(choice.query(false));
   if (dependsOnOrder(choice) && !isInHandleOrder(plan)) plan = await binder.plan(choice.query(true));
-  return (statement.kind === 'update' ? updateRows : deleteRows)(run, choice, queries.rows(plan, run.signal));
+  const rows = queries.rows(plan, run.signal);
+  return statement.kind === 'update'
+    ? updateRows(run, choice, rows)
+    : { affected: await deleteRows(run, choice, rows) };
 }
 
 function isInHandleOrder({ route, relation }: QueryPlan): boolean {

@@ -46,7 +46,7 @@ export async function runLoad(
     await route.join(`Loading '${fullName(table)}' needs TiDB, as ${reason}`, context);
     context.progress.route = 'tidb';
     const loaded = await traced('tidb', () =>
-      route.withLink(context, (link) => ingestThroughTidb(link, table, request, services.spool)),
+      route.writeWithLink(context, (link) => ingestThroughTidb(link, table, request, services.spool)),
     );
     metrics?.count('tidb_loads', 1);
     services.log.info({ table: fullName(table), rows: loaded.rows, reason }, 'Loaded through TiDB');

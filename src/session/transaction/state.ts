@@ -7,7 +7,8 @@ export const ISOLATION_LEVELS = ['REPEATABLE-READ', 'READ-COMMITTED'] as const;
 export type Isolation = (typeof ISOLATION_LEVELS)[number];
 
 export type Ending = 'commit' | 'rollback';
-export type EndOnTidb = (ending: Ending) => Promise<void>;
+/** Gives the commit's timestamp, if it is known. */
+export type EndOnTidb = (ending: Ending) => Promise<bigint | undefined>;
 
 /** For the audit trail: the end of a transaction that has written, or a savepoint in it. */
 export interface TransactionEvent {

@@ -284,7 +284,7 @@ export class Transactions {
       let isCommitted = false;
       let commitTs: bigint | undefined;
       try {
-        if (state.kind === 'on-tidb') await state.end(ending).finally(() => transaction.close());
+        if (state.kind === 'on-tidb') commitTs = await state.end(ending).finally(() => transaction.close());
         else if (ending === 'rollback') await transaction.close();
         else commitTs = await this.commit(transaction, context).finally(() => transaction.close());
         isCommitted = ending === 'commit';

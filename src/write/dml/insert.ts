@@ -1,5 +1,6 @@
 import type { ColumnType } from '../../model/column-type.js';
 import type { Value } from '../../model/value.js';
+import type { WriteResult } from '../../model/write-result.js';
 import type { Expression } from '../../sql/ast/expression.js';
 import type { Insert } from '../../sql/ast/statement.js';
 import { type Assigner, assignerOf } from '../../sql/binder/dml/assignment.js';
@@ -16,13 +17,12 @@ export interface Cells {
   at(row: number, field: number): Value | undefined;
 }
 
-/** Gives the number of rows affected. */
 export async function insertRows(
   { transaction, binding, isLast, signal }: Run,
   { replace, ignore, source }: Insert,
   { table, columns, partitions }: InsertTarget,
   batches: Iterable<Cells> | AsyncIterable<Cells>,
-): Promise<number> {
+): Promise<WriteResult> {
   const buffer = transaction.newBuffer(table, binding, replace ? 'replace' : ignore ? 'ignore' : 'fail');
   try {
     buffer.isFromQuery = source.kind !== 'values';
@@ -47,7 +47,8 @@ export async function insertRows(
       await newRows.insert(buffer, { count, read }, signal);
     }
     await newRows.finish(signal);
-    return (await transaction.apply(buffer, signal, isLast)).affected;
+    const { affected } = await transaction.apply(buffer, signal, isLast);
+    return { affected, insertId: affected > 0 ? newRows.ids.insertId : undefined };
   } finally {
     await buffer.close();
   }

@@ -2,6 +2,7 @@ import { familyOf } from '../../model/column-type.js';
 import { TiflightError } from '../../model/errors.js';
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { Value } from '../../model/value.js';
+import type { WriteResult } from '../../model/write-result.js';
 import { type Assigner, assignerOf } from '../../sql/binder/dml/assignment.js';
 import type { Assignment, RowChoice } from '../../sql/binder/dml/row-choice.js';
 import type { Binding } from '../../sql/functions/definition.js';
@@ -11,8 +12,8 @@ import { updateRow } from '../rows/update-row.js';
 import { visitChosen } from './chosen-rows.js';
 import { inCell, type RowBatches, type Run } from './run.js';
 
-/** Gives the number of rows that changed. */
-export async function updateRows(run: Run, choice: RowChoice, identities: RowBatches): Promise<number> {
+/** The rows that it affects are those that change. */
+export async function updateRows(run: Run, choice: RowChoice, identities: RowBatches): Promise<WriteResult> {
   const { transaction, binding, isLast, signal } = run;
   const { table, assignments, partitions } = choice;
   const buffer = transaction.newBuffer(table, binding);
@@ -22,18 +23,19 @@ export async function updateRows(run: Run, choice: RowChoice, identities: RowBat
     buffer.setColumns = given;
     const newRows = new NewRows(transaction.services, table, binding, given);
     const setters = assignments.map((assignment) => setterOf(assignment, choice, newRows, binding));
-    let changed = 0;
+    const result = { affected: 0, matched: 0 };
     await visitChosen(run, buffer, choice, identities, (stored, record, lookedUp) => {
       const old = stored.rowOf(record);
       const values = [...old.values, old.rowId ?? null, ...lookedUp];
       newRows.cells.reset();
       for (const set of setters) set(values, buffer.rowCount + 1);
-      if (updateRow(buffer, newRows, old)) changed++;
+      result.matched++;
+      if (updateRow(buffer, newRows, old)) result.affected++;
     });
-    if (changed === 0 && isLast) return 0;
+    if (result.affected === 0 && isLast) return result;
     await newRows.finish(signal);
     await transaction.apply(buffer, signal, isLast);
-    return changed;
+    return result;
   } finally {
     await buffer.close();
   }

@@ -42,8 +42,8 @@ export class LoadStatements {
     const reply = await this.link.start(this.insertion('INSERT', rows, ending));
     await reply.settle(this.signal);
     // A changed row counts twice. TiDB tells their number only for several rows (setMessage in pkg/executor/insert.go).
-    const changed = rows.length === 1 ? Number(reply.affectedRows === 2) : reply.duplicates;
-    return { inserted: reply.affectedRows - 2 * changed, changed };
+    const changed = rows.length === 1 ? Number(reply.result.affected === 2) : reply.duplicates;
+    return { inserted: reply.result.affected - 2 * changed, changed };
   }
 
   /** Locks the stored rows that have the keys of `rows`, which must differ. Gives those of `rows` that found one. */

@@ -26,6 +26,7 @@ export class AutomaticIds {
   private readonly rowIds: IdRange | undefined;
   private readonly counters: IdCounter[] = [];
   private readonly keepsZero: boolean;
+  private firstGenerated: bigint | undefined;
 
   constructor(
     cluster: Cluster,
@@ -99,10 +100,23 @@ export class AutomaticIds {
     const { column, cells } = this;
     this.rowIds?.writeNext(cells, cells.rowId);
     if (!column) return;
-    if (this.generates(column.position)) column.range.writeNext(cells, column.position);
-    else if (column.refusesExplicit && (cells.low(column.position) !== 0 || cells.high(column.position) !== 0)) {
+    if (this.generates(column.position)) {
+      column.range.writeNext(cells, column.position);
+      this.firstGenerated ??= this.idInCells;
+    } else if (column.refusesExplicit && (cells.low(column.position) !== 0 || cells.high(column.position) !== 0)) {
       throw explicitRandom(column.name);
     } else column.explicit.note(cells, column.position);
+  }
+
+  /** See `WriteResult.insertId`. The last row must still be in the cells. */
+  get insertId(): bigint | undefined {
+    return this.firstGenerated ?? this.idInCells;
+  }
+
+  private get idInCells(): bigint | undefined {
+    const { column, cells } = this;
+    if (!column) return undefined;
+    return (BigInt(cells.high(column.position) >>> 0) << 32n) | BigInt(cells.low(column.position) >>> 0) || undefined;
   }
 
   private get isColumnShort(): boolean {
