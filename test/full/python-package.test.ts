@@ -1,8 +1,11 @@
-import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../scripts/serve-process.js';
 import { inRoot } from '../../scripts/steps.js';
 import { PYTHON } from '../../scripts/tools.js';
+import { serve } from '../../src/api/index.js';
+import { hashPassword } from '../../src/auth/users/passwords.js';
 import { FlightClient } from '../../src/client/flight-client.js';
+import { createPki, hasProgram } from '../support/certificates.js';
 import { expectPytestPasses } from '../support/python.js';
 import { hasPython, runProgram } from '../support/tools.js';
 
@@ -36,4 +39,19 @@ describe.runIf(hasPython())('the Python package', () => {
     const { stdout } = await runProgram(PYTHON, ['-B', '-m', 'pytest', ...options], { cwd, env, signal });
     expect(stdout).toMatch(/^\d{3,} passed/m);
   });
+});
+
+test.runIf(hasPython() && hasProgram('openssl'))('the dialect logs in over TLS', async ({ signal }) => {
+  const pki = createPki();
+  onTestFinished(pki.remove);
+  pki.authority('other');
+  for (const name of ['server', 'client']) pki.issue(name);
+  const password = await hashPassword('p@ss/w:rd é');
+  const may = (privilege) => ({ password, grants: [{ privileges: [privilege], database: 'test' }] });
+  pki.write('users.json', JSON.stringify({ ana: may('all'), bob: may('select') }));
+  const [usersFile, tlsCa, tlsCert, tlsKey] = ['users.json', 'ca.pem', 'server.pem', 'server.key'].map(pki.path);
+  const { url, close } = await serve({ embedded: true, audit: false, usersFile, tlsCa, tlsCert, tlsKey });
+  onTestFinished(close);
+  const given = { url, variables: { ...variables, TIFLIGHT_TEST_PKI: pki.path('') } };
+  await expectPytestPasses(inRoot('python', 'tests', 'test_logins.py'), given, signal);
 });

@@ -1,5 +1,6 @@
 """A DB-API cursor over ADBC's, which takes parameters of any size and sends bulk inserts as loads."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
@@ -13,6 +14,8 @@ from tiflight.sqlalchemy.plain_insert import PlainInsert, parse_plain_insert
 
 # An INSERT fails on a duplicate, whatever the connection has set for loads.
 _AS_INSERT = {"adbc.flight.sql.rpc.call_header.tiflight-on-duplicate": "fail"}
+# A statement that may generate an id or match rows, after any comments.
+_INSERT_OR_UPDATE = re.compile(r"(?:\s|/\*.*?\*/|(?:--|#)[^\n]*)*+(?:INSERT|REPLACE|UPDATE|WITH)\b", re.I | re.S)
 
 
 class Cursor:
@@ -27,6 +30,7 @@ class Cursor:
         self._rows: Iterator[Row] = iter(())
         self.description: Sequence[Row] | None = None
         self.rowcount = -1
+        self.lastrowid: int | None = None
 
     def execute(self, sql: str, parameters: Row | None = None) -> None:
         self.close()
@@ -42,6 +46,8 @@ class Cursor:
             self.rowcount = cursor.rowcount
             batches = cursor.fetch_record_batch() if self._streaming else cursor.fetch_arrow_table().to_batches()
             self._rows = _rows_of(batches)
+            if self.description is None:
+                self.rowcount, self.lastrowid = self._outcome(sql, self.rowcount)
 
     def executemany(self, sql: str, rows: Sequence[Row]) -> None:
         self.close()
@@ -54,14 +60,24 @@ class Cursor:
             if any(rows):
                 for batch in list(_positional(rows)):
                     cursor.executemany(sql, _stream_of(batch))
-                    count += cursor.rowcount
+                    count += self._outcome(sql, cursor.rowcount)[0]
             else:
                 # A batch without columns cannot say how many rows it has.
                 for _ in rows:
-                    count += cursor.execute(sql).rowcount
+                    count += self._outcome(sql, cursor.execute(sql).rowcount)[0]
         self.rowcount = count
 
+    def _outcome(self, sql: str, affected: int) -> tuple[int, int | None]:
+        """The row count and the generated id. Flight SQL has no place for an id or for matched rows."""
+        if not _INSERT_OR_UPDATE.match(sql):
+            return affected, None
+        with self._connection.cursor() as cursor:
+            cursor.execute("SELECT @@tiflight_last_rows_matched, @@tiflight_last_insert_id")
+            [(matched, generated)] = cursor.fetchall()
+        return affected if matched is None else matched, generated
+
     def _load(self, insert: PlainInsert, rows: Sequence[Row]) -> None:
+        self.lastrowid = None
         with classified(), self._connection.cursor(adbc_stmt_kwargs=_AS_INSERT) as cursor:
             self.rowcount = sum(
                 cursor.adbc_ingest(insert.table, _stream_of(batch), "append", db_schema_name=insert.database)

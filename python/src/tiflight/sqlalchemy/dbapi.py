@@ -43,7 +43,7 @@ Binary = bytes
 class Connection:
     """Ends transactions in SQL. ADBC's own commit begins the next at once, which would stay open in the pool."""
 
-    def __init__(self, uri: str, options: Mapping[str, str], session: Mapping[str, str], pinned: bool) -> None:
+    def __init__(self, uri: str, options: Mapping[str, str], session: Mapping[str, str]) -> None:
         with classified():
             self.adbc = flightsql.connect(uri, db_kwargs=dict(options), autocommit=True)
         try:
@@ -51,8 +51,6 @@ class Connection:
             with classified():
                 for name, value in session.items():
                     self.adbc.adbc_connection.set_options(**{f"adbc.flight.sql.session.option.{name}": value})
-            if pinned:
-                self._run("SET @pinned = 1")
         except Error:
             self.close()
             raise

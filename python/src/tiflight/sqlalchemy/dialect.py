@@ -4,7 +4,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import closing
 from typing import Any, cast
 
 from adbc_driver_manager import AdbcStatusCode
@@ -39,11 +38,6 @@ class _ExecutionContext(MySQLExecutionContext):
     def create_server_side_cursor(self) -> DBAPICursor:
         return self._dbapi_connection.cursor(streaming=True)
 
-    def get_lastrowid(self) -> int:
-        with closing(self._dbapi_connection.cursor()) as cursor:
-            cursor.execute("SELECT LAST_INSERT_ID()")
-            return int(cursor.fetchall()[0][0])
-
 
 class TiflightDialect(MySQLDialect):
     """Keeps MySQL's `name`, by which types, table options and other libraries choose their MySQL behaviour."""
@@ -58,20 +52,15 @@ class TiflightDialect(MySQLDialect):
     supports_server_side_cursors = True
     supports_native_decimal = True
     supports_native_bit = True
-    # An UPDATE counts the rows that it changed, where the ORM expects those that it matched.
-    supports_sane_rowcount = False
-
-    def __init__(self, pinned: bool = False, **kwargs: Any) -> None:
-        """Flight SQL has no place for a generated id. Only a connection that is `pinned` to TiDB can ask for it."""
-        super().__init__(**kwargs)
-        self.pinned = self.postfetch_lastrowid = pinned
+    supports_sane_rowcount = True
+    supports_sane_multi_rowcount = True
 
     @classmethod
     def import_dbapi(cls) -> DBAPIModule:
         return cast(DBAPIModule, dbapi)
 
     def create_connect_args(self, url: URL) -> ConnectArgsType:
-        return [], {**connect_arguments(url), "pinned": self.pinned}
+        return [], connect_arguments(url)
 
     def get_isolation_level_values(self, dbapi_conn: DBAPIConnection) -> Sequence[IsolationLevel]:
         return ("AUTOCOMMIT", "READ COMMITTED", "REPEATABLE READ")

@@ -35,12 +35,12 @@ def classified() -> Iterator[None]:
         yield
     except adbc.Error as error:
         code = mysql_code(error)
-        if code is None:
+        is_refused_login = error.status_code == adbc.AdbcStatusCode.UNAUTHENTICATED
+        kind = adbc.OperationalError if is_refused_login else _CLASSES.get(code or 0)
+        if kind is None:
+            error.vendor_code = code or error.vendor_code
             raise
-        if code not in _CLASSES:
-            error.vendor_code = code
-            raise
-        coded = _CLASSES[code](str(error), status_code=error.status_code, details=error.details)
+        coded = kind(str(error), status_code=error.status_code, details=error.details)
         coded.vendor_code = code
         raise coded from None
     except (pa.ArrowException, OSError) as error:
