@@ -45,7 +45,11 @@ export async function openSource(
   source: ArrowSource,
 ): Promise<{ schema: Schema; batches: AsyncGenerator<RecordBatch> }> {
   const given = (async function* () {
-    yield* 'batches' in source ? source.batches : source;
+    for await (const batch of 'batches' in source ? source.batches : source) {
+      // Not instanceof: the program may have its own copy of apache-arrow.
+      if (!batch?.data?.children) throw invalid('The source must be an Arrow Table, or an iterable of RecordBatches');
+      yield batch;
+    }
   })();
   const first = await given.next();
   const schema = 'batches' in source ? source.schema : first.value?.schema;

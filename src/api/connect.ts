@@ -5,6 +5,7 @@ import { TiflightError } from '../model/errors.js';
 import { interleave } from '../query/interleave.js';
 import { LinkedAbortController, throwIfAborted } from '../util/abort.js';
 import { openSource, parameterRow } from './arrow-input.js';
+import { resultBatches } from './arrow-output.js';
 import { rethrowTyped } from './errors.js';
 import type {
   ArrowSource,
@@ -32,6 +33,8 @@ export async function connect(url: string, options: ConnectOptions = {}): Promis
 class Runner implements Statements {
   /** Why it may not be used now. */
   refusal: string | undefined;
+  /** The statements that have been sent and not answered. */
+  protected readonly running = new Set<Promise<unknown>>();
 
   constructor(protected readonly connection: Connection) {}
 
@@ -39,7 +42,7 @@ class Runner implements Statements {
     const result = await this.run(sql, parameters, signal);
     const batches: RecordBatch[] = [];
     for await (const batch of this.read(result, signal)) batches.push(batch);
-    return batches.length > 0 ? new Table(batches) : new Table(result.schema);
+    return new Table(batches);
   }
 
   async *stream(
@@ -64,9 +67,17 @@ class Runner implements Statements {
       ...(primaryKey && { primary_key: primaryKey.join() }),
       ...(loadMethod && { load_method: loadMethod }),
     };
-    const rows = await openSource(source);
     this.check(signal);
-    return this.connection.client.ingest({ ...rows, table, database, mode, options, signal }).catch(rethrowTyped);
+    const { client } = this.connection;
+    return this.track(
+      openSource(source).then((rows) => client.ingest({ ...rows, table, database, mode, options, signal })),
+    );
+  }
+
+  /** Refuses further statements, and waits for those that are running. */
+  async finish(refusal: string): Promise<void> {
+    this.refusal = refusal;
+    await Promise.allSettled(this.running);
   }
 
   protected check(signal?: AbortSignal): void {
@@ -83,19 +94,34 @@ class Runner implements Statements {
     const { client } = this.connection;
     const result =
       parameters.length > 0 ? client.executeWith(sql, parameterRow(parameters), signal) : client.execute(sql, signal);
-    return result.catch(rethrowTyped);
+    return this.track(result);
+  }
+
+  private track<Result>(statement: Promise<Result>): Promise<Result> {
+    this.running.add(statement);
+    return statement.catch(rethrowTyped).finally(() => this.running.delete(statement));
   }
 
   /** An ordered result has one endpoint, so mixing them spoils no order. */
   private async *read(result: QueryResult, signal: AbortSignal | undefined): AsyncGenerator<RecordBatch> {
     const controller = new LinkedAbortController(signal);
     try {
-      yield* interleave(this.connection.streams(result, controller.signal), PARALLEL_ENDPOINTS);
+      const streams = this.connection.streams(result, controller.signal);
+      yield* resultBatches(result.schema, interleave(streams, PARALLEL_ENDPOINTS));
     } catch (error) {
       rethrowTyped(error);
     } finally {
       controller.close();
     }
+  }
+}
+
+/** A statement that outlived `work`, as the others of a failed Promise.all do, would commit by itself after the ROLLBACK. */
+async function runToEnd<Result>(work: (transaction: Statements) => Promise<Result>, runner: Runner): Promise<Result> {
+  try {
+    return await work(runner);
+  } finally {
+    await runner.finish('The transaction has ended');
   }
 }
 
@@ -105,18 +131,22 @@ class OpenClient extends Runner implements Client {
   async transaction<Result>(work: (transaction: Statements) => Promise<Result>): Promise<Result> {
     this.check();
     // Another caller's statement would otherwise join the transaction unawares.
+    if (this.running.size > 0)
+      throw new TiflightError(
+        'invalid',
+        'A statement is running on this connection. Await it, or use another connection',
+      );
     this.refusal = "A transaction is open on this connection. Use its callback's argument, or another connection";
-    const inner = new Runner(this.connection);
+    const own = new Runner(this.connection);
     try {
-      await inner.execute('BEGIN');
-      const result = await work(inner);
-      await inner.execute('COMMIT');
+      await own.execute('BEGIN');
+      const result = await runToEnd(work, new Runner(this.connection));
+      await own.execute('COMMIT');
       return result;
     } catch (error) {
-      await inner.execute('ROLLBACK').catch(() => {});
+      await own.execute('ROLLBACK').catch(() => {});
       throw error;
     } finally {
-      inner.refusal = 'The transaction has ended';
       if (!this.isClosed) this.refusal = undefined;
     }
   }

@@ -1,6 +1,6 @@
 import type { RecordBatch } from 'apache-arrow';
 import { textRows } from '../files/text/cells.js';
-import { TiflightError } from '../model/errors.js';
+import { messageOf, TiflightError } from '../model/errors.js';
 import { quoteName } from '../model/names.js';
 import type { Material } from '../tls/material.js';
 import { abortable } from '../util/abort.js';
@@ -25,7 +25,7 @@ export async function openConnection(
   if (!location) throw new TiflightError('invalid', 'The URL must be grpc://HOST:PORT or grpc+tls://HOST:PORT');
   if (tls && !location.isTls)
     throw new TiflightError('invalid', 'Certificates need a URL that begins with grpc+tls://');
-  const connection = new Connection(location.address, location.isTls ? (tls ?? {}) : undefined);
+  const connection = connectionTo(location.address, location.isTls ? (tls ?? {}) : undefined);
   try {
     if (user) await abortable(connection.client.logIn(user, password), signal);
     if (database) await connection.client.execute(`USE ${quoteName(database)}`, signal);
@@ -33,6 +33,15 @@ export async function openConnection(
   } catch (error) {
     await connection.close();
     throw error;
+  }
+}
+
+function connectionTo(address: string, tls: Material | undefined): Connection {
+  try {
+    return new Connection(address, tls);
+  } catch (cause) {
+    if (!tls || cause instanceof TiflightError) throw cause;
+    throw new TiflightError('invalid', `Cannot use the certificates or the key (${messageOf(cause)})`, { cause });
   }
 }
 

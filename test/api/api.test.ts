@@ -73,6 +73,32 @@ test('a transaction commits or rolls back, and nothing else joins it', async () 
   expect(await count()).toBe(1n);
 });
 
+test('a statement that is still running cannot cross the start or the end of a transaction', async () => {
+  const earlier = client.execute('INSERT INTO t VALUES (?, NULL)', [1]);
+  await expect(client.transaction(async () => {})).rejects.toThrow('A statement is running');
+  await earlier;
+  let outliving;
+  const failed = client.transaction((it) => {
+    outliving = [it.execute('INSERT INTO t VALUES (?, NULL)', [2]), it.ingest('t', [batchOf([3])])];
+    throw new Error('mine');
+  });
+  await expect(failed).rejects.toThrow('mine');
+  expect(await Promise.all(outliving)).toEqual([1, 1]);
+  expect(await rowsOf('SELECT id FROM t')).toEqual([[1]]);
+});
+
+test('columns of one name keep their own types and values', async () => {
+  await client.ingest('t', [batchOf([1])]);
+  const table = await client.query('SELECT id, name AS id FROM t');
+  expect(table.schema.fields.map(String)).toEqual(['id: Int32', 'id_2: Utf8']);
+  expect(table.get(0).toJSON()).toEqual({ id: 1, id_2: '1' });
+});
+
+test('an empty stream can be loaded', async () => {
+  expect(await client.ingest('copy', client.stream('SELECT * FROM t'))).toBe(0);
+  expect((await client.query('SELECT * FROM copy')).schema.names).toEqual(['id', 'name']);
+});
+
 test('an abort or an early exit ends a stream, and the connection goes on', async () => {
   const ids = Array.from({ length: 20_000 }, (_, id) => id);
   await client.ingest('t', [batchOf(ids, () => 'x'.repeat(500))]);
@@ -93,6 +119,9 @@ test('failures are typed', async () => {
   await expect(connect('mysql://ana:secret@host')).rejects.toThrow(
     /^The URL must be grpc:..HOST:PORT or grpc\+tls:..HOST:PORT$/,
   );
+  await expect(client.ingest('t', [{ id: 1 }])).rejects.toThrow('must be an Arrow Table');
+  const tls = { cert: 'no PEM', key: 'no PEM' };
+  await expect(connect(server.url.replace('grpc', 'grpc+tls'), { tls })).rejects.toMatchObject({ kind: 'invalid' });
   await expect(serve({ embeded: true })).rejects.toThrow(/'embeded' is not a setting.*embedded/);
   const other = await serve({ embedded: true });
   await other.drain();
