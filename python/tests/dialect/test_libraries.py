@@ -17,8 +17,9 @@ def test_pandas_keeps_types_and_nulls(engine):
         {
             "a `%?": [0.1, None],
             "flag": [True, False],
-            "at": pd.to_datetime(["2024-02-29 01:02:03", None]).as_unit("us"),
-            "instant": pd.to_datetime(["2024-02-29 01:02:03", None], utc=True).as_unit("us"),
+            "at": pd.to_datetime(["2024-02-29 01:02:03.678901", None]).as_unit("us"),
+            "clock": [dt.time(1, 2, 3, 678901), None],
+            "instant": pd.to_datetime(["2024-02-29 01:02:03.678901", None], utc=True).as_unit("us"),
         }
     )
     frame.to_sql("typed", engine)

@@ -11,6 +11,7 @@ class User(Base):
     __tablename__ = "orm_users"
     id: orm.Mapped[int] = orm.mapped_column(primary_key=True)
     name: orm.Mapped[str] = orm.mapped_column(sa.String(20))
+    added = orm.mapped_column(sa.DateTime, server_default=sa.func.now())
 
 
 @pytest.fixture

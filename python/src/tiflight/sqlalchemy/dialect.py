@@ -13,6 +13,7 @@ from sqlalchemy.dialects.mysql.reflection import ReflectedState
 from sqlalchemy.engine.interfaces import ConnectArgsType, DBAPIConnection, DBAPICursor, DBAPIModule, IsolationLevel
 
 from tiflight.sqlalchemy import dbapi
+from tiflight.sqlalchemy.column_types import TypeCompiler
 from tiflight.sqlalchemy.errors import mysql_code
 from tiflight.sqlalchemy.url import connect_arguments
 
@@ -45,6 +46,7 @@ class TiflightDialect(MySQLDialect):
     driver = "adbc"
     default_paramstyle = "qmark"
     statement_compiler = _Compiler
+    type_compiler_cls = TypeCompiler
     preparer = _Preparer
     execution_ctx_cls = _ExecutionContext
 
