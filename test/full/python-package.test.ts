@@ -34,10 +34,20 @@ describe.runIf(hasPython())('the Python package', () => {
   test("passes SQLAlchemy's compliance suite", { timeout: 900_000 }, async ({ signal }) => {
     const client = new FlightClient(server.address);
     await client.execute('CREATE DATABASE test_schema').finally(() => client.close());
-    const options = ['--quiet', '--tb=short', '-p', 'no:cacheprovider', '--dburi', `tiflight://${server.address}/test`];
+    const options = [
+      '--quiet',
+      '--tb=short',
+      '-rfEs',
+      '-p',
+      'no:cacheprovider',
+      '--dburi',
+      `tiflight://${server.address}/test`,
+    ];
     const cwd = inRoot('python', 'tests', 'compliance');
     const { stdout } = await runProgram(PYTHON, ['-B', '-m', 'pytest', ...options], { cwd, env, signal });
     expect(stdout).toMatch(/^\d{3,} passed/m);
+    // What SQLAlchemy says of a requirement that is off without a reason.
+    expect(stdout.match(/^.*marked as skip.*$/gm)).toBeNull();
   });
 });
 

@@ -19,7 +19,6 @@ EXCLUDED = {
     r"TableViaSelectTest\.test_without_metadata": "The embedded cluster makes no table or view from a bare SELECT",
     r"JoinTest\..*": "Its set-up writes to a table with a foreign key, which needs TiDB",
     r"JSONTest\.test_(index|path)_typed_\w+\[_decimal1\]": "JSON keeps a number of 23 digits as a double",
-    r"JSONTest\.test_eval_none_flag_orm": "It needs a generated id",
     r"ServerSideCursorsTest\.test_(aliases_and_ss|conn_option|ss_cursor_status|stmt_enabled_conn_option_disabled)": (
         "It recognises the streaming cursors of SQLAlchemy's own drivers only"
     ),
