@@ -58,6 +58,8 @@ COLUMNS = {
     "VARCHAR(3) COLLATE latin1_bin": TEXTS[:-1],
     "VARCHAR(3) COLLATE ascii_bin": TEXTS[:-1],
     **{f"VARCHAR(3) COLLATE {collation}": WESTERN for collation in COLLATIONS},
+    "VECTOR(2)": ["'[0,0]'", "'[-0,0]'", "'[1,2]'", "'[1,-2]'", "'[0.1,10]'"],
+    "VECTOR": ["'[]'", "'[2]'", "'[1,2]'", "'[1,2,3]'"],
 }
 EXTRA = {
     "double": ["'NaN'", "'Infinity'", "'-0.0'", "0.104"],
@@ -75,7 +77,9 @@ def types(spark, client):
     """Spark's type of each column. Half of the columns that can have an index have one."""
     dice = random.Random(SEED)
     indexed = [
-        name for name, kind in zip(NAMES, COLUMNS, strict=True) if kind not in ("JSON", "TEXT") and dice.random() < 0.5
+        name
+        for name, kind in zip(NAMES, COLUMNS, strict=True)
+        if not kind.startswith(("JSON", "TEXT", "VECTOR")) and dice.random() < 0.5
     ]
     elements = [*map(" ".join, zip(NAMES, COLUMNS, strict=True)), *(f"KEY ({name})" for name in indexed)]
     client.query(f"CREATE TABLE mixed (id INT PRIMARY KEY, {', '.join(elements)})")
@@ -93,6 +97,8 @@ def queries_of(dice, types, name):
     def literal(column):
         kind = types[column]
         text = dice.choice([*[*COLUMNS.values()][NAMES.index(column)], *EXTRA.get(kind, [])]).replace("it''s", "it\\'s")
+        if kind == "array<float>":
+            text = f"array({text[2:-2]})"
         return f"CAST({text[:-1]}Z' AS timestamp)" if kind == "timestamp" and ":" in text else f"CAST({text} AS {kind})"
 
     def term(column):
@@ -158,8 +164,19 @@ def test_sums_that_could_overflow_stay_in_spark(ask, plan, database, types):
         sql = f"SELECT try_sum({name}) FROM tidb_catalog.{database}.mixed WHERE id < 60"
         assert ("SUM(`" in plan(sql.replace("try_", ""))) == is_pushed
         assert name == "c9" or ask(sql) == ask(sql.replace("tidb_catalog", "unpushed"))
-    averages = f"SELECT SUM(c4), AVG(c4), SUM(c12), AVG(c12), AVG(c11) FROM tidb_catalog.{database}.mixed"
+    averages = f"SELECT SUM(c4), AVG(c2), SUM(c12), AVG(c12) FROM tidb_catalog.{database}.mixed"
     assert ask(averages) == ask(averages.replace("tidb_catalog", "unpushed"))
-    assert "SELECT CAST(SUM(`c4`)" in plan("SELECT SUM(c4), AVG(c12) FROM mixed")
+    assert "SELECT CAST(SUM(`c4`)" in plan(averages)
     assert "SELECT `c4` FROM" in plan("SELECT c4 FROM mixed")
     assert "`mixed` LIMIT 3" in plan("SELECT c4 FROM mixed LIMIT 3")
+
+
+def test_averages_that_spark_takes_in_doubles_stay_in_spark(ask, plan, client, database):
+    # Each exact average of `price` lies halfway between two results, and some of the doubles just below that.
+    client.query("CREATE TABLE halves (kind INT, price DECIMAL(11,2))")
+    rows = (f"({kind}, {0 if at else kind / 100})" for kind in range(1, 60, 2) for at in range(160))
+    client.query(f"INSERT INTO halves VALUES {', '.join(rows)}")
+    sql = f"SELECT kind, AVG(price) FROM tidb_catalog.{database}.halves GROUP BY kind"
+    assert sorted(ask(sql)) == sorted(ask(sql.replace("tidb_catalog", "unpushed")))
+    # Millions of rows would be needed to show that such a sum passes 2^53.
+    assert "SELECT `kind` FROM" in plan("SELECT AVG(kind) FROM halves")

@@ -1,8 +1,10 @@
 package io.tiflight.spark;
 
 import java.util.ArrayList;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.OptionalLong;
+import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -14,6 +16,10 @@ import org.apache.spark.sql.types.StructType;
 /** The statement of a scan, and the columns that Spark expects of it. */
 final class Select {
   final List<String> conditions = new ArrayList<>();
+
+  /** Columns that the result rests on, and that must not hold {@link ZeroDates}. */
+  final Set<String> dates = new LinkedHashSet<>();
+
   StructType schema;
 
   /** Null unless it aggregates. */
@@ -48,8 +54,12 @@ final class Select {
     String where =
         Stream.concat(conditions.stream(), moreConditions.stream())
             .collect(Collectors.joining(" AND "));
+    // Spark does not see what follows its own columns.
+    List<String> items = new ArrayList<>(outputs);
+    for (String date : dates)
+      if (!outputs.contains(date)) items.add(groups == null ? date : ZeroDates.anyIn(date));
     return "SELECT "
-        + (outputs.isEmpty() ? "1" : String.join(", ", outputs))
+        + (items.isEmpty() ? "1" : String.join(", ", items))
         + " FROM "
         + relation.quotedName()
         + (where.isEmpty() ? "" : " WHERE " + where)

@@ -47,6 +47,10 @@ final class TableColumn {
     return !facts.isMissingNode();
   }
 
+  boolean isDate() {
+    return tidbType.matches("DATE.*|TIMESTAMP");
+  }
+
   boolean isGenerated() {
     return facts.path("Extra").asText("").matches("(VIRTUAL|STORED) GENERATED")
         || name.equals("_tidb_rowid");

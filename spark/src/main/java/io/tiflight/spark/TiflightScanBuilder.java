@@ -6,6 +6,7 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.spark.sql.connector.expressions.SortOrder;
 import org.apache.spark.sql.connector.expressions.aggregate.Aggregation;
+import org.apache.spark.sql.connector.expressions.aggregate.Count;
 import org.apache.spark.sql.connector.expressions.filter.Predicate;
 import org.apache.spark.sql.connector.read.Scan;
 import org.apache.spark.sql.connector.read.SupportsPushDownAggregates;
@@ -31,6 +32,7 @@ final class TiflightScanBuilder
   private final boolean pushes;
   private final Select select;
   private final List<Predicate> pushed = new ArrayList<>();
+  private boolean hasInexactAverage;
 
   TiflightScanBuilder(Relation relation, Options options) {
     this.relation = relation;
@@ -55,6 +57,7 @@ final class TiflightScanBuilder
       (condition == null ? left : pushed).add(predicate);
       if (condition != null) select.conditions.add(condition);
     }
+    select.dates.addAll(ZeroDates.columnsIn(translator, pushed.stream()));
     return left.toArray(new Predicate[0]);
   }
 
@@ -69,7 +72,11 @@ final class TiflightScanBuilder
    */
   @Override
   public boolean supportCompletePushDown(Aggregation aggregation) {
+    // Spark asks again, with each average as a sum and a count.
+    hasInexactAverage |=
+        Stream.of(aggregation.aggregateExpressions()).anyMatch(translator::isInexactInSpark);
     return pushes
+        && !hasInexactAverage
         && options.isOn("tiflight.allow-agg-pushdown", true)
         && !outputsOf(aggregation).contains(null);
   }
@@ -78,6 +85,11 @@ final class TiflightScanBuilder
   public boolean pushAggregation(Aggregation aggregation) {
     if (!supportCompletePushDown(aggregation)) return false;
     select.aggregate(outputsOf(aggregation), aggregation.groupByExpressions().length);
+    // A least or greatest date is in the result already.
+    select.dates.addAll(
+        ZeroDates.columnsIn(
+            translator,
+            Stream.of(aggregation.aggregateExpressions()).filter(Count.class::isInstance)));
     return true;
   }
 

@@ -83,12 +83,26 @@ class TiflightTable implements SupportsRead, SupportsWrite, SupportsDeleteV2 {
 
   @Override
   public void deleteWhere(Predicate[] predicates) {
+    Translator translator = new Translator(relation);
     String where =
         Stream.of(predicates)
-            .map(new Translator(relation)::condition)
+            .map(translator::condition)
             .map(Objects::requireNonNull)
             .collect(Collectors.joining(" AND "));
-    change("DELETE FROM " + relation.quotedName() + (where.isEmpty() ? "" : " WHERE " + where));
+    String rows = " FROM " + relation.quotedName() + (where.isEmpty() ? "" : " WHERE " + where);
+    List<String> dates = ZeroDates.columnsIn(translator, Stream.of(predicates));
+    change("DELETE" + (dates.isEmpty() ? rows : withoutZeroDates(rows, dates)));
+  }
+
+  /** Fails as a read would if the rows have a zero date, and spares one that is stored later. */
+  private String withoutZeroDates(String rows, List<String> dates) {
+    String areReal = dates.stream().map(ZeroDates::isNotIn).collect(Collectors.joining(" AND "));
+    try (Connection connection = Connection.open(relation.options, name())) {
+      connection.run(Relation.UTC);
+      connection.column(
+          "SELECT " + String.join(", ", dates) + rows + " AND NOT (" + areReal + ") LIMIT 1");
+    }
+    return rows + " AND " + areReal;
   }
 
   @Override

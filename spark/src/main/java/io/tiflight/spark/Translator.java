@@ -19,6 +19,7 @@ import org.apache.spark.sql.connector.expressions.NullOrdering;
 import org.apache.spark.sql.connector.expressions.SortDirection;
 import org.apache.spark.sql.connector.expressions.SortOrder;
 import org.apache.spark.sql.connector.expressions.aggregate.AggregateFunc;
+import org.apache.spark.sql.connector.expressions.aggregate.Avg;
 import org.apache.spark.sql.connector.expressions.aggregate.Count;
 import org.apache.spark.sql.connector.expressions.aggregate.CountStar;
 import org.apache.spark.sql.connector.expressions.aggregate.Max;
@@ -176,9 +177,7 @@ final class Translator {
       return value.toString().contains("E") ? value.toString() : value + "E0";
     }
     if (!(value instanceof Number) || value instanceof Float) return null;
-    return column.tidbType.matches("DATE.*|TIMESTAMP")
-        ? moment(column, ((Number) value).longValue())
-        : value.toString();
+    return column.isDate() ? moment(column, ((Number) value).longValue()) : value.toString();
   }
 
   private static String moment(TableColumn column, long count) {
@@ -246,6 +245,18 @@ final class Translator {
             + total.sql()
             + ")",
         total);
+  }
+
+  /**
+   * Spark averages integers, and decimals of up to 11 digits, as doubles. An exact sum and count
+   * can give other last digits, unless the values are small integers.
+   */
+  boolean isInexactInSpark(AggregateFunc function) {
+    TableColumn column = function instanceof Avg ? columnOf(((Avg) function).column()) : null;
+    if (column == null) return false;
+    return column.type instanceof DecimalType
+        ? ((DecimalType) column.type).precision() <= 11
+        : !column.tidbType.matches("(TINY|SMALL)INT");
   }
 
   /** An item of a select list. */
