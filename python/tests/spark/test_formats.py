@@ -53,6 +53,7 @@ def test_views_and_columns(spark, ask, database, sales):
 def test_a_wrong_option_is_named(spark, database, table, rows, write):
     for options, message in [
         ({"replcae": "true"}, "no option 'replcae'"),
+        ({"query": "SELECT 1", "keepalive": "5"}, "'keepalive' takes 15 or more"),
         ({"table": "t"}, "'database' and 'table'"),
         ({"table": "t", "query": "SELECT 1"}, "cannot go with"),
         ({"database": database, "table": table, "columns": "a,,b"}, "commas"),

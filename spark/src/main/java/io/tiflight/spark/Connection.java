@@ -2,19 +2,13 @@ package io.tiflight.spark;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
-import java.io.ByteArrayInputStream;
 import java.io.IOException;
-import java.io.InputStream;
 import java.io.UncheckedIOException;
-import java.net.URI;
 import java.nio.charset.StandardCharsets;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 import org.apache.arrow.flight.Action;
@@ -23,11 +17,11 @@ import org.apache.arrow.flight.CallOptions;
 import org.apache.arrow.flight.FlightCallHeaders;
 import org.apache.arrow.flight.FlightClient;
 import org.apache.arrow.flight.FlightEndpoint;
+import org.apache.arrow.flight.FlightGrpcUtils;
 import org.apache.arrow.flight.FlightInfo;
 import org.apache.arrow.flight.FlightRuntimeException;
 import org.apache.arrow.flight.FlightStream;
 import org.apache.arrow.flight.HeaderCallOption;
-import org.apache.arrow.flight.Location;
 import org.apache.arrow.flight.Result;
 import org.apache.arrow.flight.Ticket;
 import org.apache.arrow.flight.client.ClientCookieMiddleware;
@@ -61,34 +55,10 @@ final class Connection implements AutoCloseable {
     FlightCallHeaders all = new FlightCallHeaders();
     options.headers().forEach(all::insert);
     headers = new HeaderCallOption(all);
-    flight = builderFor(options, url).intercept(new ClientCookieMiddleware.Factory()).build();
+    flight =
+        FlightGrpcUtils.createFlightClient(
+            MEMORY, Channels.to(url, options), List.of(new ClientCookieMiddleware.Factory()));
     sql = new FlightSqlClient(flight);
-  }
-
-  private static FlightClient.Builder builderFor(Options options, String url) {
-    // The message leaves the URL out, since a wrong one may hold a password.
-    if (!url.matches("grpc(\\+tcp|\\+tls)?://([\\w.-]+|\\[[\\da-fA-F:.]+]):\\d+/?"))
-      throw new TiflightException(
-          "The option 'url' takes grpc://HOST:PORT or grpc+tls://HOST:PORT");
-    FlightClient.Builder builder = FlightClient.builder(MEMORY, new Location(URI.create(url)));
-    boolean hasFiles = options.get("tls.ca") != null || options.get("tls.cert") != null;
-    if (hasFiles && !url.startsWith("grpc+tls"))
-      throw new TiflightException(
-          "TLS files are given, but '" + url + "' does not begin with grpc+tls://");
-    if (options.get("tls.ca") != null) builder.trustedCertificates(fileOf(options.get("tls.ca")));
-    if (options.get("tls.cert") != null)
-      builder.clientCertificate(
-          fileOf(options.get("tls.cert")),
-          fileOf(Objects.requireNonNullElse(options.get("tls.key"), options.get("tls.cert"))));
-    return builder;
-  }
-
-  private static InputStream fileOf(String path) {
-    try {
-      return new ByteArrayInputStream(Files.readAllBytes(Path.of(path)));
-    } catch (IOException error) {
-      throw new UncheckedIOException("Cannot read the TLS file " + path, error);
-    }
   }
 
   static BufferAllocator newMemory() {

@@ -23,7 +23,7 @@ final class Options implements Serializable {
   private static final List<String> OF_ONE_USE = List.of("pushdown", "replace", "deduplicate");
   private static final List<String> KNOWN =
       List.of(
-          ("url tidb.user tidb.password tls.ca tls.cert tls.key database table columns query sessioninitstatement pushdown replace deduplicate")
+          ("url tidb.user tidb.password tls.ca tls.cert tls.key keepalive database table columns query sessioninitstatement pushdown replace deduplicate")
               .split(" "));
 
   /**
@@ -125,6 +125,14 @@ final class Options implements Serializable {
     if (value.matches("(?i)false|off|0")) return false;
     throw new TiflightException(
         "The option '" + name + "' takes true or false, not '" + value + "'");
+  }
+
+  int seconds(String name, int byDefault, int least) {
+    String value = values.getOrDefault(name, String.valueOf(byDefault));
+    if (value.matches("\\d{1,9}") && Integer.parseInt(value) >= least)
+      return Integer.parseInt(value);
+    throw new TiflightException(
+        "The option '" + name + "' takes " + least + " or more seconds, not '" + value + "'");
   }
 
   /** The preferred gateways, then our own. A login that is meant for TLS never goes without it. */
