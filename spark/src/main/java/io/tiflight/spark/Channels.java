@@ -1,6 +1,9 @@
 package io.tiflight.spark;
 
 import io.grpc.ManagedChannel;
+import io.grpc.netty.NettyChannelBuilder;
+import io.netty.util.internal.logging.InternalLoggerFactory;
+import io.netty.util.internal.logging.JdkLoggerFactory;
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.io.InputStream;
@@ -10,6 +13,8 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Objects;
 import java.util.concurrent.TimeUnit;
+import java.util.logging.Level;
+import java.util.logging.Logger;
 import org.apache.arrow.flight.Location;
 import org.apache.arrow.flight.grpc.NettyClientBuilder;
 
@@ -17,6 +22,16 @@ import org.apache.arrow.flight.grpc.NettyClientBuilder;
 final class Channels {
   /** gRPC pings no more often than this. A gateway sets no limit of its own. */
   private static final int LEAST_PING_SECONDS = 10;
+
+  /** Held, since Java forgets the level of a logger that nothing refers to. */
+  private static final Logger FRAMES = Logger.getLogger(NettyChannelBuilder.class.getPackageName());
+
+  static {
+    // At Spark's level DEBUG, gRPC would log each call's headers, with the login. Netty is shaded,
+    // so Spark's own is left as it is.
+    InternalLoggerFactory.setDefaultFactory(JdkLoggerFactory.INSTANCE);
+    FRAMES.setLevel(Level.INFO);
+  }
 
   private Channels() {}
 

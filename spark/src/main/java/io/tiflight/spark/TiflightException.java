@@ -1,5 +1,6 @@
 package io.tiflight.spark;
 
+import java.io.IOException;
 import java.util.Set;
 import org.apache.arrow.flight.CallStatus;
 import org.apache.arrow.flight.FlightRuntimeException;
@@ -34,10 +35,20 @@ public final class TiflightException extends RuntimeException {
             : status.metadata().get("x-mysql-code");
     boolean isUnanswered =
         Set.of(FlightStatusCode.UNAVAILABLE, FlightStatusCode.CANCELLED, FlightStatusCode.TIMED_OUT)
-            .contains(status.code());
+                .contains(status.code())
+            // gRPC has other codes for some breaks of a socket.
+            || status.cause() instanceof IOException;
     String place = isUnanswered ? " (" + status.code() + " at " + url + ")" : "";
     return new TiflightException(
-        subject + ": " + status.description() + place, Integer.parseInt(code), isUnanswered);
+        subject + ": " + problemOf(status) + place, Integer.parseInt(code), isUnanswered);
+  }
+
+  /** gRPC describes a refused socket and an untrusted certificate alike, as "io exception". */
+  private static String problemOf(CallStatus status) {
+    Throwable cause = status.cause();
+    return cause == null || cause.getMessage() == null
+        ? status.description()
+        : status.description().lines().findFirst().orElse("") + ": " + cause.getMessage();
   }
 
   /** TiDB's number for the error, or 0. */
