@@ -112,6 +112,13 @@ def test_a_failed_job_writes_nothing(write, rows):
     assert rows() == [STORED]
 
 
+def test_a_refused_upload_stops_its_task(write, rows):
+    # The task would never reach its last row.
+    with pytest.raises(Exception, match="column 'id'"):
+        write(key="'no number'", count=10**15)
+    assert rows() == [STORED]
+
+
 def test_a_key_in_two_tasks_needs_replace(write, rows):
     with pytest.raises(Exception, match="1062: Duplicate entry"):
         write(key="id % 9")

@@ -6,11 +6,13 @@ import signal
 import pytest
 
 
-def test_a_lost_gateway_leaves_the_rows_to_another_at_the_same_snapshot(spark, client, database):
+def test_a_lost_gateway_leaves_the_rows_to_another_at_the_same_snapshot(spark, client, url, database):
     client.query("CREATE TABLE spread (id BIGINT PRIMARY KEY)")
     client.query("SPLIT TABLE spread BY (10), (20), (30)")
     client.query("INSERT INTO spread VALUES (1), (11), (21), (31)")
-    frame = spark.table("spread")
+    # The only gateway that the options name is the one that is lost.
+    [other] = set(client.gateways()) - {url}
+    frame = spark.read.format("tidb").load(url=other, database=database, table="spread")
     scan = frame._jdf.queryExecution().executedPlan().collectLeaves().head()
     partitions = scan.inputPartitions()
     assert [list(partitions.apply(at).preferredLocations()) for at in range(4)] == [["127.0.0.1"]] * 4

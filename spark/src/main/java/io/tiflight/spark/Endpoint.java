@@ -16,20 +16,35 @@ final class Endpoint implements InputPartition {
 
   final byte[] ticket;
   final String[] urls;
+
+  /** The gateways of the whole scan, for when this endpoint's own are lost. */
+  final String[] spares;
+
   final String[] statements;
 
-  Endpoint(FlightEndpoint endpoint) {
+  static Endpoint[] allOf(List<FlightEndpoint> endpoints) {
+    String[] spares =
+        endpoints.stream().flatMap(Endpoint::urlsOf).distinct().toArray(String[]::new);
+    return endpoints.stream()
+        .map(endpoint -> new Endpoint(endpoint, spares))
+        .toArray(Endpoint[]::new);
+  }
+
+  private static Stream<String> urlsOf(FlightEndpoint endpoint) {
+    return endpoint.getLocations().stream().map(location -> location.getUri().toString());
+  }
+
+  private Endpoint(FlightEndpoint endpoint, String[] spares) {
     ticket = endpoint.getTicket().getBytes();
-    urls =
-        endpoint.getLocations().stream()
-            .map(location -> location.getUri().toString())
-            .toArray(String[]::new);
+    urls = urlsOf(endpoint).toArray(String[]::new);
+    this.spares = spares;
     statements = null;
   }
 
   Endpoint(List<String> statements) {
     ticket = null;
     urls = new String[0];
+    spares = urls;
     this.statements = statements.toArray(new String[0]);
   }
 

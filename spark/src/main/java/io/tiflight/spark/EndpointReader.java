@@ -53,7 +53,8 @@ final class EndpointReader implements PartitionReader<ColumnarBatch> {
     }
     // Only before the first row can another gateway take over, since it would start again. Later,
     // the task fails.
-    List<String> urls = new ArrayList<>(factory.options.gateways(List.of(endpoint.urls)));
+    List<String> urls =
+        new ArrayList<>(factory.options.gateways(List.of(endpoint.urls), List.of(endpoint.spares)));
     Collections.rotate(urls, -TaskContext.get().attemptNumber());
     for (int at = 0; ; at++) {
       connection = new Connection(factory.options, urls.get(at), factory.subject);

@@ -135,15 +135,21 @@ final class Options implements Serializable {
         "The option '" + name + "' takes " + least + " or more seconds, not '" + value + "'");
   }
 
-  /** The preferred gateways, then our own. A login that is meant for TLS never goes without it. */
   List<String> gateways(List<String> preferred) {
+    return gateways(preferred, List.of());
+  }
+
+  /** Our own gateways come between these. A login that is meant for TLS never goes without it. */
+  List<String> gateways(List<String> preferred, List<String> spares) {
     List<String> own =
         List.of(values.getOrDefault("url", "grpc://127.0.0.1:31337").trim().split("\\s*,\\s*"));
     String scheme = own.stream().anyMatch(url -> url.startsWith(TLS)) ? TLS : "grpc";
     if (!own.stream().allMatch(url -> url.startsWith(scheme)) && scheme.equals(TLS))
       throw new TiflightException(
           "The option 'url' has gateways with TLS and without. Give one kind");
-    return Stream.concat(preferred.stream().filter(url -> url.startsWith(scheme)), own.stream())
+    return Stream.of(preferred, own, spares)
+        .flatMap(List::stream)
+        .filter(url -> own.contains(url) || url.startsWith(scheme))
         .distinct()
         .collect(Collectors.toList());
   }

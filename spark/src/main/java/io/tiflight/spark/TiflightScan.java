@@ -113,7 +113,7 @@ final class TiflightScan
       // An endpoint without an expiration time is TiDB's, and ends with this connection.
       if (info.getEndpoints().stream().anyMatch(endpoint -> endpoint.getExpirationTime().isEmpty()))
         return new InputPartition[] {new Endpoint(statements)};
-      return info.getEndpoints().stream().map(Endpoint::new).toArray(InputPartition[]::new);
+      return Endpoint.allOf(info.getEndpoints());
     }
   }
 

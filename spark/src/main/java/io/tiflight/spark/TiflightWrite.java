@@ -1,11 +1,9 @@
 package io.tiflight.spark;
 
 import com.google.common.util.concurrent.Uninterruptibles;
-import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Collectors;
@@ -68,6 +66,14 @@ final class TiflightWrite implements SupportsTruncate, BatchWrite {
     return new UploadWriter.Factory(target, options, schema, gateways);
   }
 
+  /**
+   * Any number of a partition's attempts may finish, since only the one that Spark names counts.
+   */
+  @Override
+  public boolean useCommitCoordinator() {
+    return false;
+  }
+
   @Override
   public void commit(WriterCommitMessage[] messages) {
     Map<String, Object> body =
@@ -85,7 +91,7 @@ final class TiflightWrite implements SupportsTruncate, BatchWrite {
     TiflightException failure = null;
     for (int pause : PAUSE_SECONDS) {
       Uninterruptibles.sleepUninterruptibly(pause, TimeUnit.SECONDS);
-      for (String url : committers()) {
+      for (String url : options.gateways(List.of(), gateways)) {
         try (Connection connection = new Connection(options, url, target.name())) {
           connection.act("CommitUploads", body);
           return;
@@ -113,12 +119,6 @@ final class TiflightWrite implements SupportsTruncate, BatchWrite {
             connection.act("DiscardUploads", Map.of("uploads", uploadsIn(messages)));
           }
         });
-  }
-
-  private Set<String> committers() {
-    Set<String> urls = new LinkedHashSet<>(options.gateways(List.of()));
-    urls.addAll(options.gateways(gateways));
-    return urls;
   }
 
   /**

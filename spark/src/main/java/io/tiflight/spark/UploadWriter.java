@@ -83,6 +83,8 @@ final class UploadWriter implements DataWriter<InternalRow> {
     connection.call(
         () -> {
           upload.putNext();
+          // Arrow goes on taking rows for a call that has failed.
+          if (results.isCancelled()) upload.getResult();
           return null;
         });
     root.allocateNew();
