@@ -53,6 +53,7 @@ def test_views_and_columns(spark, ask, database, sales):
 def test_a_wrong_option_is_named(spark, database, table, rows, write):
     for options, message in [
         ({"replcae": "true"}, "no option 'replcae'"),
+        ({"query": "SELECT 1", "keepalive": "5"}, "'keepalive' takes 15 or more"),
         ({"table": "t"}, "'database' and 'table'"),
         ({"table": "t", "query": "SELECT 1"}, "cannot go with"),
         ({"database": database, "table": table, "columns": "a,,b"}, "commas"),
@@ -108,6 +109,13 @@ def test_a_retried_task_counts_once(write, client, table):
 def test_a_failed_job_writes_nothing(write, rows):
     with pytest.raises(Exception, match="The task fails"):
         write(failures=2, mode="overwrite")
+    assert rows() == [STORED]
+
+
+def test_a_refused_upload_stops_its_task(write, rows):
+    # The task would never reach its last row.
+    with pytest.raises(Exception, match="column 'id'"):
+        write(key="'no number'", count=10**15)
     assert rows() == [STORED]
 
 
