@@ -4,6 +4,8 @@ import argparse
 import gzip
 import json
 import math
+import statistics
+import tempfile
 import time
 from decimal import Decimal
 from pathlib import Path
@@ -11,6 +13,8 @@ from pathlib import Path
 import pymysql
 from pyspark.sql import SparkSession
 
+# Spark's own files show what no source can save. They go first, and so take the warming up of the JVM.
+WAYS = ("local Parquet", "tiflight", "jdbc")
 KEYS = {"lineitem": "l_orderkey", "orders": "o_orderkey", "partsupp": "ps_partkey"}
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -20,6 +24,7 @@ parser.add_argument("--database", required=True, help="Holds TPC-H's tables, ana
 parser.add_argument("--queries", required=True, help="queries.jsonl.gz, with an `sql` on each line")
 parser.add_argument("--jars", required=True, help="The connector and MySQL's driver, with a colon between them")
 parser.add_argument("--partitions", type=int, default=4, help="Of JDBC's reads of the large tables, and of the writes")
+parser.add_argument("--passes", type=int, default=4, help="Of the queries, with the first")
 parser.add_argument("--only-writes", action="store_true")
 flags = parser.parse_args()
 
@@ -49,10 +54,14 @@ def ask(sql: str) -> tuple[tuple[object, ...], ...]:
     return tidb.fetchall()
 
 
-def make_views(way: str) -> None:
+def make_views(way: str, folder: Path) -> None:
     for (table,) in ask("SHOW TABLES"):
         if way == "tiflight":
             frame = spark.table(f"tidb.{flags.database}.{table}")
+        elif way == "local Parquet":
+            rows = spark.read.option("tiflight.cache", "off").table(f"tidb.{flags.database}.{table}")
+            rows.write.mode("ignore").parquet(str(folder / table))
+            frame = spark.read.parquet(str(folder / table))
         elif key := KEYS.get(table):
             [(low, high)] = ask(f"SELECT MIN({key}), MAX({key}) FROM {table}")
             split = {"partitionColumn": key, "lowerBound": low, "upperBound": high, "numPartitions": flags.partitions}
@@ -101,10 +110,14 @@ def time_write(way: str, orders: object) -> float:
 
 lines = [] if flags.only_writes else gzip.decompress(Path(flags.queries).read_bytes()).splitlines()
 answers = {sql: ask(sql) for sql in (json.loads(line)["sql"] for line in lines)}
-for turn in ("first", "second") if answers else ():
-    for way in ("tiflight", "jdbc"):
-        make_views(way)
-        print(f"TPC-H, {turn} pass, {way}: {time_queries(answers):.1f} s", flush=True)
+times: dict[str, list[float]] = {way: [] for way in WAYS if answers}
+with tempfile.TemporaryDirectory() as parquet:
+    for way in [*times] * flags.passes:
+        make_views(way, Path(parquet))
+        times[way].append(time_queries(answers))
+        print(f"TPC-H, pass {len(times[way])}, {way}: {times[way][-1]:.1f} s", flush=True)
+for way, (_, *repeated) in times.items():
+    print(f"TPC-H, median of the repeated passes, {way}: {statistics.median(repeated):.1f} s")
 orders = spark.table(f"tidb.{flags.database}.orders").repartitionByRange(flags.partitions, "o_orderkey").cache()
 orders.count()
 for way in ("tiflight", "jdbc") * 2:

@@ -23,7 +23,7 @@ import { pruneOutputs } from './rules/prune-outputs.js';
 import { pushFilters } from './rules/push-filters.js';
 import type { Rule } from './rules/rule.js';
 import { semiJoins } from './rules/semi-joins.js';
-import { dropConstantKeys, liftProjections, splitFilters } from './rules/simplify.js';
+import { dropConstantKeys, dropSureNullTests, liftProjections, splitFilters } from './rules/simplify.js';
 import { tightenJoins } from './rules/tighten-joins.js';
 
 const RULES: readonly Rule[] = [
@@ -38,6 +38,7 @@ const RULES: readonly Rule[] = [
   implyFilters,
   pushFilters,
   splitFilters,
+  dropSureNullTests,
   pruneOutputs,
 ];
 /** The rules look at all that lies beneath each join, and DuckDB at the orders of the joins. */

@@ -59,6 +59,12 @@ describe('conditions', () => {
     expect((await explain(`SELECT 1 FROM customers c LEFT JOIN ${ON} WHERE ${condition}`)).steps).toContain(join);
   });
 
+  it('that a NOT NULL column is not NULL are dropped, but not above an outer join', async () => {
+    expect((await explain('SELECT 1 FROM orders WHERE id IS NOT NULL AND id <> 2')).orders).toEqual(['id <> 2']);
+    const kept = `SELECT 1 FROM (SELECT o.id FROM customers c LEFT JOIN ${ON} LIMIT 5) x WHERE id IS NOT NULL`;
+    expect((await explain(kept)).steps).toContain('filter');
+  });
+
   it('come out of alternatives', async () => {
     const either = [1, 2].map((id) => `(o.customer_id = c.id AND c.id = ${id} AND o.id > ${id})`).join(' OR ');
     const seen = await explain(`SELECT 1 FROM customers c, orders o WHERE ${either}`);

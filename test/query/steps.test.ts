@@ -145,6 +145,7 @@ describe('the vector kernels', () => {
     'dbl * whole',
     "d BETWEEN '2024-01-01' AND '2024-12-31'",
     "bin = 'a' OR general IS NULL",
+    "bin IN ('a', 'b')",
   ])('take %s', (sql) => {
     const row = NAMES.map(
       (name) => ({ whole: 7n, tiny: 1n, big: 2n ** 60n, price: { unscaled: 5n, scale: 2 } })[name] ?? null,

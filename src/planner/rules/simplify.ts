@@ -1,6 +1,7 @@
 // The rules that put a relation in a plain form, which the other rules and the reads of tables expect.
 
-import { conjunctsOf, type Expr } from '../../sql/bound/expr.js';
+import { isNotNull } from '../../model/column-type.js';
+import { conjunctsOf, type Expr, idsOf } from '../../sql/bound/expr.js';
 import { expressionsOf, isStep, mapExpressions } from '../../sql/bound/relation-tree.js';
 import { isVolatile } from '../../sql/functions/table.js';
 import { bottomUp, filtered, inTermsOf, staysSmallIn } from './rule.js';
@@ -38,4 +39,20 @@ export const dropConstantKeys = bottomUp((relation) => {
   if (relation.kind !== 'sort') return relation;
   const keys = relation.keys.filter(({ expr }) => expr.kind !== 'constant');
   return keys.length > 0 ? { ...relation, keys } : relation.input;
+});
+
+/** Spark and BI tools put `IS NOT NULL` on every join key. Without it, a scan of a NOT NULL column may need no filter. */
+export const dropSureNullTests = bottomUp((relation) => {
+  if (relation.kind !== 'filter' || relation.input.kind !== 'table') return relation;
+  const neverNull = new Set(idsOf(relation.input.columns.filter(({ column }) => isNotNull(column.type))));
+  const operandOf = (name: string, expr: Expr | undefined) =>
+    expr?.kind === 'call' && expr.name === name ? expr.args[0] : undefined;
+  const isSure = (condition: Expr): boolean => {
+    const tested = operandOf('isnull', operandOf('not', condition));
+    return tested?.kind === 'column' && neverNull.has(tested.id);
+  };
+  return filtered(
+    relation.input,
+    relation.conditions.filter((condition) => !isSure(condition)),
+  );
 });

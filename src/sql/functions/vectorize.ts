@@ -23,6 +23,7 @@ import { type Call, type Constant, type Expr, MIRRORED } from '../bound/expr.js'
 
 /** A batch is done in one piece, so its time and the depth of the stack of vectors are bounded by this. */
 const MOST_NODES = 200;
+const MOST_TEXTS = 8;
 
 export interface VectorExpr {
   type: VectorType;
@@ -132,7 +133,7 @@ const binary = (type: VectorType, [left, right]: Node[], kernel: BinaryKernel): 
 function callNode(call: Call): Node | undefined {
   const { name, args } = call;
   const [first] = args;
-  if (name === 'in') return inNode(call);
+  if (name === 'in') return familyOf(first.type) === 'string' ? textInNode(call) : inNode(call);
   if (name in HOLDS && familyOf(first.type) === 'string') return textComparison(call);
   if (name === 'isnull' && first.kind === 'column') return testNode(columnNode(first.id, BOOLEAN, loadNulls), 'null');
   const operands = args.map(nodeOf);
@@ -148,10 +149,8 @@ function callNode(call: Call): Node | undefined {
   if (kind !== 'integer') return undefined;
   switch (name) {
     case 'and':
-    case 'or': {
-      const connect: BinaryKernel = (a, b, count) => kernels.connect(a, b, count, name === 'or' ? 1 : 0);
-      return operands.length < 2 ? undefined : operands.reduce((a, b) => binary(BOOLEAN, [a, b], connect));
-    }
+    case 'or':
+      return operands.length < 2 ? undefined : connected(operands, name);
     case 'not':
       return unary(BOOLEAN, operands[0], kernels.not);
     case 'istrue':
@@ -164,6 +163,11 @@ function callNode(call: Call): Node | undefined {
     default:
       return undefined;
   }
+}
+
+function connected(operands: Node[], name: 'and' | 'or'): Node {
+  const connect: BinaryKernel = (a, b, count) => kernels.connect(a, b, count, name === 'or' ? 1 : 0);
+  return operands.reduce((a, b) => binary(BOOLEAN, [a, b], connect));
 }
 
 const testNode = (operand: Node, asked: 'null' | 'true' | 'false'): Node =>
@@ -203,6 +207,14 @@ function inNode({ args: [first, ...candidates] }: Call): Node | undefined {
     members.add(member);
   }
   return unary(BOOLEAN, operand, (vector, count) => kernels.isMember(vector, count, members));
+}
+
+/** A short list is quicker compared text by text than looked up row by row. */
+function textInNode(call: Call): Node | undefined {
+  const [first, ...candidates] = call.args;
+  if (candidates.length > MOST_TEXTS) return undefined;
+  const equalities = candidates.map((text) => textComparison({ ...call, name: '=', args: [first, text] }));
+  return equalities.every((equality) => equality !== undefined) ? connected(equalities, 'or') : undefined;
 }
 
 /** A column against a constant, under a collation that compares bytes. */
