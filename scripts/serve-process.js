@@ -1,6 +1,7 @@
 // The built `tiflight serve` as a child process, for the demo, the benchmark and the tests.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { devNull } from 'node:os';
 import { inRoot } from './steps.js';
 
 const PATIENCE_MS = 60_000;
@@ -32,7 +33,7 @@ export function interrupt(child, ended) {
 /** Resolves when it listens, on a free port of loopback. */
 export async function startServe(flags) {
   // Its standard error is ours, where a line for each write would bury what the caller prints.
-  const audit = flags.some((flag) => flag.includes('audit')) ? [] : ['--no-audit'];
+  const audit = flags.some((flag) => flag.includes('audit')) ? [] : ['--audit-file', devNull];
   const args = ['serve', '--port', '0', '--log-level', 'warn', ...audit, ...flags];
   const child = fork(inRoot('dist', 'cli', 'main.js'), args, {
     execArgv: ['--import', new URL('leave-with-parent.js', import.meta.url).href],
