@@ -1,6 +1,7 @@
 import { openStorage } from '../../files/storage/storage.js';
 import { dump } from '../../transfer/dump/dump.js';
 import { restore } from '../../transfer/restore/restore.js';
+import { allowCollections } from '../../util/collect-garbage.js';
 import type { DumpFlags, RestoreFlags } from './arguments.js';
 import { withConnection } from './connection.js';
 import { invalid } from './errors.js';
@@ -16,6 +17,7 @@ export async function dumpDatabase(flags: DumpFlags): Promise<void> {
   const graceMs = Number(amount) * UNIT_MS[(unit || 's') as keyof typeof UNIT_MS];
   const request = { database, patterns, graceMs, width: Number(parallel) };
   const storage = await openStorage(output);
+  allowCollections();
   await withConnection(flags, (connection, signal) =>
     withProgress(async (progress) => {
       const { manifest, gone, regionsRead, partsWritten } = await dump(connection, storage, request, progress, signal);

@@ -45,33 +45,71 @@ function avalanche(word: number): number {
   return twice ^ (twice >>> 16);
 }
 
-/** One half takes a round of xxHash, and the other gathers what the first has been. */
+// A row's state has two halves. The first takes a round of xxHash, and the second gathers what the first has been.
+const nextFirst = (first: number, word: number): number => Math.imul(rotate((first + Math.imul(word, P2)) | 0, 13), P1);
+const nextSecond = (second: number, first: number): number => Math.imul(rotate(second ^ first, 17), P3);
+
 function absorb(state: Int32Array, row: number, word: number): void {
-  const first = Math.imul(rotate((state[2 * row] + Math.imul(word, P2)) | 0, 13), P1);
+  const first = nextFirst(state[2 * row], word);
   state[2 * row] = first;
-  state[2 * row + 1] = Math.imul(rotate(state[2 * row + 1] ^ first, 17), P3);
+  state[2 * row + 1] = nextSecond(state[2 * row + 1], first);
 }
 
+/** The length, the whole words, and the bytes that are left as one more word. */
 function absorbBytes(state: Int32Array, row: number, view: DataView, start: number, end: number): void {
-  absorb(state, row, end - start);
+  let first = nextFirst(state[2 * row], end - start);
+  let second = nextSecond(state[2 * row + 1], first);
   let at = start;
-  for (; at + 4 <= end; at += 4) absorb(state, row, view.getInt32(at, true));
+  for (; at + 4 <= end; at += 4) {
+    first = nextFirst(first, view.getInt32(at, true));
+    second = nextSecond(second, first);
+  }
   let rest = 0;
   for (; at < end; at++) rest = (rest << 8) | view.getUint8(at);
-  absorb(state, row, rest);
+  first = nextFirst(first, rest);
+  state[2 * row] = first;
+  state[2 * row + 1] = nextSecond(second, first);
+}
+
+function absorbWords(state: Int32Array, from: number, to: number, view: DataView, width: number): void {
+  for (let row = from, at = from * width; row < to; row++) {
+    let first = state[2 * row];
+    let second = state[2 * row + 1];
+    for (const end = at + width; at < end; at += 4) {
+      first = nextFirst(first, view.getInt32(at, true));
+      second = nextSecond(second, first);
+    }
+    state[2 * row] = first;
+    state[2 * row + 1] = second;
+  }
+}
+
+function absorbSpans(state: Int32Array, from: number, to: number, view: DataView, width: number, ends: Int32Array) {
+  for (let row = from; row < to; row++) absorbBytes(state, row, view, ends[row] * width, ends[row + 1] * width);
+}
+
+/** Each layout has a loop of its own, which V8 compiles for just that. */
+function absorbValues(state: Int32Array, data: Data, view: DataView, from: number, to: number): void {
+  const { type, valueOffsets, offset } = data;
+  const { values } = DataType.isList(type) ? data.children[0] : data;
+  const width = values.BYTES_PER_ELEMENT * (valueOffsets ? 1 : data.stride);
+  if (valueOffsets) absorbSpans(state, from, to, view, width, valueOffsets);
+  else if (DataType.isBool(type))
+    for (let row = from; row < to; row++) absorb(state, row, (values[(offset + row) >> 3] >> ((offset + row) & 7)) & 1);
+  else if (width < 4) for (let row = from; row < to; row++) absorb(state, row, values[row]);
+  else absorbWords(state, from, to, view, width);
 }
 
 function absorbColumn(state: Int32Array, data: Data): void {
-  const { type, length, valueOffsets, offset } = data;
-  const { values } = DataType.isList(type) ? data.children[0] : data;
+  const { values } = DataType.isList(data.type) ? data.children[0] : data;
   const view = viewOf(new Uint8Array(values.buffer, values.byteOffset, values.byteLength));
-  const width = values.BYTES_PER_ELEMENT * (valueOffsets ? 1 : data.stride);
-  const [hasNulls, isBool] = [data.nullCount > 0, DataType.isBool(type)];
-  for (let row = 0; row < length; row++) {
-    if (hasNulls && !data.getValid(row)) state[2 * row + 1] = avalanche(state[2 * row + 1] + 1);
-    else if (valueOffsets) absorbBytes(state, row, view, valueOffsets[row] * width, valueOffsets[row + 1] * width);
-    else if (isBool) absorb(state, row, (values[(offset + row) >> 3] >> ((offset + row) & 7)) & 1);
-    else if (width < 4) absorb(state, row, values[row]);
-    else for (let at = row * width; at < (row + 1) * width; at += 4) absorb(state, row, view.getInt32(at, true));
+  const { length, nullCount } = data;
+  let from = 0;
+  for (let row = 0; nullCount > 0 && row < length; row++) {
+    if (data.getValid(row)) continue;
+    if (from < row) absorbValues(state, data, view, from, row);
+    state[2 * row + 1] = avalanche(state[2 * row + 1] + 1);
+    from = row + 1;
   }
+  absorbValues(state, data, view, from, length);
 }
