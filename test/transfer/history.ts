@@ -54,12 +54,16 @@ export async function expectDumpsFollow(seed, rounds, check = () => {}) {
     for (let turn = 0; turn < count; turn++) await change();
   };
   try {
+    await gateway.client.execute(`CREATE DATABASE ${copy}`);
     for (const [at, shape] of SHAPES.entries()) await gateway.client.execute(`CREATE TABLE t${at} ${shape}`);
     for (let round = 0; round < rounds; round++) {
       await changes(dice.below(10));
       await Promise.all([dumpTo(gateway, folder), changes(dice.pick([0, 8]))]);
       const { snapshot, tables } = manifestIn(folder);
       const expected = await contentsOf(gateway, gateway.database, snapshot);
+      // A snapshot may fall between a DROP and a CREATE, and a restore leaves alone what the dump lacks.
+      for (const name of SHAPES.map((_, at) => `t${at}`).filter((it) => !expected[it]))
+        await gateway.client.execute(`DROP TABLE IF EXISTS ${copy}.${name}`);
       await restoreFrom(gateway, folder, copy, { overwrites: true });
       expect(await contentsOf(gateway, copy), `seed ${seed}, round ${round}`).toEqual(expected);
       const paths = tables.flatMap(({ parts }) => parts.map(({ file }) => file.path));

@@ -25,15 +25,15 @@ const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
 describe.runIf(hasPython())('PyIceberg and DuckDB', () => {
   test('read the rows of each refresh', async () => {
     const warehouse = newFolder();
-    let round = 0;
+    const rounds = {};
     await expectDumpsFollow(3, 8, async (folder, expected) => {
       const read = await readLake(folder, warehouse);
-      round++;
       for (const [name, { rows }] of Object.entries(expected)) {
+        rounds[name] = (rounds[name] ?? 0) + 1;
         expect([sorted(read[name].iceberg), sorted(read[name].duckdb), read[name].snapshots]).toEqual([
           rows,
           rows,
-          round,
+          rounds[name],
         ]);
       }
     });
