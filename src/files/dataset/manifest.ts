@@ -6,6 +6,8 @@ import { readWhole, type Storage } from '../storage/storage.js';
 
 export const FORMAT = 1;
 export const MANIFEST = 'manifest.json';
+/** Types whose text is in Parquet, though it may not give the value back. Nothing but asking shows that. */
+export const SILENTLY_INEXACT = /^(enum|set|json)/;
 const MAX_NAME_BYTES = 255;
 
 export interface Manifest {

@@ -2,7 +2,7 @@
 
 import { pathIn, readWhole, type Storage } from '../storage/storage.js';
 import { nameIn } from './file-kinds.js';
-import { type DumpedTable, MANIFEST, parseManifest } from './manifest.js';
+import { type DumpedTable, MANIFEST, parseManifest, SILENTLY_INEXACT } from './manifest.js';
 
 const MARKERS = { _delta_log: 'a Delta', '.hoodie': 'a Hudi', _spark_metadata: 'a Spark streaming' };
 
@@ -20,7 +20,7 @@ export async function foreignFormatOf(storage: Storage, folder: string): Promise
 /** A column in which Parquet has NULL for a zero date, or for text that is not UTF-8. */
 export function lossyColumnOf({ columns, parts }: DumpedTable): string | undefined {
   const inexact = parts.flatMap(({ exact }) => exact?.columns ?? []);
-  return columns.find(({ name, type }) => inexact.includes(name) && !/^(enum|set|json)/.test(type))?.name;
+  return columns.find(({ name, type }) => inexact.includes(name) && !SILENTLY_INEXACT.test(type))?.name;
 }
 
 /** Those that have rows. Nothing if the folder is no dump. `shown` is the folder's name in messages. */

@@ -1,3 +1,10 @@
+// The binder turns a parsed query into a tree of relations (../bound/) in which every column has an id that is unique in
+// the statement, every expression has TiDB's type, and every conversion is an explicit cast. A mistake gets TiDB's error
+// code, and what TiDB would run but we cannot throws `unsupported`. from/ binds tables, joins, views and common tables;
+// select/ the clauses of a SELECT and the set operations; expressions/ values and subqueries; windows/ the window
+// functions; dml/ INSERT, UPDATE and DELETE; and parameters/ guesses the types of `?`. The rules to match are those of
+// TiDB's pkg/planner/core/logical_plan_builder.go and expression_rewriter.go.
+
 import { MysqlCode } from '../../model/mysql-codes.js';
 import type { NestedQuery, Query, Select, SetOperation } from '../ast/query.js';
 import { sentTypes } from '../bound/decimal-room.js';
@@ -16,7 +23,7 @@ import { Grouping } from './select/grouping.js';
 import { bindLimit } from './select/limit.js';
 import { SelectBlock } from './select/select-block.js';
 import { bindSetOperation } from './select/set-operations.js';
-import { contains } from './walk.js';
+import { contains, hasQuery } from './walk.js';
 
 /** Rows, with the select list and the sort keys as expressions over them. */
 interface Selection {
@@ -118,7 +125,7 @@ function distinct(selection: Selection, select: Select, { binding, newColumnId }
       const { expression } = select.orderBy[at];
       const isAggregate = expression.kind === 'aggregate';
       // TiDB accepts some of these, as it folds a subquery or finds the aggregate within a field.
-      if (!isAggregate && contains(expression, (node) => node.kind === 'aggregate' || 'query' in node))
+      if (!isAggregate && contains(expression, (node) => node.kind === 'aggregate' || hasQuery(node)))
         throw unsupported('DISTINCT in the order of a subquery or an aggregate that is not selected');
       throw notInSelectList(at + 1, isAggregate);
     };

@@ -46,6 +46,9 @@ export const hasAggregate = (node: Expression): boolean => contains(node, ({ kin
 
 export const hasWindow = (node: Expression): boolean => contains(node, ({ kind }) => kind === 'window');
 
+/** Of the node itself: a subquery, EXISTS, or IN, ANY or ALL of a query. */
+export const hasQuery = (node: Expression): boolean => 'query' in node;
+
 export const isCallOf = (node: Expression, name: string): boolean => node.kind === 'call' && node.name === name;
 
 /** The columns that are outside every aggregate, ANY_VALUE and GROUPING. */

@@ -13,13 +13,11 @@ import {
 } from 'apache-arrow';
 import type { Connection } from '../../client/connection.js';
 import { isServiceError } from '../../client/errors.js';
-import type { Part } from '../../files/dataset/manifest.js';
+import { type Part, SILENTLY_INEXACT } from '../../files/dataset/manifest.js';
 import { quoteName } from '../../model/names.js';
 import { KEY_RANGE_HEADER, type StoredColumnFacts } from '../../model/table-regions.js';
 import { addChecksums, checksumOf, NO_ROWS } from './checksum.js';
 
-/** Nothing but asking shows that such a value's text does not give it back. */
-const SILENTLY_INEXACT = /^(enum|set|json)/;
 const DATE = /^(date|timestamp)/;
 const TEXT = /^(\w*char|\w*text)/;
 

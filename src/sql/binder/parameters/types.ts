@@ -11,7 +11,7 @@ import { integerType } from '../../functions/conversions/types.js';
 import { newEnvironment, type StatementInputs } from '../environment.js';
 import { bindExpression, type ExpressionContext } from '../expressions/expression.js';
 import { bindView } from '../from/views.js';
-import { childrenOf, contains } from '../walk.js';
+import { childrenOf, contains, hasQuery } from '../walk.js';
 import { aggregateType, peersIn } from './places.js';
 import { isIn, type NameScope, type TypedName, typeNamed, unlessRefused, within } from './scope.js';
 
@@ -28,7 +28,6 @@ export function inferParameterTypes(statement: StatementBody, inputs: StatementI
 }
 
 const isParameter = ({ kind }: Expression): boolean => kind === 'parameter';
-const hasQuery = (node: Expression): boolean => 'query' in node;
 
 class Inference {
   readonly types = new Map<number, ColumnType>();
